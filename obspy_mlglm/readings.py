@@ -1,0 +1,185 @@
+"""The readings table: its columns, and their validation."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obspy_mlglm import hooks
+from obspy_mlglm.arrays import Bools, Floats
+from obspy_mlglm.errors import InputError
+from obspy_mlglm.geometry import KM_PER_DEGREE
+
+SIGNAL, NOISE, CLIPPED, REJECTED = STATUSES = ("signal", "noise", "clipped", "rejected")
+_STATUS_SPELLINGS = {"": SIGNAL, "=": SIGNAL, "<": NOISE, ">": CLIPPED} | {name: name for name in STATUSES}
+
+#: The scale of magnitudes that come without the name of one.
+UNNAMED_SCALE = "M"
+
+#: Every known column, in the order in which they are written. Other columns are carried along untouched.
+COLUMNS = {
+    "event": "text",
+    "station": "text",
+    "channel": "text",
+    "scale": "text",
+    "status": "text",
+    "reason": "text",
+    "amplitude_nm": "number",
+    "period_s": "number",
+    "time": "time",
+    "snr": "number",
+    "distance_km": "number",
+    "depth_km": "number",
+    "azimuth_deg": "number",
+    "region": "text",
+    "magnitude": "number",
+    "correction": "number",
+    "residual": "number",
+    "velocity_km_s": "number",
+    "q0": "number",
+    "eta": "number",
+    "bias": "number",
+    "note": "text",
+    "origin_time": "time",
+    "event_latitude": "number",
+    "event_longitude": "number",
+    "station_latitude": "number",
+    "station_longitude": "number",
+}
+
+
+def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_SCALE) -> pd.DataFrame:
+    """A checked copy of a readings table, numbered from 0. A file name or a Catalog is read first.
+
+    Text columns hold ``str``, with ``""`` for a missing value. ``scale``, ``status`` and ``reason`` are
+    always present; ``scale`` names the scale of rows that have none. A row that makes no sense is kept, as
+    ``rejected`` with the reason.
+    """
+    if isinstance(table, dict):
+        table = pd.DataFrame(table)
+    elif not isinstance(table, pd.DataFrame):
+        table = hooks.call("read_readings", table)
+    if table.columns.has_duplicates:
+        raise InputError(f"The readings have two columns named {table.columns[table.columns.duplicated()][0]!r}.")
+    readings = table.reset_index(drop=True)
+    if "distance_km" not in readings and "distance_deg" in readings:
+        readings["distance_km"] = pd.to_numeric(readings["distance_deg"], errors="coerce") * KM_PER_DEGREE
+    require(readings, ("event", "station", *needs))
+    for name in ("scale", "status", "reason"):
+        if name not in readings:
+            readings[name] = ""
+    for name in columns_of_kind(readings, "text"):
+        readings[name] = as_text(readings[name])
+    readings["scale"] = _respell(readings["scale"], lambda name: name or scale)
+    _check_statuses(readings)
+    for name in columns_of_kind(readings, "number"):
+        readings[name] = _as_numbers(readings, name)
+    for name in columns_of_kind(readings, "time"):
+        readings[name] = as_times(readings[name])
+    for name in ("event", "station"):
+        reject(readings, readings[name].to_numpy() == "", f"bad row: no {name}")
+    return readings
+
+
+def require(table: pd.DataFrame, names: Iterable[str], what: str = "readings") -> None:
+    """Raise an InputError unless the table has all these columns."""
+    missing = [name for name in names if name not in table]
+    if missing:
+        found = ", ".join(map(str, table.columns)) or "none"
+        raise InputError(f"The {what} need the column {' and '.join(missing)}. Their columns are: {found}.")
+
+
+def columns_of_kind(table: pd.DataFrame, kind: str) -> list[str]:
+    return [name for name in table.columns if COLUMNS.get(name) == kind]
+
+
+def in_order(readings: pd.DataFrame) -> pd.DataFrame:
+    """The table with the known columns first."""
+    return readings[[name for name in COLUMNS if name in readings] + [c for c in readings if c not in COLUMNS]]
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Stripped text, with ``""`` for missing values. Whole numbers lose their ``.0``."""
+
+    def spell(value: Any) -> str:
+        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+
+    return _respell(column, spell)
+
+
+def as_times(column: pd.Series) -> pd.Series:
+    """Times in UTC, without a zone as in ObsPy, from timestamps, ISO 8601 text or UTCDateTime; else NaT."""
+    if not pd.api.types.is_datetime64_any_dtype(column):
+        column = column.astype(object).map(lambda value: getattr(value, "datetime", value))
+    times = pd.to_datetime(column, utc=True, format="ISO8601", errors="coerce")
+    return times.dt.tz_localize(None).dt.as_unit("us")
+
+
+def numbers(readings: pd.DataFrame, name: str) -> Floats:
+    """A column as an array, all NaN where the table lacks it."""
+    return readings[name].to_numpy(float) if name in readings else np.full(len(readings), np.nan)
+
+
+def usable(readings: pd.DataFrame) -> Bools:
+    return readings["status"].to_numpy() != REJECTED
+
+
+def reject(readings: pd.DataFrame, rows: Bools, reason: Any) -> None:
+    """Mark rows as rejected, in place. ``reason`` is one text, or one for each marked row.
+
+    A row that is rejected already keeps its first reason.
+    """
+    marked = np.flatnonzero(rows)
+    if not marked.size:
+        return
+    fresh = readings["status"].to_numpy()[marked] != REJECTED
+    reasons = np.broadcast_to(np.asarray(reason, object), marked.shape)
+    for name, values in (("reason", reasons[fresh]), ("status", REJECTED)):
+        column = readings[name].to_numpy(object, copy=True)
+        column[marked[fresh]] = values
+        readings[name] = pd.Series(column, readings.index, dtype=object)
+
+
+def add_note(readings: pd.DataFrame, rows: Bools, note: str) -> None:
+    """Append a note to these rows, in place, unless they have it."""
+    if not np.any(rows):
+        return
+    notes = readings["note"].to_numpy(object, copy=True) if "note" in readings else np.full(len(rows), "", object)
+    joined = _respell(pd.Series(notes[rows]), lambda old: old if note in old else join_notes([old, note]))
+    notes[rows] = joined.to_numpy()
+    readings["note"] = pd.Series(notes, readings.index, dtype=object)
+
+
+def join_notes(notes: Iterable[str]) -> str:
+    return "; ".join(note for note in notes if note)
+
+
+def limits(values: Floats, status: Any) -> tuple[Floats, Floats]:
+    """The interval in which each true value lies: a point for a signal, open on one side for a bound."""
+    status = np.asarray(status)
+    return np.where(status == NOISE, -np.inf, values), np.where(status == CLIPPED, np.inf, values)
+
+
+def _respell(column: pd.Series, spell: Any) -> pd.Series:
+    """Apply ``spell`` once to each distinct value."""
+    codes, distinct = pd.factorize(column)
+    spelled = np.array([*(spell(value) for value in distinct.tolist()), ""], object)
+    return pd.Series(spelled[codes], column.index, dtype=object)
+
+
+def _check_statuses(readings: pd.DataFrame) -> None:
+    given = readings["status"]
+    readings["status"] = _respell(given, lambda text: _STATUS_SPELLINGS.get(text.lower(), ""))
+    unknown = readings["status"].to_numpy() == ""
+    valid = ", ".join(STATUSES)
+    reject(readings, unknown, [f"bad row: the status {text!r} is none of {valid}" for text in given[unknown]])
+
+
+def _as_numbers(readings: pd.DataFrame, name: str) -> pd.Series:
+    column = readings[name]
+    values = pd.to_numeric(column, errors="coerce").astype(float)
+    if not pd.api.types.is_numeric_dtype(column):
+        bad = (values.isna() & ~as_text(column).str.lower().isin(["", "nan"])).to_numpy()
+        reject(readings, bad, [f"bad row: {name} is {text!r}, not a number" for text in column[bad]])
+    return values

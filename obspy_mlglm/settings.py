@@ -1,0 +1,96 @@
+"""Every setting: its type, range, default and meaning."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from obspy_mlglm import hooks
+from obspy_mlglm.errors import InputError, check_choice
+
+AVERAGES = ("mle", "mean", "median", "trimmed_mean")
+ESTIMATORS = ("mle", "ls", "ils")
+
+
+def _setting(default: Any, kind: type, meaning: str, *, valid: Any = None, optional: bool = False) -> Any:
+    """``valid`` holds the least and greatest number, or the choices of a text."""
+    about = {"kind": kind, "meaning": meaning, "valid": valid, "optional": optional or default is None}
+    return field(default=default, metadata=about)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The settings of a run. Wherever ``config`` is taken, give this, a dict, or the name of a TOML file.
+
+    >>> Settings(min_snr=3, scales={"mb_Lg": {"q0": 600, "eta": 0.4}}).min_snr
+    3.0
+    """
+
+    min_snr: float = _setting(2.0, float, "Below this ratio to the noise, a reading is an upper bound.", valid=(1, 100))
+    onset_search_s: float = _setting(
+        5.0, float, "How far from its predicted time the P onset is looked for.", valid=(0.5, 30)
+    )
+    use_picks: bool = _setting(True, bool, "Set windows by the event's picks, where it has them.")
+    earth_model: str = _setting("iasp91", str, "The TauP model for travel times.")
+    default_depth_km: float = _setting(10.0, float, "The depth of an origin that has none.", valid=(-10, 800))
+    corrected_unit: str | None = _setting(
+        None, str, "The records are ground motion already, in this unit, such as m, nm/s or m/s**2."
+    )
+    full_scale_counts: float | None = _setting(
+        None, float, "Counts at which the recorders clip, where that is not a 12, 16 or 24-bit limit.", valid=(1, 2**40)
+    )
+    average: str = _setting("mle", str, "How station magnitudes make a network magnitude.", valid=AVERAGES)
+    outlier_sigma: float | None = _setting(
+        4.0, float, "Reject readings that are this many robust σ off.", valid=(1, 1000), optional=True
+    )
+    prior_sigma: float = _setting(
+        0.3, float, "The scatter of a station magnitude, where the data cannot give it.", valid=(0.001, 10)
+    )
+    estimator: str = _setting("mle", str, "The estimator of the joint inversion.", valid=ESTIMATORS)
+    region_radius_km: float | None = _setting(
+        None, float, "Make source regions by clustering the epicentres within this radius.", valid=(0, 20_000)
+    )
+    preferred_scale: str | None = _setting(None, str, "Make this scale's magnitude each event's preferred one.")
+    #: By the name of a scale, the changes that ``Scale.derive`` takes. With ``like``, a new scale.
+    scales: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for item in dataclasses.fields(self):
+            if item.metadata:
+                object.__setattr__(self, item.name, _checked(item.name, getattr(self, item.name), item.metadata))
+        if not isinstance(self.scales, Mapping) or not all(isinstance(v, Mapping) for v in self.scales.values()):
+            raise InputError('The setting scales needs a table for each scale, such as {"mb_Lg": {"q0": 600}}.')
+
+
+def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
+    kind, valid = about["kind"], about["valid"]
+    if about["optional"] and (value is None or value is False):  # TOML has no None, so false turns a setting off
+        return None
+    if kind is float:
+        number = float(value) if hasattr(value, "__float__") and not isinstance(value, bool) else math.nan
+        if not valid[0] <= number <= valid[1]:
+            raise InputError(f"The setting {name} is {value!r}. Give a number from {valid[0]:g} to {valid[1]:g}.")
+        return number
+    if not isinstance(value, kind):
+        raise InputError(f"The setting {name} is {value!r}. Give {'true or false' if kind is bool else 'a text'}.")
+    if valid:
+        check_choice(name, value, valid)
+    return value
+
+
+Config = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
+
+
+def as_settings(config: Config, **changes: Any) -> Settings:
+    """Settings from whatever ``config`` may be, with these changes."""
+    if isinstance(config, str | os.PathLike):
+        config = hooks.call("read_settings", config)
+    if isinstance(config, Settings):
+        return dataclasses.replace(config, **changes)
+    if config is not None and not isinstance(config, Mapping):
+        raise InputError(f"config is a {type(config).__name__}. Give Settings, a dict, or the name of a TOML file.")
+    for name in config or {}:
+        check_choice("setting", name, [item.name for item in dataclasses.fields(Settings)])
+    return Settings(**{**(config or {}), **changes})

@@ -1,0 +1,114 @@
+"""The normal equations of a linear model, with the diagonal block of its group terms eliminated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.stats.factor import BlockFactor
+
+
+def indicator(index: Ints, size: int, values: Floats | None = None) -> sparse.csr_array:
+    """The matrix whose row i holds one entry, 1 or ``values[i]``, in column ``index[i]``."""
+    data = np.ones(index.size) if values is None else values
+    return sparse.csr_array((data, index, np.arange(index.size + 1)), shape=(index.size, size))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """mean[i] = groups[group[i]] + (design @ coefficients)[i]
+
+    Group terms cost almost nothing, however many there are. Coefficients are solved in dense blocks, one for
+    each set that no group or row links to another.
+    """
+
+    group: Ints
+    #: A value for each group that is held fixed, NaN for each that is solved for.
+    fixed_groups: Floats
+    design: sparse.csr_array
+    #: Coefficients that are held at their starting value, zero. Pin one for each level that the data leave open.
+    pinned: Bools
+    #: Coefficients that link otherwise separate blocks. Marking them saves memory and changes no result.
+    border: Bools
+    #: Rows R that add |R·coefficients|² to the sum of squares, for smoothing or shrinkage.
+    penalty: sparse.csr_array
+
+    @classmethod
+    def build(
+        cls,
+        design: sparse.sparray | Floats,
+        group: Ints | None = None,
+        *,
+        fixed_groups: Floats | None = None,
+        pinned: Bools | None = None,
+        border: Bools | None = None,
+        penalty: sparse.sparray | Floats | None = None,
+    ) -> "Model":
+        """A model in which whatever is not given is absent. Groups without rows are left at zero."""
+        matrix = sparse.csr_array(design, dtype=float)
+        n, p = matrix.shape
+        if group is None:
+            group, fixed_groups = np.zeros(n, int), np.zeros(1)
+        if fixed_groups is None:
+            fixed_groups = np.full(group.max(initial=-1) + 1, np.nan)
+        empty = np.bincount(group, minlength=fixed_groups.size) == 0
+        return cls(
+            group,
+            np.where(empty & np.isnan(fixed_groups), 0.0, fixed_groups),
+            matrix,
+            np.zeros(p, bool) if pinned is None else pinned,
+            np.zeros(p, bool) if border is None else border,
+            sparse.csr_array((0, p)) if penalty is None else sparse.csr_array(penalty, dtype=float),
+        )
+
+    @property
+    def n_groups(self) -> int:
+        return self.fixed_groups.size
+
+    @cached_property
+    def free_groups(self) -> Bools:
+        return np.isnan(self.fixed_groups)
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """The rows of each group."""
+        return indicator(self.group, self.n_groups).T.tocsr()
+
+    def mean(self, terms: Floats) -> Floats:
+        """The fitted values. ``terms`` holds the groups, then the coefficients."""
+        return terms[self.group] + self.design @ terms[self.n_groups :]
+
+    def gather(self, values: Floats, penalty_values: Floats) -> Floats:
+        """The transposed model, with its penalty rows, applied to a value for each row."""
+        by_coefficient = self.design.T @ values + self.penalty.T @ penalty_values
+        return np.concatenate([np.bincount(self.group, values, self.n_groups), by_coefficient])
+
+
+class NormalEquations:
+    """The factored weighted normal matrix of a model."""
+
+    def __init__(self, model: Model, weight: Floats, least_pivot: float = 0.0) -> None:
+        design, members = model.design, model.members
+        total = np.bincount(model.group, weight, model.n_groups)
+        #: The variance of each group's term, in units of σ², were the coefficients known.
+        self.own_variance = np.divide(1, total, out=np.zeros(total.size), where=model.free_groups)
+        weighted = _scale_rows(design, weight)
+        coupling = members @ weighted
+        #: How far each group's term falls when a coefficient rises by one.
+        self.tradeoff = _scale_rows(coupling, self.own_variance)
+        direct = design.T @ weighted + model.penalty.T @ model.penalty
+        reduced = sparse.csr_array(direct - coupling.T @ self.tradeoff)
+        self.factor = BlockFactor(reduced, direct.diagonal(), ~model.pinned, model.border, least_pivot)
+
+    def solve(self, right: Floats) -> Floats:
+        """The inverse times a vector that holds the groups, then the coefficients."""
+        by_group, by_coefficient = np.split(right, [self.own_variance.size])
+        coefficients = self.factor.solve(by_coefficient - self.tradeoff.T @ by_group)
+        return np.concatenate([self.own_variance * by_group - self.tradeoff @ coefficients, coefficients])
+
+
+def _scale_rows(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

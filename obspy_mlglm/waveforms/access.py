@@ -1,0 +1,203 @@
+"""One way to get samples, from a Stream, from files, or from a client."""
+
+import glob
+import os
+import warnings
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import obspy
+
+from obspy_mlglm.errors import InputError, Rejection
+from obspy_mlglm.waveforms.channels import Channels, Position, normal_id
+
+#: By channel, the start and the end that are wanted, in POSIX seconds.
+Requests = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What is known of a trace without its samples."""
+
+    seed_id: str
+    start: float
+    end: float
+    #: From a SAC header.
+    position: Position | None = None
+    dip: float | None = None
+    #: The trace's place in the Stream, or its file and format.
+    place: Any = None
+
+
+class Waveforms(Protocol):
+    #: Files that could not be read, each with the reason.
+    problems: list[str]
+
+    def headers(self, start: float, end: float) -> list[Header]:
+        """The traces that may overlap this span."""
+
+    def everything(self) -> list[Header]:
+        """All traces, where they can be listed."""
+
+    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+        """By channel, traces that cover at least what there is of the request, or why there are none."""
+
+
+def open_waveforms(waveforms: Any, channels: Channels) -> Waveforms:
+    """The source behind a Stream, a Trace, a client, or any number of files, globs and folders."""
+    if isinstance(waveforms, obspy.Trace):
+        waveforms = [waveforms]
+    if hasattr(waveforms, "get_waveforms"):
+        return ClientWaveforms(waveforms, channels)
+    if isinstance(waveforms, str | os.PathLike):
+        waveforms = [waveforms]
+    if isinstance(waveforms, Iterable):
+        items = list(waveforms)
+        if not items:
+            raise InputError("There are no waveforms: the Stream or the list is empty.")
+        if all(isinstance(item, obspy.Trace | obspy.Stream) for item in items):
+            return StreamWaveforms([t for item in items for t in ([item] if isinstance(item, obspy.Trace) else item)])
+        if all(isinstance(item, str | os.PathLike) for item in items):
+            return FileWaveforms(find_files(items, "waveform"))
+    raise InputError(
+        f"The waveforms are a {type(waveforms).__name__}. Give a Stream, files, a folder, or a client with get_waveforms."
+    )
+
+
+def find_files(places: Iterable[str | os.PathLike[str]], what: str) -> list[Path]:
+    """The files that are named, matched by globs, or in folders at any depth. Hidden ones are left out."""
+    files: dict[Path, None] = {}
+    for place in map(os.fspath, places):
+        place = os.path.expanduser(place)
+        found = []
+        for path in map(Path, [place] if os.path.exists(place) else sorted(glob.glob(place, recursive=True))):
+            inside = sorted(path.rglob("*")) if path.is_dir() else []
+            found += [p for p in inside if not any(part.startswith(".") for part in p.relative_to(path).parts)]
+            found.append(path)
+        found = [path for path in found if path.is_file()]
+        if not found:
+            raise InputError(f"There is no {what} file at {place}. Give a file, a folder or a glob that has some.")
+        files |= dict.fromkeys(found)
+    return list(files)
+
+
+def header_of(trace: Any, place: Any) -> Header:
+    stats, sac = trace.stats, trace.stats.get("sac", {})
+    position = (float(sac["stla"]), float(sac["stlo"])) if "stla" in sac and "stlo" in sac else None
+    if position is None and "coordinates" in stats:
+        position = float(stats.coordinates["latitude"]), float(stats.coordinates["longitude"])
+    dip = float(sac["cmpinc"]) - 90 if "cmpinc" in sac else None
+    return Header(trace_id(trace), stats.starttime.timestamp, stats.endtime.timestamp, position, dip, place)
+
+
+def trace_id(trace: Any) -> str:
+    codes = (trace.stats[name].replace(".", "_") for name in ("network", "station", "location", "channel"))
+    return normal_id(".".join(codes))
+
+
+class _Indexed:
+    """Headers sorted by time, so that finding an event's traces does not scan the others."""
+
+    def __init__(self, headers: Iterable[Header]) -> None:
+        self.problems: list[str] = []
+        # Traces of like length share a shelf, so that one long trace does not widen every search.
+        shelves = defaultdict(list)
+        for header in sorted(headers, key=lambda header: header.start):
+            shelves[4.0 ** np.ceil(np.log2(max(header.end - header.start, 1)) / 2)].append(header)
+        self._shelves = [(longest, [h.start for h in shelf], shelf) for longest, shelf in shelves.items()]
+
+    def headers(self, start: float, end: float) -> list[Header]:
+        return [
+            header
+            for longest, starts, shelf in self._shelves
+            for header in shelf[bisect_left(starts, start - longest) : bisect_right(starts, end)]
+            if header.end >= start
+        ]
+
+    def everything(self) -> list[Header]:
+        return [header for _, _, shelf in self._shelves for header in shelf]
+
+
+def _wanted(requests: Requests, headers: list[Header]) -> list[Header]:
+    return [h for h in headers if h.seed_id in requests and h.start <= requests[h.seed_id][1] and h.end >= requests[h.seed_id][0]]
+
+
+class StreamWaveforms(_Indexed):
+    def __init__(self, traces: list[Any]) -> None:
+        super().__init__(header_of(trace, index) for index, trace in enumerate(traces))
+        self._traces = traces
+
+    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+        found = defaultdict(list)
+        for header in _wanted(requests, headers):
+            found[header.seed_id].append(self._traces[header.place])
+        return found
+
+
+def _read(path: Path, **options: Any) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return obspy.read(glob.escape(str(path)), **options)
+
+
+class FileWaveforms(_Indexed):
+    """Files are indexed by their headers, and an event reads only those that it needs."""
+
+    def __init__(self, files: list[Path]) -> None:
+        headers, problems = [], []
+        for path in files:
+            try:
+                headers += [header_of(trace, (path, trace.stats._format)) for trace in _read(path, headonly=True)]
+            except Exception as error:  # each of ObsPy's readers fails in its own way
+                why = "it is in no waveform format that ObsPy reads" if isinstance(error, TypeError) else error
+                problems.append(f"{path} was skipped: {why}")
+        if not headers:
+            raise InputError(f"No waveforms could be read. {problems[0] if problems else 'The files are empty'}.")
+        super().__init__(headers)
+        self.problems = problems
+
+    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+        by_file = defaultdict(set)
+        for header in _wanted(requests, headers):
+            by_file[header.place].add(header.seed_id)
+        found: dict[str, list[Any]] = defaultdict(list)
+        failed: dict[str, list[Any] | Rejection] = {}
+        for (path, form), seed_ids in by_file.items():
+            start = obspy.UTCDateTime(min(requests[seed_id][0] for seed_id in seed_ids))
+            end = obspy.UTCDateTime(max(requests[seed_id][1] for seed_id in seed_ids))
+            try:
+                for trace in _read(path, format=form, starttime=start, endtime=end):
+                    if trace_id(trace) in seed_ids:
+                        found[trace_id(trace)].append(trace)
+            except Exception as error:
+                failed |= dict.fromkeys(seed_ids, Rejection(f"unreadable: {path.name}: {error}"))
+        return {**failed, **found}
+
+
+class ClientWaveforms:
+    """An SDS archive, an FDSN service or the like. The inventory says which channels to ask for."""
+
+    def __init__(self, client: Any, channels: Channels) -> None:
+        self.problems: list[str] = []
+        self._client, self._channels = client, channels
+
+    def headers(self, start: float, end: float) -> list[Header]:
+        return [Header(seed_id, start, end) for seed_id in self._channels.active(start)]
+
+    def everything(self) -> list[Header]:
+        return []
+
+    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+        found: dict[str, list[Any] | Rejection] = {}
+        for seed_id, span in requests.items():
+            try:
+                stream = self._client.get_waveforms(*seed_id.split("."), *map(obspy.UTCDateTime, span))
+                found[seed_id] = [trace for trace in stream if trace_id(trace) == seed_id]
+            except Exception as error:
+                found[seed_id] = Rejection(f"no data: {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
+        return found
