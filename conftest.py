@@ -17,3 +17,21 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("MLGLM_DATA does not name the folder of real data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """The real records of the demo, as a Stream, an Inventory and a Catalog. Copy before changing them."""
+    from obspy_mlglm import demo_data
+
+    return demo_data()
+
+
+@pytest.fixture
+def mlglm_command():
+    """Run the command line in this process. Any exception other than its own exit fails the test."""
+    from click.testing import CliRunner
+
+    from obspy_mlglm.cli import main
+
+    return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

@@ -46,6 +46,7 @@ COLUMNS = {
     "event_longitude": "number",
     "station_latitude": "number",
     "station_longitude": "number",
+    "amplitude_id": "text",
 }
 
 

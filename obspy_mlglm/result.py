@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -14,6 +14,8 @@ from obspy_mlglm import hooks
 class Result:
     """Base of the results. Declare a subclass with ``@dataclass(frozen=True, repr=False, eq=False)``."""
 
+    #: The module of ``plot`` that draws it.
+    _plotted_by: ClassVar[str]
     #: What a reader of the numbers should know: defaults that were used, parts that were left out.
     notes: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
@@ -33,10 +35,14 @@ class Result:
         """Write the result's files into ``folder``, each whole or not at all, and return their paths."""
         return hooks.call("write_result", self, folder)
 
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        """Draw the result and return the Matplotlib figure. ``kind`` picks one of its plots; ``ax`` takes it."""
+        return hooks.call("plot_result", self, kind, ax=ax, **options)
+
     def __repr__(self) -> str:
         lines = [type(self).__name__]
         for name, value in self._figures().items():
             lines.append(f"  {name}: {value:.5g}" if isinstance(value, float) else f"  {name}: {value}")
-        lines += [f"  {name}: {len(table)} rows" for name, table in self._tables().items()]
+        lines += [f"  {name}: {len(table)} rows" for name, table in Result._tables(self).items()]
         lines += [f"  note: {note}" for note in self.notes]
         return "\n".join(lines)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,7 +39,10 @@ class Settings:
         None, str, "The records are ground motion already, in this unit, such as m, nm/s or m/s**2."
     )
     full_scale_counts: float | None = _setting(
-        None, float, "Counts at which the recorders clip, where that is not a 12, 16 or 24-bit limit.", valid=(1, 2**40)
+        None,
+        float,
+        "Counts at which the recorders clip, where that is not a 12, 16 or 24-bit limit.",
+        valid=(1, 2**40),
     )
     average: str = _setting("mle", str, "How station magnitudes make a network magnitude.", valid=AVERAGES)
     outlier_sigma: float | None = _setting(
@@ -49,6 +52,28 @@ class Settings:
         0.3, float, "The scatter of a station magnitude, where the data cannot give it.", valid=(0.001, 10)
     )
     estimator: str = _setting("mle", str, "The estimator of the joint inversion.", valid=ESTIMATORS)
+    min_distance_km: float | None = _setting(
+        None, float, "Leave nearer readings out of a joint inversion.", valid=(0, 21_000)
+    )
+    max_distance_km: float | None = _setting(
+        None, float, "Leave farther readings out of a joint inversion.", valid=(0, 21_000)
+    )
+    min_station_signals: int = _setting(0, int, "Leave out stations with fewer signals.", valid=(0, 10**9))
+    min_event_signals: int = _setting(0, int, "Leave out events with fewer signals.", valid=(0, 10**9))
+    reference_stations: Sequence[str] = _setting((), tuple, "The stations whose corrections sum to zero.")
+    fixed_magnitudes: Mapping[str, Any] | None = _setting(
+        None, dict, "Known magnitudes by event, which set the level. With several scales, a table for each."
+    )
+    mean_magnitude: float | None = _setting(
+        None, float, "The mean that the event magnitudes must have, which sets the level.", valid=(-30, 30)
+    )
+    shared_scales: Sequence[str] = _setting((), tuple, "Scales that share their station and path terms.")
+    path_shrinkage: float = _setting(
+        0.0, float, "Draw each path term towards zero, as if by this many further readings.", valid=(0, 10**6)
+    )
+    region_polygons: Mapping[str, Any] | None = _setting(
+        None, dict, "Source regions by name, each a list of [longitude, latitude] corners."
+    )
     region_radius_km: float | None = _setting(
         None, float, "Make source regions by clustering the epicentres within this radius.", valid=(0, 20_000)
     )
@@ -68,11 +93,20 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     kind, valid = about["kind"], about["valid"]
     if about["optional"] and (value is None or value is False):  # TOML has no None, so false turns a setting off
         return None
-    if kind is float:
+    if kind is tuple:
+        if not isinstance(value, Iterable):
+            raise InputError(f"The setting {name} is {value!r}. Give a list of names.")
+        return (value,) if isinstance(value, str) else tuple(map(str, value))
+    if kind is dict:
+        if not hasattr(value, "items"):
+            raise InputError(f"The setting {name} is {value!r}. Give a table of names and values.")
+        return {str(key): item for key, item in value.items()}
+    if kind in (float, int):
         number = float(value) if hasattr(value, "__float__") and not isinstance(value, bool) else math.nan
-        if not valid[0] <= number <= valid[1]:
-            raise InputError(f"The setting {name} is {value!r}. Give a number from {valid[0]:g} to {valid[1]:g}.")
-        return number
+        if not valid[0] <= number <= valid[1] or kind(number) != number:
+            what = "a whole number" if kind is int else "a number"
+            raise InputError(f"The setting {name} is {value!r}. Give {what} from {valid[0]:g} to {valid[1]:g}.")
+        return kind(number)
     if not isinstance(value, kind):
         raise InputError(f"The setting {name} is {value!r}. Give {'true or false' if kind is bool else 'a text'}.")
     if valid:
@@ -83,14 +117,27 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
+class _Unset:
+    """Marks the default of an argument that is also a setting, so that it does not override ``config``."""
+
+
+def unset(name: str) -> Any:
+    """A setting's default, as the default of an argument."""
+    default = getattr(Settings, name)
+    return type("Unset", (_Unset, type(default)), {})(default)
+
+
 def as_settings(config: Config, **changes: Any) -> Settings:
     """Settings from whatever ``config`` may be, with these changes."""
+    changes = {name: value for name, value in changes.items() if not isinstance(value, _Unset)}
     if isinstance(config, str | os.PathLike):
         config = hooks.call("read_settings", config)
-    if isinstance(config, Settings):
-        return dataclasses.replace(config, **changes)
-    if config is not None and not isinstance(config, Mapping):
+    if config is not None and not isinstance(config, Mapping | Settings):
         raise InputError(f"config is a {type(config).__name__}. Give Settings, a dict, or the name of a TOML file.")
-    for name in config or {}:
+    values = {**(vars(config) if isinstance(config, Settings) else config or {}), **changes}
+    for name in values:
         check_choice("setting", name, [item.name for item in dataclasses.fields(Settings)])
-    return Settings(**{**(config or {}), **changes})
+    return Settings(**values)
+
+
+OUTLIER_SIGMA, AVERAGE, ESTIMATOR = map(unset, ("outlier_sigma", "average", "estimator"))

@@ -17,9 +17,7 @@ def body_wave(amplitude_nm: Floats, period_s: Floats, distance_km: Floats, depth
     return np.log10(amplitude_nm / period_s) + distance_table(table)(distance_km / KM_PER_DEGREE, depth_km)
 
 
-def pn(
-    amplitude_nm: Floats, period_s: Floats, distance_km: Floats, depth_km: Floats, a: Floats, c: Floats
-) -> Floats:
+def pn(amplitude_nm: Floats, period_s: Floats, distance_km: Floats, depth_km: Floats, a: Floats, c: Floats) -> Floats:
     """log A + a log Δ + c, with Δ in km (Vergino and Mensing 1990, as in Jih et al. 1993, section 2)."""
     return np.log10(amplitude_nm) + a * np.log10(distance_km) + c
 
@@ -57,7 +55,12 @@ SCALES = (
     _explosion("mb_Pmax", "APmax", "largest"),
     _teleseismic("mb", "IAmb", Recipe(WWSSN_SP, "vertical", "p_train"), "gutenberg_richter", 100, (0.1, 3)),
     _teleseismic(
-        "mB_BB", "IVmB_BB", Recipe(BODY_WAVE_VELOCITY, "vertical", "p_train"), "gutenberg_richter", 100, (0.2, 30)
+        "mB_BB",
+        "IVmB_BB",
+        Recipe(BODY_WAVE_VELOCITY, "vertical", "p_train"),
+        "gutenberg_richter",
+        100,
+        (0.2, 30),
     ),
     # Calibrated for the western United States. Nearer than about 150 km Pn is not the first arrival.
     Scale(

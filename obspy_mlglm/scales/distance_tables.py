@@ -31,7 +31,11 @@ class DistanceTable:
 
     def __post_init__(self) -> None:
         rising = np.all(np.diff(self.distance_deg) > 0) and np.all(np.diff(self.depth_km) > 0)
-        if not rising or self.distance_deg.size < 2 or self.values.shape != (self.distance_deg.size, self.depth_km.size):
+        if (
+            not rising
+            or self.distance_deg.size < 2
+            or self.values.shape != (self.distance_deg.size, self.depth_km.size)
+        ):
             raise InputError("A distance table needs rising distances and depths, and one value for each pair.")
 
     def __call__(self, distance_deg: Floats, depth_km: Floats) -> Floats:

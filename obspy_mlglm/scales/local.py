@@ -8,7 +8,13 @@ from obspy_mlglm.scales.instruments import WOOD_ANDERSON
 
 
 def local(
-    amplitude_nm: Floats, period_s: Floats, distance_km: Floats, depth_km: Floats, a: Floats, b: Floats, c: Floats
+    amplitude_nm: Floats,
+    period_s: Floats,
+    distance_km: Floats,
+    depth_km: Floats,
+    a: Floats,
+    b: Floats,
+    c: Floats,
 ) -> Floats:
     """log A + a log R + b R + c, with R hypocentral and A on a Wood-Anderson trace at gain 1."""
     hypocentral_km = np.hypot(distance_km, depth_km)

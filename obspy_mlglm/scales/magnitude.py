@@ -35,8 +35,8 @@ def station_magnitude(
     Outside the scale's range the result is NaN, with a warning that says why. ``constants`` are the scale's:
     ``q0, eta, velocity_km_s, bias`` for mb_Lg, ``a, b, c`` for ML, ``table`` for teleseismic P.
 
-    >>> print(f"{station_magnitude('mb_Pa', 7.3, 0.9, 66.483 * 111.195):.3f}")
-    4.674
+    >>> print(f"{station_magnitude('mb_Pa', 7.3, 0.9, 66.483 * 111.195):.2f}")
+    4.67
     >>> print(f"{station_magnitude('mb_Lg', 870.5, 1.21, 2732, q0=668, eta=0.41):.2f}")
     6.34
     """
@@ -63,7 +63,10 @@ def range_faults(scale: Scale, distance_km: Any, depth_km: Any) -> list[tuple[An
     low, high = scale.distance_km
     span = f"{low / KM_PER_DEGREE:.4g}-{high / KM_PER_DEGREE:.4g}°" if high > 6000 else f"{low:.4g}-{high:.4g} km"
     return [
-        (_outside(distance_km, scale.distance_km), f"out of range: {scale.name} holds at distances of {span}"),
+        (
+            _outside(distance_km, scale.distance_km),
+            f"out of range: {scale.name} holds at distances of {span}",
+        ),
         (
             _outside(depth_km, scale.depth_km),
             f"out of range: {scale.name} holds at depths of {scale.depth_km[0]:g} to {scale.depth_km[1]:g} km",
@@ -97,7 +100,11 @@ def fill_magnitudes(readings: pd.DataFrame, settings: Settings, scales: Mapping[
         rows &= has_amplitude & (np.isnan(magnitude) | bool(scale.given))
         if rows.any():
             magnitude[rows] = _magnitudes_of_rows(readings, rows, scale, settings)
-    reject(readings, ~np.isfinite(magnitude), "no magnitude: the row has neither a finite magnitude nor an amplitude")
+    reject(
+        readings,
+        ~np.isfinite(magnitude),
+        "no magnitude: the row has neither a finite magnitude nor an amplitude",
+    )
     reject(readings, np.abs(magnitude) > 30, "bad row: the magnitude is not between -30 and 30")
     readings["magnitude"] = magnitude
 

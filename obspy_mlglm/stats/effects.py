@@ -110,7 +110,12 @@ def solve_effects(
         border = np.arange(pinned.size) < n_columns
         penalty = np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~border), pinned.size)
     model = Model.build(
-        design, layout.row[used], fixed_groups=layout.fixed_rows, pinned=pinned, border=border, penalty=penalty
+        design,
+        layout.row[used],
+        fixed_groups=layout.fixed_rows,
+        pinned=pinned,
+        border=border,
+        penalty=penalty,
     )
     fit = fit_censored(values, model, prior_sigma=prior_sigma, start=start.fit if start else None)
     return Solution(fit_iterative_least_squares(values, model, fit) if iterative_least_squares else fit, used, parts)

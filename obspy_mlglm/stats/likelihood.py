@@ -73,8 +73,9 @@ class Censored:
             far = margin < -1e3  # here the two expressions above cancel, and their limits hold
             hazard[far], curvature[far] = -margin[far], 1.0
             score[rows] = -self.side * hazard
-            weight[rows] = np.clip(curvature, _LEAST_WEIGHT, 1)
+            weight[rows] = np.clip(curvature, 0, 1)
         cross = -weight * z
+        weight = np.maximum(weight, _LEAST_WEIGHT)
         terms = Terms(log, score, weight, cross, self.exact - score * z, self.exact - cross * z)
         if self.intervals.size:
             self._fill_intervals(terms, mean, sigma)

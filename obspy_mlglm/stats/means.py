@@ -27,7 +27,12 @@ class Means:
 
 
 def censored_means(
-    lower: Floats, upper: Floats, group: Ints, sigma: Floats, estimate: Bools, relative_sd: Floats | None = None
+    lower: Floats,
+    upper: Floats,
+    group: Ints,
+    sigma: Floats,
+    estimate: Bools,
+    relative_sd: Floats | None = None,
 ) -> Means:
     """Maximum-likelihood means. ``sigma`` is each group's σ, or its first guess where ``estimate`` is set.
 
@@ -59,7 +64,12 @@ def censored_means(
         which = np.flatnonzero(active)
         local = (np.cumsum(active) - 1)[group[rows]]
         step = _newton_step(
-            Censored(lower[rows], upper[rows]), local, relative[rows], mean[which], sigma[which], estimate[which]
+            Censored(lower[rows], upper[rows]),
+            local,
+            relative[rows],
+            mean[which],
+            sigma[which],
+            estimate[which],
         )
         mean[which], sigma[which], variance[which], n_effective[which], active[which] = step
         rows = rows[active[group[rows]]]

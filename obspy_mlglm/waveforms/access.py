@@ -65,15 +65,15 @@ def open_waveforms(waveforms: Any, channels: Channels) -> Waveforms:
         if all(isinstance(item, str | os.PathLike) for item in items):
             return FileWaveforms(find_files(items, "waveform"))
     raise InputError(
-        f"The waveforms are a {type(waveforms).__name__}. Give a Stream, files, a folder, or a client with get_waveforms."
+        f"The waveforms are a {type(waveforms).__name__}. Give a Stream, files, a folder, or an ObsPy client."
     )
 
 
 def find_files(places: Iterable[str | os.PathLike[str]], what: str) -> list[Path]:
     """The files that are named, matched by globs, or in folders at any depth. Hidden ones are left out."""
     files: dict[Path, None] = {}
-    for place in map(os.fspath, places):
-        place = os.path.expanduser(place)
+    for given in places:
+        place = os.path.expanduser(given)
         found = []
         for path in map(Path, [place] if os.path.exists(place) else sorted(glob.glob(place, recursive=True))):
             inside = sorted(path.rglob("*")) if path.is_dir() else []
@@ -124,7 +124,11 @@ class _Indexed:
 
 
 def _wanted(requests: Requests, headers: list[Header]) -> list[Header]:
-    return [h for h in headers if h.seed_id in requests and h.start <= requests[h.seed_id][1] and h.end >= requests[h.seed_id][0]]
+    return [
+        h
+        for h in headers
+        if h.seed_id in requests and h.start <= requests[h.seed_id][1] and h.end >= requests[h.seed_id][0]
+    ]
 
 
 class StreamWaveforms(_Indexed):
@@ -199,5 +203,7 @@ class ClientWaveforms:
                 stream = self._client.get_waveforms(*seed_id.split("."), *map(obspy.UTCDateTime, span))
                 found[seed_id] = [trace for trace in stream if trace_id(trace) == seed_id]
             except Exception as error:
-                found[seed_id] = Rejection(f"no data: {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}")
+                found[seed_id] = Rejection(
+                    f"no data: {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+                )
         return found

@@ -39,7 +39,9 @@ class Samples:
     def pieces(self) -> list["Samples"]:
         """The stretches between gaps."""
         starts, stops = runs(~np.isnan(self.data))
-        return [Samples(self.data[a:b], self.start + a / self.rate, self.rate) for a, b in zip(starts, stops, strict=True)]
+        return [
+            Samples(self.data[a:b], self.start + a / self.rate, self.rate) for a, b in zip(starts, stops, strict=True)
+        ]
 
 
 def runs(marks: Bools) -> tuple[Ints, Ints]:
@@ -104,7 +106,7 @@ def _mark_filled_gaps(data: Floats, rate: float) -> None:
         return bool(jumps.size and around.size and jumps.min() > 4 * max(around.max(), 2 * quantum))
 
     # Zeros on an offset, however few.
-    starts, stops = runs(data == 0) if min(abs(low), abs(high)) == 0 or low < 0 < high else ([], [])
+    starts, stops = runs(data == 0)
     for start, stop in zip(starts, stops, strict=True):
         if stop - start > 1 and jumps_in(start, stop):
             fills.append((start, stop))

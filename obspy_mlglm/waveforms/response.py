@@ -35,7 +35,9 @@ class GroundResponse:
 
     def __call__(self, frequency_hz: Floats) -> Floats:
         at = np.log(frequency_hz)
-        return np.exp(np.interp(at, self.log_frequency, self.log_gain) + 1j * np.interp(at, self.log_frequency, self.phase))
+        return np.exp(
+            np.interp(at, self.log_frequency, self.log_gain) + 1j * np.interp(at, self.log_frequency, self.phase)
+        )
 
     def agrees_with(self, other: "GroundResponse") -> bool:
         frequency = np.geomspace(self.band_hz[0], min(self.band_hz[1], other.band_hz[1]), 20)
@@ -44,7 +46,9 @@ class GroundResponse:
 
 def _grid(nyquist_hz: float) -> Floats:
     knee = 0.2 * nyquist_hz
-    return np.concatenate([np.geomspace(min(5e-4, knee / 100), knee, 400, endpoint=False), np.linspace(knee, nyquist_hz, 160)])
+    return np.concatenate(
+        [np.geomspace(min(5e-4, knee / 100), knee, 400, endpoint=False), np.linspace(knee, nyquist_hz, 160)]
+    )
 
 
 def _tabulate(frequency: Floats, per_nm: Floats, band_hz: tuple[float, float]) -> GroundResponse:

@@ -11,7 +11,30 @@ from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError
 
 _PHASES = {"P": ("p", "P", "Pn", "Pdiff", "PKIKP"), "S": ("s", "S", "Sn", "Sdiff"), "PP": ("PP",)}
-_DEPTHS_KM = (0, 5, 10, 15, 20, 27, 35, 50, 75, 100, 150, 200, 250, 300, 350, 410, 470, 530, 590, 660, 730, 800)
+_DEPTHS_KM = (
+    0,
+    5,
+    10,
+    15,
+    20,
+    27,
+    35,
+    50,
+    75,
+    100,
+    150,
+    200,
+    250,
+    300,
+    350,
+    410,
+    470,
+    530,
+    590,
+    660,
+    730,
+    800,
+)
 _DEGREES = np.concatenate([np.arange(0, 0.5, 0.01), np.arange(0.5, 3, 0.05), np.arange(3, 180.01, 0.25)])
 _BUILDING = threading.Lock()
 

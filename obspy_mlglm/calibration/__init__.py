@@ -1,0 +1,1 @@
+"""Network magnitudes and inversions: seismology on top of ``stats``."""

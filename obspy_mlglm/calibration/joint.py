@@ -1,0 +1,352 @@
+"""Event magnitudes, station terms and path terms in one inversion (Jih et al. 1993, section 4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obspy_mlglm.arrays import Bools, Floats
+from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_votes, scatter_of
+from obspy_mlglm.calibration.constants import constants_used
+from obspy_mlglm.calibration.corrections import PATH_COLUMNS, Calibration, ScaleCalibration, match_stations
+from obspy_mlglm.calibration.network import finish_events, prepare
+from obspy_mlglm.calibration.regions import Regions, assign_regions, make_regions
+from obspy_mlglm.calibration.selection import select
+from obspy_mlglm.calibration.set_aside import reject_outliers
+from obspy_mlglm.calibration.terms import (
+    NO_REGION,
+    Problem,
+    design_effect,
+    held_out_corrections,
+    is_by_scale,
+    pose,
+)
+from obspy_mlglm.calibration.votes import Votes, cast_votes
+from obspy_mlglm.errors import InputError, check_choice
+from obspy_mlglm.readings import add_note, in_order
+from obspy_mlglm.result import Result
+from obspy_mlglm.scales.definition import Scale
+from obspy_mlglm.settings import ESTIMATOR, OUTLIER_SIGMA, Config, Settings, as_settings
+from obspy_mlglm.stats.effects import Effects, Estimates, Solution, level_effects
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    problem: Problem
+    solution: Solution
+    effects: Effects
+    #: The votes that are no outliers.
+    keep: Bools
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JointResult(Result):
+    """The outcome of :func:`invert_joint`."""
+
+    _plotted_by = "magnitudes"
+
+    events: pd.DataFrame
+    stations: pd.DataFrame
+    #: Empty without path terms.
+    paths: pd.DataFrame
+    #: With each row's correction and residual, and the outliers rejected.
+    readings: pd.DataFrame
+    #: What the selection left out, and why.
+    dropped: pd.DataFrame
+    #: For each scale, its σ and the scatter between stations before and after correction.
+    scales: pd.DataFrame
+    #: The scatter of one corrected station magnitude, pooled over the scales.
+    sigma: float
+    calibration: Calibration
+    settings: Settings
+    _fits: list[_Fitted] = field(default_factory=list)
+
+    @cached_property
+    def cross_validation(self) -> pd.DataFrame:
+        """For each scale, the scatter between stations on events that the fit has not seen.
+
+        The corrections help where ``scatter_after`` is below ``scatter_before``. This takes five more fits, so it
+        is computed when it is first asked for.
+        """
+        rows = []
+        for fitted in self._fits:
+            corrections = held_out_corrections(fitted.problem, fitted.keep)
+            for scale in fitted.problem.scales:
+                own = (self.events["scale"].to_numpy()[fitted.problem.targets] == scale)[fitted.problem.layout.row]
+                before, after = _pooled_scatter(fitted, own, corrections)
+                rows.append((scale, before, after, after < before))
+        return pd.DataFrame(rows, columns=["scale", "scatter_before", "scatter_after", "helps"])
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"cross_validation": self.cross_validation}
+
+
+def invert_joint(
+    readings: Any,
+    *,
+    paths: bool = False,
+    estimator: str = ESTIMATOR,
+    outlier_sigma: float | None = OUTLIER_SIGMA,
+    config: Config = None,
+    **settings: Any,
+) -> JointResult:
+    """Solve station magnitude = event + station [+ path] + error, with noisy and clipped readings as bounds.
+
+    ``estimator`` is ``"mle"``, ``"ls"`` (least squares on the signals alone) or ``"ils"`` (iterative least
+    squares). Further keywords are :class:`Settings`:
+
+    - selection: ``min_distance_km``, ``max_distance_km``, ``min_station_signals``, ``min_event_signals``;
+    - the level: ``reference_stations``, ``fixed_magnitudes`` or ``mean_magnitude``;
+    - regions, in place of the column ``region``: ``region_polygons``, ``region_radius_km``;
+    - ``shared_scales`` and ``path_shrinkage``.
+
+    >>> readings = {"event": list("aabb"), "station": list("XYXY"), "magnitude": [4.2, 3.8, 5.2, 4.8]}
+    >>> invert_joint(readings).stations[["station", "correction"]].round(2)
+      station  correction
+    0       X        -0.2
+    1       Y         0.2
+    """
+    chosen = as_settings(config, estimator=estimator, outlier_sigma=outlier_sigma, **settings)
+    return solve_joint(prepare(readings, chosen), chosen, paths)
+
+
+def solve_joint(
+    readings: pd.DataFrame, settings: Settings, paths: bool, scales: Mapping[str, Scale] | None = None
+) -> JointResult:
+    """Invert prepared readings, which are changed in place."""
+    regions = _set_regions(readings, settings) if paths else Regions()
+    dropped = select(readings, settings)
+    votes = cast_votes(readings)
+    correction, off = np.zeros(votes.target.size), np.zeros(votes.target.size)
+    fits, notes = [], []
+    for names in _scale_sets(votes, settings):
+        problem = pose(readings, votes, names, settings, paths)
+        solution, off[problem.votes] = problem.solve_without_outliers()
+        if solution is None:
+            notes.append(f"{', '.join(names)}: no station and event are tied by a signal, so there are no corrections")
+            continue
+        fits.append(_Fitted(problem, solution, level_effects(solution, problem.layout), off[problem.votes] == 0))
+        correction[problem.votes] = problem.corrections(fits[-1].effects)
+        _check_level(fits[-1])
+        notes += _notes(fits[-1])
+    if not fits:
+        raise NothingToInvert(_why_nothing(readings))
+    reject_outliers(readings, votes.spread(off, 0), "the joint fit")
+    readings["correction"] = votes.spread(correction)
+    events = _events(readings, votes, fits, correction, off == 0, settings)
+
+    stations, path_tables, summary, calibrated = [], [], [], {}
+    for fitted in fits:
+        fit, inflation = fitted.solution.fit, np.sqrt(design_effect(fitted.problem, fitted.solution))
+        for name in fitted.problem.scales:
+            own = (votes.targets["scale"].to_numpy()[fitted.problem.targets] == name)[fitted.problem.layout.row]
+            stations.append(_stations(fitted, name, own & fitted.keep, inflation))
+            path_tables += [_paths(fitted, name, own & fitted.keep, inflation)] if paths else []
+            scatter = _pooled_scatter(fitted, own, correction[fitted.problem.votes])
+            summary.append((name, fit.sigma, fit.sigma_raw, fit.dof, *scatter, own.sum(), (own & ~fitted.keep).sum()))
+            rows = votes.row[fitted.problem.votes[own & fitted.keep]]
+            constants, foreign = constants_used(readings, rows, name, settings, (scales or {}).get(name))
+            calibrated[name] = ScaleCalibration(
+                sigma=fit.sigma,
+                constants=constants,
+                station_spread=_spread(fitted.effects.columns, settings.prior_sigma),
+                path_spread=_spread(fitted.effects.cells, 0.0),
+                level_sd=fitted.effects.level_sd,
+                foreign_magnitudes=foreign,
+            )
+    names = ["scale", "sigma", "sigma_raw", "dof", "scatter_before", "scatter_after", "n", "n_outliers"]
+    by_scale = pd.DataFrame(summary, columns=names)
+    station_table = pd.concat(stations, ignore_index=True)
+    path_table = pd.concat(path_tables, ignore_index=True) if paths else pd.DataFrame(columns=PATH_COLUMNS)
+    return JointResult(
+        events=events,
+        stations=station_table,
+        paths=path_table,
+        readings=in_order(readings),
+        dropped=dropped,
+        scales=by_scale,
+        sigma=float(np.sqrt(np.average(by_scale["sigma"] ** 2, weights=by_scale["n"]))),
+        calibration=Calibration(calibrated, _with_terms(station_table), _with_terms(path_table), regions),
+        settings=settings,
+        _fits=fits,
+        notes=tuple(notes),
+    )
+
+
+class NothingToInvert(InputError):
+    """No reading ties a station to an event."""
+
+
+def _why_nothing(readings: pd.DataFrame) -> str:
+    if readings.empty:
+        return "There is nothing to invert: the table of readings is empty."
+    reasons = readings["reason"][readings["status"] == "rejected"]
+    if len(reasons) < len(readings):
+        return "There is nothing to invert: the usable readings are all bounds, and the inversion needs signals."
+    return f"There is nothing to invert: all readings are rejected, most often with '{reasons.mode().iloc[0]}'."
+
+
+def _set_regions(readings: pd.DataFrame, settings: Settings) -> Regions:
+    regions = make_regions(readings, settings)
+    if regions:
+        assign_regions(readings, regions)
+    if "region" not in readings or not readings["region"].to_numpy().any():
+        raise InputError(
+            "Path terms need source regions, and no event has one. Give the column region, "
+            "or the setting region_radius_km (--region-radius-km), or region_polygons (--regions)."
+        )
+    return regions
+
+
+def _scale_sets(votes: Votes, settings: Settings) -> list[list[str]]:
+    names = list(votes.targets["scale"].iloc[np.flatnonzero(np.bincount(votes.target))].unique())
+    for name in settings.shared_scales:
+        check_choice("scale to share", name, votes.targets["scale"].unique())
+    shared = [name for name in names if name in settings.shared_scales]
+    sets = [[name] for name in names if name not in shared] + [shared] * bool(shared)
+    fixed = settings.fixed_magnitudes or {}
+    if sum(map(bool, (settings.reference_stations, fixed, settings.mean_magnitude is not None))) > 1:
+        raise InputError("Only one of reference_stations, fixed_magnitudes and mean_magnitude can set the level.")
+    if is_by_scale(fixed):
+        for name in fixed:
+            check_choice("scale of fixed_magnitudes", name, names)
+    elif len(names) > 1:
+        raise InputError(
+            f"With several scales, give fixed_magnitudes for each: {{'{names[0]}': {{event: magnitude}}}}."
+        )
+    if settings.mean_magnitude is not None and len(sets) > 1:
+        raise InputError(f"One mean_magnitude cannot hold for all of {', '.join(names)}. Invert one scale at a time.")
+    missing = np.array(settings.reference_stations)[
+        match_stations(settings.reference_stations, votes.station_names) < 0
+    ]
+    if missing.size:
+        raise InputError(f"The reference station {str(missing[0])!r} is not in the readings. Check its name.")
+    return sets
+
+
+def _check_level(fitted: _Fitted) -> None:
+    """A level that was asked for and cannot be had must not silently become another."""
+    problem, effects = fitted.problem, fitted.effects
+    scales = ", ".join(problem.scales)
+    if problem.settings.reference_stations and not (problem.layout.reference & (effects.column_part >= 0)).any():
+        raise InputError(f"No reference station has a usable signal of {scales}. Choose others.")
+    fixed = ~np.isnan(problem.layout.fixed_rows)
+    if fixed.any() and not fitted.solution.parts.anchored.any():
+        raise InputError(f"No fixed event has a usable signal of {scales}. Choose others.")
+
+
+def _notes(fitted: _Fitted) -> list[str]:
+    problem, effects = fitted.problem, fitted.effects
+    notes = []
+    groups = effects.column_part.max() + 1
+    if groups > 1:
+        notes.append(
+            f"the network is disconnected: {groups} groups share no station and so have no common level. "
+            "Each is levelled on its own; see the column group"
+        )
+    without = problem.stations[effects.column_part < 0]
+    if len(without):
+        listed = ", ".join(without[:5]) + ", ..." * (len(without) > 5)
+        notes.append(f"{len(without)} stations get no term, having bounds on one side only or only outliers: {listed}")
+    if not fitted.keep.all():
+        notes.append(f"{np.count_nonzero(~fitted.keep)} station magnitudes were rejected as outliers")
+    if np.isinf(fitted.solution.fit.dof):
+        notes.append(f"too few readings to estimate the scatter, so {problem.settings.prior_sigma:g} is assumed")
+    if problem.regions is not None and NO_REGION in problem.regions:
+        notes.append(f"the events without a region were put together in the region {NO_REGION}")
+    return [f"{', '.join(problem.scales)}: {note}" for note in notes]
+
+
+def _events(
+    readings: pd.DataFrame,
+    votes: Votes,
+    fits: list[_Fitted],
+    correction: Floats,
+    keep: Bools,
+    settings: Settings,
+) -> pd.DataFrame:
+    n = len(votes.targets)
+    magnitude, sd, dof, group = np.full(n, np.nan), np.full(n, np.nan), np.full(n, np.inf), np.full(n, -1)
+    sigma, fixed = np.full(n, settings.prior_sigma), np.zeros(n, bool)
+    for fitted in fits:
+        own, rows = fitted.problem.targets, fitted.effects.rows
+        fixed[own] = ~np.isnan(fitted.problem.layout.fixed_rows)
+        magnitude[own] = np.where(fixed[own], fitted.problem.layout.fixed_rows, rows.value)
+        sd[own], group[own] = np.where(fixed[own], 0.0, rows.sd), fitted.effects.row_part
+        sigma[own], dof[own] = fitted.solution.fit.sigma, fitted.solution.fit.dof
+    lower, upper, target = (
+        votes.lower[keep] + correction[keep],
+        votes.upper[keep] + correction[keep],
+        votes.target[keep],
+    )
+    # An event with no finite maximum is a bound, taken from its corrected readings.
+    solved = ~np.isnan(magnitude)
+    rest = ~solved[target]
+    events = average_votes(lower[rest], upper[rest], target[rest], sigma, np.ones(n, bool), np.ones(rest.sum()), "mle")
+    for name, values in (("magnitude", magnitude), ("uncertainty", sd), ("dof", dof), ("sigma", sigma)):
+        events[name] = np.where(solved, values, events[name])
+    events.loc[solved, "status"] = ESTIMATE
+    events = events.assign(**count_votes(lower, upper, target, n))
+    exact = lower == upper
+    events["scatter_before"] = scatter_of(votes.lower[keep][exact], target[exact], n)
+    events["scatter_after"] = scatter_of(lower[exact], target[exact], n)
+    events["group"] = group
+    events = finish_events(events, readings, votes, correction)
+    add_note(events, fixed, "fixed")
+    add_note(events, group > 0, "not tied to the level of the largest group")
+    return events
+
+
+def _terms(estimates: Estimates, inflation: float, counts: dict[str, Any]) -> dict[str, Any]:
+    columns = {"correction": 0.0 - estimates.value, "uncertainty": estimates.sd * inflation}
+    return columns | {"n": sum(counts.values())} | counts
+
+
+def _stations(fitted: _Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
+    problem = fitted.problem
+    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.column[own], len(problem.stations))
+    terms = _terms(fitted.effects.columns, inflation, counts)
+    return pd.DataFrame({"station": problem.stations, "scale": scale, **terms, "group": fitted.effects.column_part})
+
+
+def _paths(fitted: _Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
+    problem, effects = fitted.problem, fitted.effects
+    assert problem.layout.cell is not None
+    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.cell[own], problem.layout.n_cells)
+    names = {
+        "region": problem.regions,
+        "station": problem.stations[problem.layout.cell_column],
+        "scale": scale,
+    }
+    total = {
+        "total_correction": 0.0 - effects.totals.value,
+        "total_uncertainty": effects.totals.sd * inflation,
+    }
+    return pd.DataFrame(names | _terms(effects.cells, inflation, counts) | total)
+
+
+def _with_terms(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["correction"].notna()].reset_index(drop=True)
+
+
+def _spread(terms: Estimates, otherwise: float) -> float:
+    known = terms.value[~np.isnan(terms.value)]
+    return float(np.std(known, ddof=1)) if known.size > 2 else otherwise
+
+
+def _pooled_scatter(fitted: _Fitted, own: Bools, corrections: Floats) -> tuple[float, float]:
+    """The standard deviation of the signals about their events' means, before and after correction."""
+    problem = fitted.problem
+    signals = own & fitted.keep & (problem.lower == problem.upper)
+    row, n = problem.layout.row[signals], problem.targets.size
+    spare = np.maximum(np.bincount(row, minlength=n) - 1, 0)
+    if not spare.any():
+        return np.nan, np.nan
+    before, after = (
+        float(np.sqrt(np.nansum(spare * scatter_of(values[signals], row, n) ** 2) / spare.sum()))
+        for values in (problem.lower, problem.lower + corrections)
+    )
+    return before, after

@@ -1,0 +1,181 @@
+"""From waveforms, or from readings, to magnitudes in a Catalog."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from obspy_mlglm.calibration.constants import with_calibration
+from obspy_mlglm.calibration.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration, as_calibration
+from obspy_mlglm.calibration.joint import JointResult, NothingToInvert, solve_joint
+from obspy_mlglm.calibration.network import prepare, solve_network
+from obspy_mlglm.errors import InputError, MlglmWarning
+from obspy_mlglm.io.events import read_events
+from obspy_mlglm.io.inventory import read_inventory
+from obspy_mlglm.io.quakeml import build_catalog
+from obspy_mlglm.readings import in_order
+from obspy_mlglm.result import Result
+from obspy_mlglm.scales.definition import Scale
+from obspy_mlglm.scales.registry import chosen
+from obspy_mlglm.settings import Config, Settings, as_settings
+from obspy_mlglm.source import Source
+from obspy_mlglm.waveforms.survey import Survey
+
+Scales = str | Scale | Iterable[str | Scale]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MagnitudeResult(Result):
+    """The outcome of :func:`compute_magnitudes`."""
+
+    _plotted_by = "magnitudes"
+
+    events: pd.DataFrame
+    readings: pd.DataFrame
+    #: The corrections that were solved for or applied; empty without any.
+    stations: pd.DataFrame
+    paths: pd.DataFrame
+    calibration: Calibration | None
+    #: The joint inversion with its diagnostics, where there was one.
+    joint: JointResult | None
+    settings: Settings
+    _catalog: Any = None
+    _sources: list[Source] | None = None
+    _scales: Mapping[str, Scale] = field(default_factory=dict)
+    _survey: Survey | None = None
+
+    @cached_property
+    def catalog(self) -> Any:
+        """The events with their amplitudes and magnitudes, as an ObsPy Catalog. It is built on first use."""
+        return self._catalog_of(self.readings, self.events, self._catalog, self._sources)
+
+    def _catalog_of(self, readings: pd.DataFrame, events: pd.DataFrame, catalog: Any, sources: Any) -> Any:
+        method = self.settings.average if self.joint is None else f"joint_{self.settings.estimator}"
+        preferred = self.settings.preferred_scale
+        return build_catalog(
+            readings,
+            events,
+            catalog,
+            sources=sources,
+            scales=self._scales,
+            preferred_scale=preferred,
+            method=method,
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return ({} if self.joint is None else self.joint._tables()) | super()._tables()
+
+    def _figures(self) -> dict[str, Any]:
+        return {} if self.joint is None else self.joint._figures()
+
+
+def measure(
+    waveforms: Any,
+    inventory: Any,
+    events: Any,
+    scales: Scales,
+    *,
+    config: Config = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """The readings table: a row for each event, scale and channel. The arguments are those of
+    :func:`compute_magnitudes`."""
+    survey, _ = plan_survey(waveforms, inventory, events, scales, as_settings(config))
+    return in_order(prepare(survey.run(executor), survey.settings, survey.scales))
+
+
+def compute_magnitudes(
+    waveforms: Any,
+    inventory: Any,
+    events: Any,
+    scales: Scales,
+    *,
+    joint: bool = False,
+    paths: bool = False,
+    calibration: Any = None,
+    config: Config = None,
+    executor: Executor | None = None,
+) -> MagnitudeResult:
+    """Measure amplitudes, and turn them into station and network magnitudes. No input is changed.
+
+    :param waveforms: raw records: a Stream, files, globs, folders, or a client with ``get_waveforms``.
+    :param inventory: an Inventory, or files and folders of StationXML, SEED, RESP or SAC poles and zeros.
+        None for SAC records that the setting ``corrected_unit`` declares to be ground motion.
+    :param events: a Catalog, an Event, a table (``event, time, latitude, longitude, depth_km``), or a file.
+    :param scales: names such as ``"ML"`` and ``"mb_Lg"``, or :class:`Scale` objects.
+    :param joint: solve for event magnitudes and station corrections together.
+    :param paths: solve for path corrections too.
+    :param calibration: the corrections and scales of an earlier inversion, or their file.
+    :param config: :class:`Settings`, a dict of them, or a TOML file.
+    :param executor: any ``concurrent.futures`` executor, to measure events in parallel.
+    """
+    calibration = as_calibration(calibration)
+    settings = settings_for(config, joint or paths, calibration)
+    survey, catalog = plan_survey(waveforms, inventory, events, scales, settings)
+    readings = survey.run(executor)
+    return solve(readings, settings, joint=joint, paths=paths, calibration=calibration, catalog=catalog, survey=survey)
+
+
+def settings_for(config: Config, joint: bool, calibration: Calibration | None) -> Settings:
+    if joint and calibration is not None:
+        raise InputError("A joint inversion solves for corrections and a calibration applies them. Choose one.")
+    return with_calibration(as_settings(config), calibration)
+
+
+def plan_survey(waveforms: Any, inventory: Any, events: Any, scales: Scales, settings: Settings) -> tuple[Survey, Any]:
+    """Check and index the inputs. Also returns the Catalog, where the events came as one."""
+    wanted = {scale.name: scale for scale in chosen(scales, settings.scales)}
+    if settings.preferred_scale not in (None, *wanted):
+        raise InputError(f"preferred_scale is {settings.preferred_scale!r}. Choose from: {', '.join(wanted)}.")
+    sources, catalog = read_events(events)
+    return Survey(waveforms, read_inventory(inventory), sources, wanted, settings), catalog
+
+
+def solve(
+    readings: Any,
+    settings: Settings,
+    *,
+    joint: bool = False,
+    paths: bool = False,
+    calibration: Calibration | None = None,
+    catalog: Any = None,
+    survey: Survey | None = None,
+) -> MagnitudeResult:
+    """Station and network magnitudes of readings, whether they were just measured or read from a file."""
+    scales = {} if survey is None else survey.scales
+    notes = [] if survey is None else list(survey.problems)
+    table, inversion = prepare(readings, settings, scales), None
+    if joint or paths:
+        try:
+            inversion = solve_joint(table, settings, paths, scales)
+        except NothingToInvert as error:
+            if survey is None:
+                raise
+            notes.append(str(error))  # the readings and their reasons are still worth having
+            warnings.warn(str(error), MlglmWarning, stacklevel=3)
+    if inversion is None:
+        events = solve_network(table, settings, calibration)
+        stations = pd.DataFrame(columns=STATION_COLUMNS) if calibration is None else calibration.stations
+        path_terms = pd.DataFrame(columns=PATH_COLUMNS) if calibration is None else calibration.paths
+    else:
+        events, stations, path_terms = inversion.events, inversion.stations, inversion.paths
+        calibration = inversion.calibration
+        notes += inversion.notes
+    return MagnitudeResult(
+        events=events,
+        readings=in_order(table),
+        stations=stations,
+        paths=path_terms,
+        calibration=calibration,
+        joint=inversion,
+        settings=settings,
+        _catalog=catalog,
+        _sources=None if survey is None else survey.sources,
+        _scales=scales,
+        _survey=survey,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,1 @@
+"""Figures, maps and the HTML report. They show results and compute none."""

@@ -1,0 +1,31 @@
+"""From a result to its plots.
+
+A result names its module here. That module's ``PLOTS`` holds, by the result's class, a function
+``draw(result, ax, **options)`` for each kind of plot. The first line of its docstring is the caption.
+"""
+
+import inspect
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from obspy_mlglm.errors import InputError, check_choice
+from obspy_mlglm.plot.style import new_axes
+from obspy_mlglm.result import Result
+
+
+def plots_of(result: Result) -> dict[str, Callable[..., None]]:
+    return import_module(f"obspy_mlglm.plot.{result._plotted_by}").PLOTS[type(result)]
+
+
+def plot_result(result: Result, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+    plots = plots_of(result)
+    kind = next(iter(plots)) if kind is None else kind
+    check_choice("kind of plot", kind, plots)
+    for name in options:
+        known = list(inspect.signature(plots[kind]).parameters)[2:]
+        if name not in known:
+            raise InputError(f"The plot {kind!r} has no option {name!r}. It takes: {', '.join(known) or 'none'}.")
+    with new_axes(ax) as axes:
+        plots[kind](result, axes, **options)
+    return axes.figure
