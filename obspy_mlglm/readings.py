@@ -14,6 +14,9 @@ from obspy_mlglm.geometry import KM_PER_DEGREE
 SIGNAL, NOISE, CLIPPED, REJECTED = STATUSES = ("signal", "noise", "clipped", "rejected")
 _STATUS_SPELLINGS = {"": SIGNAL, "=": SIGNAL, "<": NOISE, ">": CLIPPED} | {name: name for name in STATUSES}
 
+#: How the reason of an upper bound starts where P got through to the station and Lg did not.
+BLOCKED = "blocked path"
+
 #: The scale of magnitudes that come without the name of one.
 UNNAMED_SCALE = "M"
 

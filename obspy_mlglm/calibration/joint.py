@@ -12,7 +12,7 @@ from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_votes, scatter_of
 from obspy_mlglm.calibration.constants import constants_used
 from obspy_mlglm.calibration.corrections import PATH_COLUMNS, Calibration, ScaleCalibration, match_stations
-from obspy_mlglm.calibration.network import finish_events, prepare
+from obspy_mlglm.calibration.network import finish_events, prepare, set_aside_blocked_paths
 from obspy_mlglm.calibration.regions import Regions, assign_regions, make_regions
 from obspy_mlglm.calibration.selection import select
 from obspy_mlglm.calibration.set_aside import reject_outliers
@@ -118,6 +118,7 @@ def solve_joint(
 ) -> JointResult:
     """Invert prepared readings, which are changed in place."""
     regions = _set_regions(readings, settings) if paths else Regions()
+    set_aside_blocked_paths(readings, settings)
     dropped = select(readings, settings)
     votes = cast_votes(readings)
     correction, off = np.zeros(votes.target.size), np.zeros(votes.target.size)

@@ -14,7 +14,7 @@ from obspy_mlglm.calibration.regions import assign_regions
 from obspy_mlglm.calibration.set_aside import reject_outliers, restore
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import add_note, as_readings, in_order, join_notes, usable
+from obspy_mlglm.readings import BLOCKED, SIGNAL, add_note, as_readings, in_order, join_notes, usable
 from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.scales.magnitude import DEFAULT_NOTE, fill_magnitudes
 from obspy_mlglm.settings import AVERAGE, OUTLIER_SIGMA, Config, Settings, as_settings
@@ -72,6 +72,7 @@ def prepare(readings: Any, settings: Settings, scales: Mapping[str, Scale] | Non
 
 def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calibration | None = None) -> pd.DataFrame:
     """The events table of prepared readings. They get their corrections, residuals and outliers, in place."""
+    set_aside_blocked_paths(readings, settings)
     votes = cast_votes(readings)
     n = len(votes.targets)
     sigma, level_sd, known = np.full(n, settings.prior_sigma), np.zeros(n), np.zeros(n, bool)
@@ -106,6 +107,20 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
     if calibration is not None:
         add_note(events, ~known, "the calibration does not cover this scale")
     return events
+
+
+def set_aside_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
+    """Reject, in place, the bounds of blocked Lg paths that lie below their event's signals.
+
+    Such a bound is true of the amplitude, but not of the magnitude, whose formula assumes a path that Lg can travel.
+    """
+    codes, reasons = pd.factorize(readings["reason"])
+    marks = np.array([reason.startswith(BLOCKED) for reason in reasons], bool)
+    if settings.outlier_sigma is None or not marks.any():
+        return
+    signals = readings["magnitude"].where(readings["status"] == SIGNAL)
+    off = (readings["magnitude"] - signals.groupby([readings["event"], readings["scale"]]).transform("median")).to_numpy()
+    reject_outliers(readings, np.where(marks[codes] & usable(readings) & (off < 0), off, 0), "the median of the signals")
 
 
 def finish_events(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes, correction: Floats) -> pd.DataFrame:

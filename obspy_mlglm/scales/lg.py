@@ -65,7 +65,7 @@ SCALES = (
         period_s=(0.2, 2.5),
         # A middling continental crust. Q0 runs from 150 in Nevada to 800 on shields.
         constants={"q0": 400.0, "eta": 0.5, "velocity_km_s": 3.5, "bias": 0.0, "path_set": None},
-        recipe=Recipe(WWSSN_SP, "vertical", "lg", "third_largest", least_distance_km=50),
+        recipe=Recipe(WWSSN_SP, "vertical", "lg", "third_largest", filter_hz=(0.5, 1.5), least_distance_km=50),
         phase="IAmb_Lg",
         regional=("q0", "eta"),
     ),

@@ -182,6 +182,12 @@ def _constant_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, name: s
     return np.where(np.isnan(values), scale.constants[name], values), np.isnan(values)
 
 
+def check_constants(scale: Scale) -> None:
+    """Raise now, and not after hours of measuring, where a constant that the user set cannot be used."""
+    row = {"station": "", "status": "signal", "reason": "", "amplitude_nm": 1.0, "period_s": 1.0, "distance_km": 100.0}
+    _magnitudes_of_rows(pd.DataFrame([row]), np.ones(1, bool), scale, Settings())
+
+
 def _numeric(scale: Scale) -> list[str]:
     return [name for name, default in scale.constants.items() if isinstance(default, int | float)]
 

@@ -5,7 +5,7 @@ import os
 import warnings
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -20,7 +20,7 @@ from obspy_mlglm.waveforms.channels import Channels, Position, normal_id
 Requests = Mapping[str, tuple[float, float]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Header:
     """What is known of a trace without its samples."""
 
@@ -30,8 +30,13 @@ class Header:
     #: From a SAC header.
     position: Position | None = None
     dip: float | None = None
-    #: The trace's place in the Stream, or its file and format.
+    #: The trace itself, or its file and format.
     place: Any = None
+
+
+#: By channel, traces that cover at least what there is of the request, or why there are none.
+Fetched = Mapping[str, list[Any] | Rejection]
+Fetch = Callable[[Requests, Sequence[Header]], Fetched]
 
 
 class Waveforms(Protocol):
@@ -44,8 +49,8 @@ class Waveforms(Protocol):
     def everything(self) -> list[Header]:
         """All traces, where they can be listed."""
 
-    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
-        """By channel, traces that cover at least what there is of the request, or why there are none."""
+    def fetch(self, requests: Requests, headers: Sequence[Header]) -> Fetched:
+        """This is sent to workers, so it must not need the index."""
 
 
 def open_waveforms(waveforms: Any, channels: Channels) -> Waveforms:
@@ -123,23 +128,20 @@ class _Indexed:
         return [header for _, _, shelf in self._shelves for header in shelf]
 
 
-def _wanted(requests: Requests, headers: list[Header]) -> list[Header]:
-    return [
-        h
-        for h in headers
-        if h.seed_id in requests and h.start <= requests[h.seed_id][1] and h.end >= requests[h.seed_id][0]
-    ]
+def _wanted(requests: Requests, headers: Sequence[Header]) -> list[Header]:
+    spans = ((header, requests.get(header.seed_id)) for header in headers)
+    return [header for header, span in spans if span and header.start <= span[1] and header.end >= span[0]]
 
 
 class StreamWaveforms(_Indexed):
     def __init__(self, traces: list[Any]) -> None:
-        super().__init__(header_of(trace, index) for index, trace in enumerate(traces))
-        self._traces = traces
+        super().__init__(header_of(trace, trace) for trace in traces)
 
-    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+    @staticmethod
+    def fetch(requests: Requests, headers: Sequence[Header]) -> Fetched:
         found = defaultdict(list)
         for header in _wanted(requests, headers):
-            found[header.seed_id].append(self._traces[header.place])
+            found[header.seed_id].append(header.place)
         return found
 
 
@@ -165,7 +167,8 @@ class FileWaveforms(_Indexed):
         super().__init__(headers)
         self.problems = problems
 
-    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+    @staticmethod
+    def fetch(requests: Requests, headers: Sequence[Header]) -> Fetched:
         by_file = defaultdict(set)
         for header in _wanted(requests, headers):
             by_file[header.place].add(header.seed_id)
@@ -191,12 +194,12 @@ class ClientWaveforms:
         self._client, self._channels = client, channels
 
     def headers(self, start: float, end: float) -> list[Header]:
-        return [Header(seed_id, start, end) for seed_id in self._channels.active(start)]
+        return [Header(seed_id, start, end) for seed_id in self._channels.active(start, end)]
 
     def everything(self) -> list[Header]:
         return []
 
-    def fetch(self, requests: Requests, headers: list[Header]) -> Mapping[str, list[Any] | Rejection]:
+    def fetch(self, requests: Requests, headers: Sequence[Header]) -> Fetched:
         found: dict[str, list[Any] | Rejection] = {}
         for seed_id, span in requests.items():
             try:

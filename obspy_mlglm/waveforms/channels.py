@@ -85,9 +85,9 @@ class Channels:
                         _epoch(channel, dip=channel.dip, sampling_rate=rate, response=channel.response)
                     )
 
-    def active(self, time: float) -> list[str]:
-        """The channels that were open at this time."""
-        return sorted(seed_id for seed_id in self._channels if self._epochs(seed_id, time, time))
+    def active(self, start: float, end: float) -> list[str]:
+        """The channels that were open within this time."""
+        return sorted(seed_id for seed_id in self._channels if self._epochs(seed_id, start, end))
 
     def _listed_as(self, seed_id: str) -> str:
         """A record or an inventory with no network code matches, where only one station has its code."""
@@ -116,7 +116,7 @@ class Channels:
             if code[1] == "M" or not measures_motion:
                 return None
         # Wrong dips are common in metadata, so the letters that state an orientation come first.
-        if code.endswith("Z"):
+        if code.endswith("Z") or (code[1:2] == "Z" and not code.endswith(("N", "E"))):  # also SEISAN's "SZL"
             return "vertical"
         if code.endswith(("N", "E", "R", "T")):
             return "horizontal"

@@ -36,6 +36,9 @@ class Samples:
         index = self.index(span)
         return Samples(self.data[index], self.start + index.start / self.rate, self.rate)
 
+    def centred(self) -> "Samples":
+        return Samples(self.data - np.median(self.data), self.start, self.rate)
+
     def pieces(self) -> list["Samples"]:
         """The stretches between gaps."""
         starts, stops = runs(~np.isnan(self.data))
@@ -123,10 +126,19 @@ def _mark_filled_gaps(data: Floats, rate: float) -> None:
                 continue
             at_limit = level.min() > high - 0.1 * (high - low) or level.max() < low + 0.1 * (high - low)
             active = np.median(around) > max(4 * quantum, 1e-5 * (high - low))
-            if jumps_in(start, stop) or (active and not at_limit):
+            if jumps_in(start, stop) or (active and not at_limit and not _fades_into(data, start, stop, rate)):
                 fills.append((start, stop))
     for start, stop in fills:
         data[start:stop] = np.nan
+
+
+def _fades_into(data: Floats, start: int, stop: int, rate: float) -> bool:
+    """Whether the record leaves a still stretch gradually on each side, as one without any noise does."""
+    reach = max(int(3 * rate), 20)
+    for side in (data[stop : stop + reach] - data[stop - 1], data[max(start - reach, 0) : start][::-1] - data[start]):
+        if side.size > 2 and not np.abs(side[:2]).max() < 0.03 * np.abs(np.nan_to_num(side)).max():
+            return False
+    return bool(data[start] == data[stop - 1])
 
 
 def without_spikes(samples: Samples) -> tuple[Samples, Floats]:

@@ -1,0 +1,60 @@
+"""A simulated record with its windows, its onset and the swing that was read."""
+
+from typing import Any
+
+import numpy as np
+
+from obspy_mlglm.plot.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, finish_axes
+from obspy_mlglm.readings import CLIPPED, NOISE
+from obspy_mlglm.scales.definition import Scale
+from obspy_mlglm.waveforms.amplitudes import Reading
+from obspy_mlglm.waveforms.event import Row
+from obspy_mlglm.waveforms.record import Span
+from obspy_mlglm.waveforms.view import View
+
+
+def shown_span(view: View) -> Span:
+    """The window with what comes just before it; for a short window, not all of the noise."""
+    start, end = view.signal
+    lead = start - 1.5 * (end - start) if view.window.after_onset_s else view.trace.start
+    return max(lead, view.trace.start), view.trace.end
+
+
+def shaded_spans(view: View) -> list[tuple[str, Span, str]]:
+    spans = [("signal window", view.signal, SKY)]
+    if view.noise is not None:
+        spans.append(("noise window", (view.noise.trace.start, view.noise.trace.end), GREY))
+    if view.window.coda is not None:
+        spans.append(("coda window", view.window.coda, PURPLE))
+    return spans
+
+
+def describe(row: Row) -> str:
+    if row["status"] == "rejected":
+        return str(row["reason"])
+    sign = {NOISE: "< ", CLIPPED: "> "}.get(row["status"], "")
+    return f"{sign}{row['amplitude_nm']:.4g} nm at {row['period_s']:.2f} s"
+
+
+def draw_record(ax: Any, row: Row, view: View, reading: Reading | None, scale: Scale) -> None:
+    assert scale.recipe is not None
+    span = shown_span(view)
+    trace = view.trace.cut(span)
+    ax.plot(trace.start + np.arange(trace.data.size) / trace.rate, trace.data, color=BLACK, linewidth=0.6)
+    for label, (start, end), colour in shaded_spans(view):
+        ax.axvspan(start, end, color=colour, alpha=0.18, linewidth=0, label=label)
+    if view.onset is not None:
+        ax.axvline(view.onset, color=GREEN, linewidth=1.2, label="onset")
+    if reading is not None and reading.points:
+        colour = {NOISE: ORANGE, CLIPPED: VERMILION}.get(reading.status, BLUE)
+        ax.plot(*np.transpose(reading.points), "o-", color=colour, markersize=4, linewidth=2, label="read")
+    elif reading is not None:
+        colour, label = (ORANGE, "upper bound") if reading.status == NOISE else (VERMILION, "lower bound")
+        ax.hlines([-reading.on_trace, reading.on_trace], *view.signal, color=colour, label=label)
+    if view.clipped.size:
+        along_top = ax.get_xaxis_transform()
+        ax.plot(view.clipped, np.full(view.clipped.size, 0.98), "|", color=VERMILION, transform=along_top, label="clipped")
+    ax.set_xlim(span)
+    instrument = scale.recipe.instrument
+    title = f"{row['channel']}, {row['distance_km']:.0f} km, {scale.name}: {describe(row)}"
+    finish_axes(ax, "Time after the origin (s)", f"{instrument.name} ({instrument.unit})", title)

@@ -1,0 +1,144 @@
+"""Finding where a record is clipped.
+
+A recorder's limit shows in three ways: values at its full scale; runs of one value; or, where the limit came
+before the digitiser's filter, peaks that are flattened or crowded at one level though no value repeats.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft
+
+from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.waveforms.record import Samples, runs
+
+_LIMITS = (2047, 2048, 32767, 32768)
+# The filters of 24-bit digitisers keep the counts of a saturated input a few per cent under full scale.
+_RANGE_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
+#: A record of fewer counts has flat tops from rounding alone.
+_LEAST_QUANTA = 40
+#: A peak's width at 85 % of its height over that at 40 %. A sine has 0.48, and one clipped by a third 0.74.
+_FLAT = 0.65
+
+
+def clipped_times(samples: Samples, full_scale: float | None, in_counts: bool = True) -> tuple[Floats, str]:
+    """The times of the clipped samples of a record without gaps, and how the clipping shows."""
+    data = samples.data
+    marks, how = _at_full_scale(data, full_scale) if in_counts else None, "the record reaches full scale"
+    if marks is None and data.size > 20:
+        centred = data - np.median(data[:: 1 + data.size // 200])
+        whole = np.array_equal(data[::7], np.rint(data[::7]))
+        quantum = 1.0 if whole else 2e-7 * float(np.abs(data).max())
+        marks, how = _flat_runs(centred, quantum), "the peaks are cut flat"
+        if marks is None and np.abs(centred).max() > _LEAST_QUANTA * quantum:
+            marks, how = _rounded(centred), "the peaks are flattened at one level"
+    return (np.zeros(0), "") if marks is None else (samples.start + np.flatnonzero(marks) / samples.rate, how)
+
+
+def _at_full_scale(data: Floats, full_scale: float | None) -> Bools | None:
+    size = np.abs(data)
+    top = size.max()
+    if full_scale is not None and top >= 0.99 * full_scale:
+        return size >= 0.99 * full_scale
+    if _RANGE_24_BIT[0] <= top <= _RANGE_24_BIT[1]:
+        return size >= _RANGE_24_BIT[0]
+    return size >= top - 1 if top in _LIMITS else None
+
+
+def _flat_runs(data: Floats, quantum: float) -> Bools | None:
+    """Runs of the extreme value that the record enters too steeply for rounding to have made them."""
+    marks = np.zeros(data.size, bool)
+    for side in (data, -data):
+        top = side.max()
+        at_top = side >= top - quantum / 2
+        if np.count_nonzero(at_top) < 3:
+            continue
+        starts, stops = runs(at_top)
+        shoulder = top - np.minimum(side[np.maximum(starts - 1, 0)], side[np.minimum(stops, side.size - 1)])
+        steep = shoulder > 8 * quantum
+        # A coarsely sampled record is at its limit for a sample or two at a time, but again and again. A
+        # steady sine is too, but at even intervals.
+        scattered = np.count_nonzero(steep) >= 4 and top > 500 * quantum and _uneven(np.diff(starts))
+        if scattered or np.any(steep & (stops - starts >= 3)):
+            marks |= at_top
+    return marks if marks.any() else None
+
+
+def _uneven(intervals: Ints) -> bool:
+    return bool(np.unique(intervals).size > 3 or (intervals.size < 6 and np.unique(intervals).size == intervals.size))
+
+
+def _rounded(data: Floats) -> Bools | None:
+    size = np.abs(data)
+    top = size.max()
+    for side in (size, data, -data):
+        if side.max() < 0.1 * top:
+            continue
+        starts, stops, peaks = _lobes(side, data)
+        high = peaks > 0.75 * peaks.max()
+        if np.count_nonzero(high) < 2:
+            continue
+        # Few samples to a cycle can make a sine look flat, so a find must hold between the samples too.
+        if _flat_level(side, starts[high], stops[high], 1) or _crowded_level(peaks, stops - starts):
+            near = data[max(starts[high][0] - 64, 0) : stops[high][-1] + 64]
+            fine = fft.irfft(fft.rfft(near), 4 * near.size) * 4
+            fine_side = np.abs(fine) if side is size else fine if side is data else -fine
+            starts, stops, peaks = _lobes(fine_side, fine)
+            high = peaks > 0.75 * peaks.max()
+            level = _flat_level(fine_side, starts[high], stops[high], 4) or _crowded_level(peaks, stops - starts)
+            if level:
+                return side >= 0.9 * level
+    return None
+
+
+def _lobes(side: Floats, data: Floats) -> tuple[Ints, Ints, Floats]:
+    """The stretches of one sign above about a third of the largest value, and their peaks."""
+    above = np.flatnonzero(side > 0.3 * side.max())
+    breaks = np.flatnonzero((np.diff(above) > 1) | (np.diff(data[above] > 0))) + 1
+    first = np.append(0, breaks)
+    return above[first], above[np.append(breaks, above.size) - 1] + 1, np.maximum.reduceat(side[above], first)
+
+
+def _flat_level(side: Floats, starts: Ints, stops: Ints, oversampling: int) -> float:
+    """The level of two or more flat tops that agree within 3 %; zero where there are none."""
+    levels = []
+    wide = np.flatnonzero(stops - starts > 3 * oversampling)
+    if wide.size < 2:
+        return 0.0
+    tested = wide[:: 1 + wide.size // 40]
+    for start, stop in zip(starts[tested], stops[tested], strict=True):
+        lobe = side[max(start - 1, 0) : stop + 1].tolist()
+        peak = max(lobe)
+        plateau = sorted(value for value in lobe if value > 0.8 * peak)
+        level = plateau[len(plateau) // 2]
+        if len(plateau) > 2 * oversampling and _width(lobe, 0.85 * level) > _FLAT * _width(lobe, 0.4 * level):
+            levels.append(level)
+    if len(levels) < 2:
+        return 0.0
+    found = np.array(levels)
+    agreeing = (np.abs(found[:, None] / found - 1) < 0.03).sum(axis=1)
+    return float(found[agreeing.argmax()]) if agreeing.max() >= max(2, 0.15 * tested.size) else 0.0
+
+
+def _width(lobe: list[float], level: float) -> float:
+    """For how many samples the line through the values is above the level."""
+    total = 0.0
+    for a, b in pairwise(lobe):
+        low, high = (a, b) if a < b else (b, a)
+        total += 1.0 if low >= level else 0.0 if high <= level else (high - level) / (high - low)
+    return total
+
+
+def _crowded_level(peaks: Floats, widths: Ints) -> float:
+    """The level at which irregular peaks crowd; zero where they do not.
+
+    The largest peaks of ground motion thin out upwards. Those of a steady wave do not, but they are alike in width.
+    """
+    if peaks.size < 12:
+        return 0.0
+    level = np.partition(peaks, -3)[-3]
+    top, below = peaks > 0.85 * level, (peaks > 0.7 * level) & (peaks <= 0.85 * level)
+    if np.count_nonzero(top) < max(12, 1.8 * np.count_nonzero(below)):
+        return 0.0
+    irregular = np.mean(np.abs(np.diff(widths[top]))) > 0.25 * np.mean(widths[top])
+    return float(np.median(peaks[top])) if irregular else 0.0

@@ -1,0 +1,65 @@
+"""The swings of a trace, and the rules that choose among them (IASPEI 2013; Jih et al. 1993)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from obspy_mlglm.arrays import Floats, Ints
+from obspy_mlglm.waveforms.record import Samples, Span
+
+#: A first peak has at least this share of the largest one. Anything smaller is a precursor, or a filter's ringing.
+LEAST_FIRST_PEAK = 0.05
+#: The second peak of P is about three times the first. One that is this many times anything before it is the first.
+_FIRST_PEAK_RISE = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Swings:
+    """A swing runs from the peak of one half cycle to that of the next. Swing i joins peaks i and i + 1."""
+
+    peak_time: Floats
+    peak: Floats
+    #: Half the height, twice the duration, and the time of the zero crossing.
+    amplitude: Floats
+    period_s: Floats
+    time: Floats
+
+    def within(self, span: Span) -> Ints:
+        """The swings that start in the span and cross zero in it."""
+        return np.arange(np.searchsorted(self.peak_time, span[0]), np.searchsorted(self.time, span[1], "right"))
+
+    def ranked(self, among: Ints, rank: int) -> int:
+        """The largest of these swings for rank 1, the second largest for 2, and so on; at most the last."""
+        return int(among[np.argsort(-self.amplitude[among], kind="stable")[min(rank, among.size) - 1]])
+
+
+def find_swings(trace: Samples) -> Swings:
+    """Peaks and zero crossings are read between the samples. Half cycles that the trace cuts short are left out."""
+    data = trace.data
+    positive = data > 0
+    crossing = np.flatnonzero(positive[1:] != positive[:-1])
+    if crossing.size < 3:
+        return Swings(*[np.zeros(0)] * 5)
+    size = np.abs(data[crossing[0] + 1 : crossing[-1] + 1])
+    starts = crossing[:-1] - crossing[0]
+    highest = np.flatnonzero(size == np.repeat(np.maximum.reduceat(size, starts), np.diff(crossing)))
+    at = highest[np.searchsorted(highest, starts)] + crossing[0] + 1
+    before, top, after = data[at - 1], data[at], data[at + 1]
+    bend = before - 2 * top + after
+    shift = np.clip(np.divide(before - after, 2 * bend, out=np.zeros(at.size), where=bend != 0), -0.5, 0.5)
+    peak, peak_time = top - (before - after) * shift / 4, trace.start + (at + shift) / trace.rate
+    inner = crossing[1:-1]
+    time = trace.start + (inner + data[inner] / (data[inner] - data[inner + 1])) / trace.rate
+    return Swings(peak_time, peak, np.abs(np.diff(peak)) / 2, 2 * np.diff(peak_time), time)
+
+
+def first_motion(swings: Swings, span: Span, threshold: float, noise_rms: float) -> tuple[int | None, float]:
+    """The first swing whose first peak stands out, and the size at which that peak is surely the first."""
+    inside = swings.within(span)
+    size = np.abs(swings.peak[inside])
+    clear = inside[size > max(threshold, LEAST_FIRST_PEAK * size.max(initial=0))]
+    if not clear.size:
+        return None, threshold
+    first = int(clear[0])
+    previous = abs(swings.peak[first - 1]) if first else 0.0
+    return first, float(_FIRST_PEAK_RISE * (previous + noise_rms))
