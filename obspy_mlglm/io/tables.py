@@ -1,37 +1,175 @@
-"""Tables in CSV files."""
+"""Tables in CSV files, as people and their spreadsheets save them."""
 
+import io
+import re
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.files import PathName, existing_file, replacing
+from obspy_mlglm.io.decimals import as_floats, with_points
+from obspy_mlglm.io.files import PathName, replacing
+from obspy_mlglm.io.headers import Header, cells_of, find_header, usual_name
+from obspy_mlglm.io.text import cut_short, read_text
+from obspy_mlglm.readings import COLUMNS
 
+MOST_COLUMNS = 2000
 # What a spreadsheet would run as a formula, with the apostrophes that already guard it.
-_FORMULA = r"('*[=+\-@\t\r].)"
+_FORMULA = re.compile(r"'*[=+\-@\t\r].", re.DOTALL)
+_NEEDS_QUOTES = re.compile(r'[,;\t"\n\r]|^#')
+_ROWS_AT_ONCE = 100_000
 
 
 def read_table(path: PathName, what: str = "table") -> pd.DataFrame:
-    """Every cell as text, with the column names in lower case."""
-    file = existing_file(path, what)
-    try:
-        table = pd.read_csv(file, dtype=object, keep_default_na=False, encoding="utf-8-sig")
-    except ValueError as error:
-        raise InputError(f"{file} cannot be read as a CSV table: {error}") from error
-    table.columns = [name.strip().lower() for name in table.columns]
-    return table.apply(lambda column: column.str.replace(f"^'{_FORMULA}", r"\1", regex=True))
+    """Every cell as text, with decimal points. Column names are in lower case, and the index is the line number."""
+    table, faults = read_rows(path, what)
+    for line, fault in faults.items():
+        raise InputError(f"{path}, line {line}: {fault}.")
+    return table
+
+
+def read_rows(path: PathName, what: str) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The table, and by line number what is wrong with each row whose cells do not fit the header."""
+    file, text = Path(path), read_text(path, what)
+    lines = text.split("\n")
+    header = find_header(lines)
+    if header is None or text.lstrip()[:1] in "<{":
+        raise InputError(f"{file} is not a table. Give the {what} as CSV, with a header that names the columns.")
+    if len(header.names) > MOST_COLUMNS:
+        raise InputError(f"{file} has more than the limit of {MOST_COLUMNS} columns. Check that it is the right file.")
+    cells, numbers = _split(lines, header, file)
+    faults, comments = _misfits(lines, numbers, header, file)
+    cells = [_tidy(column) for column in cells]
+    keep = ~(_blank_or_header(cells, header.names) | np.isin(numbers, comments)) | np.isin(numbers, list(faults))
+    columns, numbers = _named([column[keep] for column in cells], header, file), numbers[keep]
+    numeric = {name: column for name, column in columns.items() if COLUMNS.get(usual_name(name), "number") == "number"}
+    columns |= with_points(numeric, numbers, header.delimiter, file)
+    return pd.DataFrame(columns, pd.Index(numbers), dtype=object), faults
 
 
 def read_distance_table(path: PathName) -> pd.DataFrame:
-    return read_table(path, "distance table").replace("", "nan").astype(float)
+    table = read_table(path, "distance table")
+    for name, column in table.items():
+        values, bad = as_floats(column)
+        if bad.any():
+            raise InputError(f"{path}, line {table.index[bad][0]}: {column[bad].iloc[0]!r} is not a number.")
+        table[name] = values
+    return table.rename(columns=lambda name: re.sub(r"^(\d+),(\d+)$", r"\1.\2", name)).reset_index(drop=True)
+
+
+def _split(lines: list[str], header: Header, file: Path) -> tuple[list[Any], Any]:
+    """The columns below the header, and the line on which each row starts."""
+    body = lines[header.line + 1 : len(lines) - (not lines[-1])]
+    if header.delimiter == " ":
+        body = [line.strip() for line in body]
+    width = len(header.names)
+    # A first row of the full width keeps pandas from drawing conclusions from a short one.
+    source = "\n".join([header.delimiter.join("x" * width), *body, ""]).encode()
+    try:
+        table = pd.read_csv(
+            io.BytesIO(source), sep=header.delimiter, header=None, usecols=range(width), dtype=object,
+            na_filter=False, skip_blank_lines=False, skipinitialspace=True, low_memory=False,
+        )  # fmt: skip
+    except ValueError as error:
+        unpaired = [i for i, line in enumerate(lines, 1) if line.count('"') % 2]
+        if unpaired:
+            why = "a quotation mark is never closed, or the file is cut short. Mend this line"
+            raise InputError(f"{file}, line {unpaired[-1]}: {why}.") from error
+        raise InputError(f"{file} cannot be read as a table: {error}") from error
+    cells = [column.to_numpy(object)[1:] for _, column in table.items()]
+    heights = np.ones(len(table) - 1, int)
+    if heights.size != len(body):
+        heights += sum(np.array([cell.count("\n") for cell in column]) for column in cells)
+    return cells, header.line + 2 + np.cumsum(heights) - heights
+
+
+def _misfits(lines: list[str], numbers: Any, header: Header, file: Path) -> tuple[dict[int, str], list[int]]:
+    """The rows with too many or too few cells, and the lines that are comments."""
+    faults, comments, delimiter = {}, [], header.delimiter
+    width = len(header.names)
+    needed = max(i for i, name in enumerate(["-", *header.names]) if name)
+    for start, end in zip(numbers.tolist(), [*numbers[1:].tolist(), len(lines) + 1][: len(numbers)], strict=True):
+        line = lines[start - 1]
+        if line.count(delimiter) == width - 1 and line[:1] != "#" and delimiter != " " and '"' not in line:
+            continue
+        cells = cells_of("\n".join(lines[start - 1 : end - 1]).rstrip("\n") if '"' in line else line, delimiter)
+        if not line.strip() or (line.lstrip()[:1] == "#" and (len(cells) != width or not any(cells[1:]))):
+            comments.append(start)
+        elif len(cells) < needed and end > len(lines) and lines[-1] and any(map(str.strip, cells)):
+            raise cut_short(file, start)
+        elif any(map(str.strip, cells[width:])) or (len(cells) < needed and _may_be_shifted(cells, header)):
+            cure = "Give each column one cell, and put text that holds the delimiter in quotation marks"
+            faults[start] = f"there are {len(cells)} cells under a header of {needed}. {cure}"
+    return faults, comments
+
+
+def _may_be_shifted(cells: list[str], header: Header) -> bool:
+    """People leave off empty cells at the end of a row. Where one of those is for a number, any cell may be missing."""
+    lacking = [COLUMNS.get(usual_name(name)) for name in header.names[len(cells) :] if name]
+    return any(map(str.strip, cells)) and any(kind != "text" for kind in lacking)
+
+
+def _tidy(cells: Any) -> Any:
+    """Cells without stray spaces, and without the apostrophe that guards a formula."""
+    joined = "\0".join(["", *cells, ""])
+    if joined.isascii() and not any(mark in joined for mark in (" \0", "\0 ", "\t", "\n", "\0'", '\0="')):
+        return cells
+    codes, distinct = pd.factorize(cells)
+    return np.array([_unguarded(cell.strip().strip("\u200b")) for cell in distinct], object)[codes]
+
+
+def _unguarded(cell: str) -> str:
+    if cell[:2] == '="' and re.fullmatch(r'="[^"]*"', cell):  # how people keep Excel from turning 007 into 7
+        return cell[2:-1]
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell
+
+
+def _blank_or_header(cells: list[Any], names: list[str]) -> Any:
+    """Which rows are empty, or repeat the header, as they do in files that were joined."""
+    found = np.zeros(cells[0].size, bool)
+    first = names[0]
+    for row in np.flatnonzero(pd.Series(cells[0], dtype=object).isin(["", first, first.title(), first.upper()])):
+        texts = [column[row].lower() for column in cells]
+        found[row] = not any(texts) or texts == names
+    return found
+
+
+def _named(cells: list[Any], header: Header, file: Path) -> dict[str, Any]:
+    columns = {}
+    for place, (name, column) in enumerate(zip(header.names, cells, strict=True), 1):
+        if name in columns:
+            raise InputError(f"{file}, line {header.line + 1}: two columns are named {name!r}. Rename one of them.")
+        if name or any(column):
+            columns[_unguarded(name) or f"column_{place}"] = column
+    return columns
 
 
 def write_table(table: pd.DataFrame, path: Path) -> Path:
     """Write a table with all its digits, and with text that a spreadsheet leaves as text."""
-    guarded = table.copy()
-    for name, column in table.items():
-        if pd.api.types.infer_dtype(column) == "string":
-            guarded[name] = column.str.replace(f"^{_FORMULA}", r"'\1", regex=True)
-    with replacing(path) as temporary:
-        guarded.to_csv(temporary, index=False, date_format="%Y-%m-%dT%H:%M:%S.%fZ", lineterminator="\n")
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+        stream.write(",".join(_cell(str(name)) for name in table.columns) + "\n")
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            columns = [_spelled(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+            stream.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
     return path
+
+
+def _spelled(column: pd.Series) -> list[str]:
+    """A column's cells. Each distinct value is spelled once, which is several times faster than pandas' writer."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # lists and other values that have no hash
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
+    if isinstance(distinct, pd.DatetimeIndex):
+        times = (distinct.tz_convert(None) if distinct.tz else distinct).to_numpy()
+        cells = [f"{time}Z" for time in np.datetime_as_string(times, "us").tolist()]
+    else:
+        cells = list(map(repr if distinct.dtype.kind in "fiub" else _cell, distinct.tolist()))
+    return np.array([*cells, ""], object)[codes].tolist()
+
+
+def _cell(value: Any) -> str:
+    text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
