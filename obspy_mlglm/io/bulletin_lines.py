@@ -4,12 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
 
 from obspy_mlglm.io.amplitude_types import Overrides, parse_unit
+from obspy_mlglm.io.identifiers import id_part
 from obspy_mlglm.readings import REJECTED, SIGNAL
 
 
@@ -84,6 +85,14 @@ def name_by_time(time: Any) -> str:
     return time.strftime("%Y%m%dT%H%M%S.%f")[:-4]
 
 
+def time_of_day(origin: datetime | None, hour: float, minute: float, second: float) -> datetime | None:
+    """The time of a line that has no date. After midnight its hour is either 24 or 0."""
+    if origin is None:
+        return None
+    time = datetime(origin.year, origin.month, origin.day) + timedelta(hours=hour, minutes=minute, seconds=second)
+    return time + timedelta(days=1) if origin - time > timedelta(hours=12) else time
+
+
 def make_names_unique(events: list[BulletinEvent]) -> list[BulletinEvent]:
     seen = Counter[str]()
     for event in events:
@@ -93,7 +102,7 @@ def make_names_unique(events: list[BulletinEvent]) -> list[BulletinEvent]:
 
 
 def amplitude_id(event: BulletinEvent, place: int) -> str:
-    return f"smi:local/{event.name}/amplitude/{place + 1}"
+    return f"smi:local/{id_part(event.name)}/amplitude/{place + 1}"
 
 
 def readings_of(events: list[BulletinEvent], overrides: Overrides | None = None) -> pd.DataFrame:

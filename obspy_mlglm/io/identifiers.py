@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,12 @@ def set_tag(item: Any, name: str, value: str) -> None:
     item.extra[name] = {"namespace": NAMESPACE, "value": value}
 
 
+def origin_of(event: Any) -> Any:
+    """The preferred origin, else the first, else None."""
+    preferred = [origin for origin in event.origins if origin.resource_id == event.preferred_origin_id]
+    return next(iter(preferred or event.origins), None)
+
+
 def event_names(catalog: Any) -> list[str]:
     """Each event's name in the tables: the one that it had in a table of events, or else its resource id."""
     names, seen = [], Counter[str]()
@@ -64,12 +70,20 @@ def stabilise_ids(catalog: Any, file: Path) -> None:
         time = next((origin.time for origin in event.origins if origin.time is not None), None)
         stem = time.strftime("%Y%m%dT%H%M%S.%f")[:-4] if time else id_part(file.name)
         seen[stem] += 1
-        base = f"smi:local/{stem}" + (f"-{seen[stem]}" if seen[stem] > 1 else "")
-        new = {str(event.resource_id): base}
-        for item, name in list(_id_fields(event)):
-            if made_up(item[name]):
-                item[name] = ResourceIdentifier(new.setdefault(str(item[name]), f"{base}/{len(new)}"))
-        event.scope_resource_ids()
+        renumber(event, f"smi:local/{stem}" + (f"-{seen[stem]}" if seen[stem] > 1 else ""), made_up)
+
+
+def renumber(event: Any, base: str, made_up: Callable[[Any], bool]) -> None:
+    """Replace an event's made-up ids, and the references to them, by ``base`` and a number, in place."""
+    new = {str(event.resource_id): base}
+    for item, name in list(_id_fields(event)):
+        if made_up(item[name]):
+            item[name] = ResourceIdentifier(new.setdefault(str(item[name]), f"{base}/{len(new)}"))
+    event.scope_resource_ids()
+
+
+def has_uuid(identifier: Any) -> bool:
+    return bool(_UUID.search(str(identifier)))
 
 
 def _id_fields(item: Any) -> Iterator[tuple[Any, str]]:

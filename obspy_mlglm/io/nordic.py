@@ -11,7 +11,14 @@ from datetime import datetime, timedelta
 
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.io.amplitude_types import scale_of
-from obspy_mlglm.io.bulletin_lines import AmplitudeLine, BulletinEvent, Fields, make_names_unique, name_by_time
+from obspy_mlglm.io.bulletin_lines import (
+    AmplitudeLine,
+    BulletinEvent,
+    Fields,
+    make_names_unique,
+    name_by_time,
+    time_of_day,
+)
 from obspy_mlglm.io.files import PathName
 from obspy_mlglm.io.text import cut_short, read_text
 
@@ -20,6 +27,7 @@ _NEW_CLOCK = re.compile(r".{26}[ \d]{4} [ \d]\d\.\d")
 # Before amplitudes had phase names of their own, those for ML were put on these.
 _OLD_LOCAL_PHASES = ("", "S", "Sg", "SG", "L", "Lg", "LG", "AMP")
 _LONGEST_LOCAL_PERIOD_S = 5
+_DATE_SPANS = ((1, 5), (6, 8), (8, 10), (11, 13), (13, 15))
 
 
 def is_nordic(head: str) -> bool:
@@ -97,9 +105,6 @@ def _read_origin(event: BulletinEvent, fields: Fields, *spans: tuple[int, int]) 
         event.fault = f"bad row: line {fields.line}: {fields.text[1:20]!r} is no date and time"
 
 
-_DATE_SPANS = ((1, 5), (6, 8), (8, 10), (11, 13), (13, 15))
-
-
 def _magnitudes(fields: Fields) -> list[tuple[float, str, str]]:
     found = [
         (fields.number("", i, i + 4), fields.text[i + 4], fields.text[i + 5 : i + 8].strip()) for i in (55, 63, 71)
@@ -139,12 +144,8 @@ def _scale(line: AmplitudeLine, event: BulletinEvent) -> str | None:
 
 
 def _time(origin: datetime | None, clock: str) -> datetime | None:
-    """The time of a line. After midnight its hour is either 24 or 0."""
-    if origin is None or not clock.strip():
-        return None
     try:
-        hour, minute, second = (float(part.strip() or 0) for part in (clock[:2], clock[2:4], clock[4:]))
-        time = datetime(origin.year, origin.month, origin.day) + timedelta(hours=hour, minutes=minute, seconds=second)
+        parts = [float(part.strip() or 0) for part in (clock[:2], clock[2:4], clock[4:])]
+        return time_of_day(origin, *parts) if clock.strip() else None
     except (OverflowError, ValueError):
         return None
-    return time + timedelta(days=1) if origin - time > timedelta(hours=12) else time

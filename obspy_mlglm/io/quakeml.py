@@ -19,8 +19,7 @@ from obspy.core import event as quakeml
 
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.geometry import azimuthal_gap
-from obspy_mlglm.io.events import origin_of
-from obspy_mlglm.io.identifiers import PREFIX, event_names, id_part, set_tag
+from obspy_mlglm.io.identifiers import PREFIX, event_names, id_part, origin_of, set_tag
 from obspy_mlglm.readings import CLIPPED, NOISE, REJECTED, SIGNAL, as_readings, in_order
 from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.scales.registry import BUILT_IN
@@ -28,7 +27,9 @@ from obspy_mlglm.source import Source
 from obspy_mlglm.version import __version__
 
 Row = dict[str, Any]
-_TYPE_SUFFIX = {SIGNAL: "", NOISE: "_below", CLIPPED: "_above", REJECTED: "_rejected"}
+#: Where a table has a column named row, its key in the tag, since "row" holds the position.
+ROW_COLUMN = "column:row"
+TYPE_SUFFIX = {SIGNAL: "", NOISE: "_below", CLIPPED: "_above", REJECTED: "_rejected"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _OWN_LISTS = ("picks", "amplitudes", "station_magnitudes", "magnitudes", "comments")
 
@@ -62,7 +63,8 @@ def build_catalog(
     by_name = dict(zip(event_names(result), result, strict=True))
     rows_of: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for place, row in enumerate(_records(in_order(readings))):
-        rows_of[row["event"]][row["scale"]].append(row | {"row": place})
+        own_column = {ROW_COLUMN: row["row"]} if "row" in row else {}
+        rows_of[row["event"]][row["scale"]].append(row | own_column | {"row": place})
     summaries = {(row["event"], row["scale"]): row for row in ([] if events is None else _records(events))}
     if preferred_scale is not None and preferred_scale not in set(readings["scale"]):
         raise InputError(f"preferred_scale is {preferred_scale!r}, which is not among the scales that were computed.")
@@ -204,7 +206,7 @@ class _Writer:
             resource_id=f"{self.base}amplitude/{key}",
             generic_amplitude=row["amplitude_nm"] * 1e-9 * (2 * math.pi / period if in_velocity and period else 1),
             unit="m/s" if in_velocity else "m",
-            type=_text(self.phase, 22) + _TYPE_SUFFIX[row["status"]],
+            type=_text(self.phase, 22) + TYPE_SUFFIX[row["status"]],
             category="point",
             period=period,
             snr=_number(row, "snr"),

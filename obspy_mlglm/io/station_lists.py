@@ -24,7 +24,7 @@ _COLUMNS = ["station", "latitude", "longitude"]
 _NUMBER = r"[-+]?\d+\.?\d*"
 _PATTERNS = {
     "hyp": re.compile(r"[ -](.{5})([ \d]{2})([ \d.]{5})([NS])([ \d]{3})([ \d.]{5})([EW])"),
-    "isc": re.compile(rf"\s*([^\s,]+), *[^\s,]+, *({_NUMBER}), *({_NUMBER}), *(?:{_NUMBER})?\s*$"),
+    "isc": re.compile(rf"\s*([^\s,]+) *, *[^\s,]+ *, *({_NUMBER}) *, *({_NUMBER}) *, *(?:{_NUMBER})?\s*$"),
     "list": re.compile(rf"""\s*["']([^"']+)["'][\s,]+({_NUMBER})[\s,]+({_NUMBER})(?:\s|$)"""),
 }
 # Two positions of one code that are nearer than this are the same station.

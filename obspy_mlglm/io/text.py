@@ -54,10 +54,7 @@ def read_text(path: PathName, what: str, *, quiet: bool = False) -> str:
     if _CONTROL.search(head, 0, 4096):
         raise InputError(f"{file} is not a text file. Give the {what} file.")
     _check_lines(head, file)
-    raw = _read_bytes(file, LARGEST_BYTES + 1)
-    if len(raw) > LARGEST_BYTES:
-        raise _too_large(file)
-    text = _plain_lines(_decode(raw, file, quiet))
+    text = _plain_lines(_decode(read_bytes(file), file, quiet))
     if not text or text.isspace():
         raise InputError(f"{file} is empty. Give the {what} file.")
     if "\x00" in text:
@@ -65,6 +62,14 @@ def read_text(path: PathName, what: str, *, quiet: bool = False) -> str:
         raise InputError(f"{file}, line {line}: there are zero bytes, so the file is damaged. Save or copy it again.")
     _check_lines(text, file)
     return text
+
+
+def read_bytes(file: Path) -> bytes:
+    """A file's content, unpacked if it is in gzip format."""
+    raw = _read_bytes(file, LARGEST_BYTES + 1)
+    if len(raw) > LARGEST_BYTES:
+        raise _too_large(file)
+    return raw
 
 
 def cut_short(file: PathName, line: int) -> InputError:
