@@ -108,7 +108,14 @@ def _first_motion(view: View, scale: Scale, largest: int, levels: _Levels) -> Re
         return reading
     # As under any noise, the bound is the least that would have been read as a signal.
     amplitude, on_trace = reading.amplitude_nm * shortfall, reading.on_trace * shortfall
-    return replace(reading, status=NOISE, reason="unclear first motion: a smaller peak may be hidden", amplitude_nm=amplitude, on_trace=on_trace, points=())
+    return replace(
+        reading,
+        status=NOISE,
+        reason="unclear first motion: a smaller peak may be hidden",
+        amplitude_nm=amplitude,
+        on_trace=on_trace,
+        points=(),
+    )
 
 
 def _lower_bound(view: View, scale: Scale, simulated: Reading | None, rank: int, levels: _Levels) -> Reading:

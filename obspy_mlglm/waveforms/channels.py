@@ -107,6 +107,22 @@ class Channels:
         nearest = sorted(station, key=lambda epoch: max(epoch.start - time, time - epoch.end))
         return next((e.position for e in (*self._epochs(seed_id, time, time), *nearest) if e.position), None)
 
+    def twin(self, seed_id: str, time: float) -> str | None:
+        """For a channel that is listed without a position, the same channel under another network's code.
+
+        RESP files have no coordinates, and shared stations have several codes. None unless the twins agree.
+        """
+        if not self._epochs(seed_id, time, time):
+            return None
+        _, station, rest = seed_id.split(".", 2)
+        twins = [f"{network}.{station}.{rest}" for network in sorted(self._by_code[station])]
+        placed = {twin: epoch.position for twin in twins for epoch in self._epochs(twin, time, time) if epoch.position}
+        return next(iter(placed)) if placed and np.ptp(list(placed.values()), axis=0).max() < 0.01 else None
+
+    def knows(self, seed_id: str) -> bool:
+        """Whether the channel has a response, or needs none."""
+        return self.unit is not None or self._listed_as(seed_id) in self._channels
+
     def component(self, seed_id: str, time: float, header_dip: float | None = None) -> str | None:
         """ "vertical", "horizontal" or "unknown"; None for a channel that does not record ground translation."""
         code = seed_id.rpartition(".")[2].upper()
@@ -125,17 +141,22 @@ class Channels:
             return "vertical" if abs(dip) > 80 else "horizontal" if abs(dip) < 10 else "unknown"
         return "horizontal" if code.endswith(("1", "2")) else "unknown"
 
+    def check_listed(self, seed_id: str, start: float, end: float) -> list[Epoch]:
+        """The channel's epochs within this time; a Rejection where it needs one and has none."""
+        epochs = self._epochs(seed_id, start, end)
+        if not epochs and self.unit is None:
+            if self.knows(seed_id):
+                raise Rejection("no response: the inventory has no epoch of the channel at that time")
+            raise Rejection("no response: the channel is not in the inventory")
+        return epochs
+
     def response(self, seed_id: str, start: float, end: float, sampling_rate: float) -> GroundResponse:
         """The one response that holds from ``start`` to ``end``, or a Rejection."""
         if self.unit is not None:
             if sampling_rate not in self._declared:
                 self._declared[sampling_rate] = declared_response(self.unit, sampling_rate)
             return self._declared[sampling_rate]
-        epochs = self._epochs(seed_id, start, end)
-        if not epochs:
-            if self._listed_as(seed_id) in self._channels:
-                raise Rejection("no response: the inventory has no epoch of the channel at that time")
-            raise Rejection("no response: the channel is not in the inventory")
+        epochs = self.check_listed(seed_id, start, end)
         # An inventory is often merged from files of which only some were fetched with responses.
         described = [e for e in epochs if e.response is not None and e.response.response_stages] or epochs
         first, *others = (epoch.ground_response(sampling_rate) for epoch in described)

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
-from obspy_mlglm.waveforms.record import Samples, runs
+from obspy_mlglm.arrays import Bools, Floats, Ints, quantum_of, runs
+from obspy_mlglm.waveforms.record import Samples
 
 _LIMITS = (2047, 2048, 32767, 32768)
 # The filters of 24-bit digitisers keep the counts of a saturated input a few per cent under full scale.
@@ -27,8 +27,7 @@ def clipped_times(samples: Samples, full_scale: float | None, in_counts: bool = 
     marks, how = _at_full_scale(data, full_scale) if in_counts else None, "the record reaches full scale"
     if marks is None and data.size > 20:
         centred = data - np.median(data[:: 1 + data.size // 200])
-        whole = np.array_equal(data[::7], np.rint(data[::7]))
-        quantum = 1.0 if whole else 2e-7 * float(np.abs(data).max())
+        quantum = quantum_of(data)
         marks, how = _flat_runs(centred, quantum), "the peaks are cut flat"
         if marks is None and np.abs(centred).max() > _LEAST_QUANTA * quantum:
             marks, how = _rounded(centred), "the peaks are flattened at one level"

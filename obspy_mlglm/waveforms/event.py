@@ -63,7 +63,9 @@ class _Look:
 def fits(component: str | None, scale: Scale) -> bool:
     """Whether a channel gets a row for a scale. One of unknown orientation does, to say so."""
     assert scale.recipe is not None
-    return component is not None and (component in ("unknown", scale.recipe.components) or scale.recipe.components == "all")
+    return component is not None and (
+        component in ("unknown", scale.recipe.components) or scale.recipe.components == "all"
+    )
 
 
 def blank_row(source: Source, scale: Scale, seed_id: str = "", reason: str = "") -> Row:
@@ -115,24 +117,28 @@ def _plan(job: Job, task: Task, seed_id: str, headers: list[Header]) -> tuple[li
     header = min(headers, key=lambda header: max(header.start - source.time, source.time - header.end))
     component = job.channels.component(seed_id, source.time, header.dip)
     rows = [(scale, blank_row(source, scale, seed_id)) for scale in job.scales if fits(component, scale)]
-    position = job.channels.position(seed_id, source.time) or header.position if rows else None
+    if not rows:
+        return [], []
+    position, notes = job.channels.position(seed_id, source.time) or header.position, []
+    if position is None and (twin := job.channels.twin(seed_id, source.time)):
+        position, notes = job.channels.position(twin, source.time), [f"position of {station_of(twin)}"]
     if position is None:
-        for _, row in rows:
-            row["reason"] = "no response: the station is not in the inventory, and has no coordinates"
-            if settings.corrected_unit is not None:
-                row["reason"] = "no coordinates: neither the inventory nor the record gives the station's position"
-        return [row for _, row in rows], []
+        why = "no response: the station is not in the inventory"
+        if job.channels.knows(seed_id):
+            why = "no coordinates: neither the inventory nor the record gives the station's position"
+        return [row | {"reason": why} for _, row in rows], []
 
     distance, azimuth = map(float, distance_azimuth(source.latitude, source.longitude, *position))
     picks = source.picks_at(*seed_id.split(".")[:2]) if settings.use_picks else {}
     no_depth = math.isnan(source.depth_km)
     depth = settings.default_depth_km if no_depth else source.depth_km
     ray = Ray(distance, depth, {wave: time - source.time for wave, time in picks.items()})
+    note = join_notes([*notes, depth_note(settings) * no_depth])
     looks: dict[Any, _Look] = {}
     for scale, row in rows:
         recipe = scale.recipe
         assert recipe is not None
-        row.update(distance_km=distance, azimuth_deg=azimuth, depth_km=depth, note=depth_note(settings) * no_depth)
+        row.update(distance_km=distance, azimuth_deg=azimuth, depth_km=depth, note=note)
         row["station_latitude"], row["station_longitude"] = position
         try:
             _check_range(scale, recipe, ray, component)
@@ -165,6 +171,7 @@ def _read(job: Job, source: Source, look: _Look, traces: list[Any] | Rejection, 
         if isinstance(traces, Rejection):
             raise traces
         instrument, (start, end) = look.recipe.instrument, look.window.core
+        job.channels.check_listed(look.seed_id, source.time + start, source.time + end)
         record = assemble(traces, source.time, needed_span(look.window, instrument))
         response = job.channels.response(look.seed_id, source.time + start, source.time + end, record.rate)
         band = pre_filter(instrument, response, look.recipe.filter_hz)

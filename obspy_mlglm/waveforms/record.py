@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.arrays import Floats, quantum_of, runs
 from obspy_mlglm.errors import Rejection
+from obspy_mlglm.waveforms.gaps import mark_filled_gaps
 
 Span = tuple[float, float]
 
 _FILL_VALUES = (-(2.0**31), 2.0**31 - 1)
-_SHORTEST_FILL = 10  # samples on a straight line that count as a filled gap
-_RAIL_24_BIT = 0.9 * 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +46,6 @@ class Samples:
         ]
 
 
-def runs(marks: Bools) -> tuple[Ints, Ints]:
-    """The start and the stop of each run of True."""
-    padded = np.concatenate([[False], marks, [False]])
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return edges[::2], edges[1::2]
-
-
 def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
     """Merge a channel's traces over a span. A copy counts once; overlaps that disagree are a gap."""
     cuts = []
@@ -80,65 +72,8 @@ def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
             values = np.where(np.isnan(values), data[where], values)
         data[where] = values
     data[disputed] = np.nan
-    _mark_filled_gaps(data, longest.rate)
+    mark_filled_gaps(data, longest.rate)
     return Samples(data, longest.start + first / longest.rate, longest.rate)
-
-
-def _mark_filled_gaps(data: Floats, rate: float) -> None:
-    """Mark gaps that were filled with zeros, with a constant or with a straight line, in place.
-
-    Quiet records also hold still for a while, and clipped ones at their limit. A fill is told from the first
-    by the activity next to it, and from the second by its level or by the jump into it.
-    """
-    if data.size < 3 or np.isnan(data).all():
-        return
-    low, high = np.nanmin(data), np.nanmax(data)
-    whole_counts = np.array_equal(data[::7], np.rint(data[::7]), equal_nan=True)
-    quantum = 1.0 if whole_counts else 2e-7 * max(abs(low), abs(high))
-    steps = np.diff(data)
-    bend = np.abs(np.diff(steps))
-    fills = []
-
-    def beside(values: Floats, start: int, stop: int, width: int = 20) -> Floats:
-        near = np.concatenate([values[max(start - width, 0) : max(start, 0)], values[stop : stop + width]])
-        return np.abs(near[~np.isnan(near)])
-
-    def jumps_in(start: int, stop: int) -> bool:
-        jumps = np.abs(steps[[i for i in (start - 1, stop - 1) if 0 <= i < steps.size]])
-        around = beside(steps, start - 1, stop)
-        return bool(jumps.size and around.size and jumps.min() > 4 * max(around.max(), 2 * quantum))
-
-    # Zeros on an offset, however few.
-    starts, stops = runs(data == 0)
-    for start, stop in zip(starts, stops, strict=True):
-        if stop - start > 1 and jumps_in(start, stop):
-            fills.append((start, stop))
-
-    for straight, shortest, least_activity in (
-        (steps == 0, _SHORTEST_FILL, steps),
-        (bend <= 1.001 * quantum, max(2 * _SHORTEST_FILL, int(rate / 2)), bend),
-    ):
-        starts, stops = runs(straight)
-        long = stops - starts >= shortest
-        for start, stop in zip(starts[long], stops[long] + data.size - straight.size, strict=True):
-            level, around = data[start:stop], beside(least_activity, start - 2, stop)
-            if not around.size or _RAIL_24_BIT < np.abs(level).min() < 2**23 * 1.01:
-                continue
-            at_limit = level.min() > high - 0.1 * (high - low) or level.max() < low + 0.1 * (high - low)
-            active = np.median(around) > max(4 * quantum, 1e-5 * (high - low))
-            if jumps_in(start, stop) or (active and not at_limit and not _fades_into(data, start, stop, rate)):
-                fills.append((start, stop))
-    for start, stop in fills:
-        data[start:stop] = np.nan
-
-
-def _fades_into(data: Floats, start: int, stop: int, rate: float) -> bool:
-    """Whether the record leaves a still stretch gradually on each side, as one without any noise does."""
-    reach = max(int(3 * rate), 20)
-    for side in (data[stop : stop + reach] - data[stop - 1], data[max(start - reach, 0) : start][::-1] - data[start]):
-        if side.size > 2 and not np.abs(side[:2]).max() < 0.03 * np.abs(np.nan_to_num(side)).max():
-            return False
-    return bool(data[start] == data[stop - 1])
 
 
 def without_spikes(samples: Samples) -> tuple[Samples, Floats]:
@@ -156,7 +91,7 @@ def without_spikes(samples: Samples) -> tuple[Samples, Floats]:
         return samples, np.zeros(0)
     around = np.concatenate([np.arange(-12, 0), np.arange(2, 14)])
     nearby = np.nan_to_num(size[np.abs(size.size - 1 - np.abs(size.size - 1 - np.abs(suspects[:, None] + around)))])
-    least = 5.0 if np.array_equal(data[::7], np.rint(data[::7]), equal_nan=True) else 0.0
+    least = 5 * quantum_of(data)
     # The third largest step, so that a second spike nearby does not hide this one.
     spikes = suspects[height[suspects] > np.maximum(5 * np.sort(nearby, axis=1)[:, -3], least)] + 1
     if not spikes.size:

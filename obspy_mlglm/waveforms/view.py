@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from obspy_mlglm.arrays import Floats
+from obspy_mlglm.arrays import Floats, quantum_of
 from obspy_mlglm.errors import Rejection
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.settings import Settings
@@ -90,7 +90,7 @@ def make_view(
     wanted_noise = noise_span(window, instrument)
     span = (wanted_noise[0], window.signal[1] + 3 * instrument.nominal_period_s)
     raw = piece.cut(window.signal).data
-    if np.ptp(raw) <= (1 if np.array_equal(raw, np.rint(raw)) and settings.corrected_unit is None else 0):
+    if np.ptp(raw) <= quantum_of(raw):
         raise Rejection("dead channel: the record does not move in the window")
     trace = simulate(piece, span, response, instrument, band)
     sound = trace.cut((piece.start + _EDGE * instrument.nominal_period_s, trace.end))
@@ -144,7 +144,11 @@ def _covered(
     if onset is not None and window.after_onset_s and onset > window.p_search[1] + 0.5:
         late = onset - sum(window.p_search) / 2
         raise Rejection(f"no onset: the first wave comes {late:.0f} s after the time of P")
-    core = signal if window.after_onset_s else (window.core[0] if onset is None else max(onset, window.core[0]), window.core[1])
+    core = (
+        signal
+        if window.after_onset_s
+        else (window.core[0] if onset is None else max(onset, window.core[0]), window.core[1])
+    )
     gapless = signal if window.whole else core
     slack = 1.5 / piece.rate
     if (piece is not pieces[0] and piece.start > gapless[0] + slack) or (
@@ -183,7 +187,10 @@ def _noise_elsewhere(
     end_of_record = (max(piece.end - _SHORT_NOISE * period, signal[1]), piece.end)
     for before_p, places in (
         (True, [(part, (wanted[0] - instrument.pad_s, wanted[1])) for part in pieces if part is not piece]),
-        (False, [(piece, (piece.start, min(piece.start + _SHORT_NOISE * period, window.core[0]))), (piece, end_of_record)]),
+        (
+            False,
+            [(piece, (piece.start, min(piece.start + _SHORT_NOISE * period, window.core[0]))), (piece, end_of_record)],
+        ),
     ):
         found = []
         for part, (start, end) in places:
