@@ -65,7 +65,7 @@ class MlProblem:
         assert self.reference is not None
         return self.curve.basis(np.array([self.reference[0]])).toarray()[0]
 
-    def solve(self, keep: Bools, start: object = None) -> "MlSolution | None":
+    def solve(self, keep: Bools, start: "MlSolution | None" = None) -> "MlSolution | None":
         """Fit the votes marked ``keep``; None where no event has a finite maximum."""
         lower, upper = self.limits
         used = np.flatnonzero(keep & (lower == upper) if self.settings.estimator == "ls" else keep)
@@ -81,7 +81,8 @@ class MlProblem:
             -(self.design[used] @ free), self.event[used], fixed_groups=self.fixed_events, penalty=penalty
         )
         values = Censored(lower[used], upper[used])
-        fit = fit_censored(values, model, prior_sigma=self.settings.prior_sigma)
+        alike = start.fit if start is not None and np.array_equal(start.parts.of_column, parts.of_column) else None
+        fit = fit_censored(values, model, prior_sigma=self.settings.prior_sigma, start=alike)
         if self.settings.estimator == "ils":
             fit = fit_iterative_least_squares(values, model, fit)
         return MlSolution(self, fit, used, parts, free)

@@ -14,6 +14,7 @@ from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
 ROUGHNESSES = ("curvature", "differences")
 AUTO = "auto"
 _MOST_SEGMENTS = 3
+_MOST_STEPS = 1000
 
 
 def _option(default: Any, kind: str, meaning: str, choices: Sequence[str] = ()) -> Any:
@@ -125,3 +126,14 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     if kind in ("number", "positive", "not_negative", "count"):
         return int(values) if kind == "count" else float(values)
     return tuple(row.tolist())
+
+
+def steps(start: float, stop: float, step: float) -> tuple[float, ...]:
+    """From start to stop, both included. Empty where that is no range, or one of over 1,000 values.
+
+    >>> steps(0.5, 0.8, 0.1)
+    (0.5, 0.6, 0.7, 0.8)
+    """
+    if not (0 < step < np.inf and 0 <= (stop - start) / step < _MOST_STEPS):
+        return ()
+    return tuple(round(start + k * step, 10) for k in range(int((stop - start) / step + 1e-9) + 1))

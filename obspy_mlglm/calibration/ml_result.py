@@ -20,6 +20,7 @@ from obspy_mlglm.calibration.ml_trials import recover, scan_over_a
 from obspy_mlglm.calibration.network import finish_events
 from obspy_mlglm.calibration.set_aside import reject_outliers
 from obspy_mlglm.calibration.votes import Votes
+from obspy_mlglm.errors import InputError
 from obspy_mlglm.readings import add_note, in_order, numbers, usable
 from obspy_mlglm.result import Result
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
@@ -69,6 +70,12 @@ class MlScaleResult(Result):
 
     def _figures(self) -> dict[str, Any]:
         return {name: value for name, value in super()._figures().items() if not np.isnan(value)}
+
+
+def as_ml_result(result: Any) -> MlScaleResult:
+    if not isinstance(result, MlScaleResult):
+        raise InputError(f"The result is a {type(result).__name__}. Give what invert_ml_scale returns.")
+    return result
 
 
 def build_result(

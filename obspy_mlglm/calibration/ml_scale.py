@@ -25,6 +25,7 @@ from obspy_mlglm.readings import SIGNAL, as_readings, numbers, usable
 from obspy_mlglm.scales.registry import BUILT_IN, get_scale
 from obspy_mlglm.settings import OUTLIER_SIGMA, Config, Settings, as_settings
 
+_FARTHEST_KM = 5000
 _OPTIONS = [item.name for item in dataclasses.fields(MlOptions)]
 _SETTINGS = [
     *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals"),
@@ -85,7 +86,7 @@ def prepare_ml(readings: Any, name: str, settings: Settings) -> tuple[pd.DataFra
         raise InputError(f"{name} is not a local magnitude. Give the name of an ML scale.")
     # The standard's limit of distance is no limit of a new scale. Stating its constants replaces old magnitudes.
     standard = get_scale("ML")
-    ranges = {"distance_km": (0, np.inf)} | {
+    ranges = {"distance_km": (0, _FARTHEST_KM)} | {
         key: value for key, value in settings.scales.get(name, {}).items() if key in ("distance_km", "depth_km")
     }
     scale = standard.derive(name, **standard.constants, **ranges)

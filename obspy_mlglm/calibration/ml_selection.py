@@ -40,8 +40,9 @@ def select_ml(readings: pd.DataFrame, options: MlOptions, settings: Settings) ->
         why = f"the amplitude is over {options.max_amplitude_ratio:g} times a nearer one"
         deselect(readings, _signals(readings) & (amplitude_nm > options.max_amplitude_ratio * nearer_nm), why)
     # Dropping an event can make a station thin, and dropping that can shorten another event's span.
-    before = -1
-    while before != (before := int(usable(readings).sum())):
+    left = None
+    while left != usable(readings).sum():
+        left = usable(readings).sum()
         select(readings, settings)
         if options.min_span_km:
             short = ~(span_km(numbers(readings, "distance_km"), event, _signals(readings)) >= options.min_span_km)
@@ -62,7 +63,7 @@ def _reading_rules(readings: pd.DataFrame, r_km: Floats, options: MlOptions) -> 
         if not ignored.any(axis=1).all():
             name = options.ignore_stations[int(np.argmin(ignored.any(axis=1)))]
             raise InputError(f"The station {name!r} to ignore is not in the readings. Check its name.")
-        rules.append((ignored.any(axis=0)[codes], "the station is ignored"))
+        rules.append((ignored.sum(axis=0)[codes] > 0, "the station is ignored"))
     if options.ignore_channels:
         require(readings, ["channel"])
         codes, channels = pd.factorize(readings["channel"])

@@ -38,11 +38,12 @@ def cross_validate(solution: MlSolution) -> pd.DataFrame:
     fold[used] = np.unique(problem.event[used], return_inverse=True)[1] % _FOLDS
     weights = [float(f"{weight:.3g}") for weight in curve.smoothing * _SMOOTHING_FACTORS]
     squares = np.full((len(weights), _FOLDS), np.nan)
-    for row, weight in enumerate(weights):
-        trial = replace(problem, curve=replace(curve, smoothing=weight))
-        for held in np.unique(fold[used]):
+    trials = [replace(problem, curve=replace(curve, smoothing=weight)) for weight in weights]
+    for held in np.unique(fold[used]):
+        trained = None
+        for row, trial in enumerate(trials):
             with suppress(ConvergenceError):
-                if (trained := trial.solve(used & (fold != held))) is not None:
+                if (trained := trial.solve(used & (fold != held), trained)) is not None:
                     squares[row, held] = _held_out_squares(trained, fold == held, solution.fit.sigma)
     total = squares[:, ~np.isnan(squares).all(axis=0)].sum(axis=1)
     if np.isnan(squares).all() or np.isnan(total).all():
