@@ -1,20 +1,24 @@
 """From waveforms, or from readings, to magnitudes in a Catalog."""
 
+import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+import obspy
 import pandas as pd
 
 from obspy_mlglm.calibration.constants import with_calibration
 from obspy_mlglm.calibration.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration, as_calibration
-from obspy_mlglm.calibration.joint import JointResult, NothingToInvert, solve_joint
+from obspy_mlglm.calibration.joint import NO_REGIONS, JointResult, NothingToInvert, solve_joint
 from obspy_mlglm.calibration.network import prepare, solve_network
-from obspy_mlglm.errors import InputError, MlglmWarning
+from obspy_mlglm.errors import InputError, MlglmWarning, check_choice
 from obspy_mlglm.io.events import read_events
+from obspy_mlglm.io.identifiers import PREFIX, event_names, id_part, set_tag
 from obspy_mlglm.io.inventory import read_inventory
 from obspy_mlglm.io.quakeml import build_catalog
 from obspy_mlglm.readings import in_order
@@ -23,9 +27,12 @@ from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.scales.registry import chosen
 from obspy_mlglm.settings import Config, Settings, as_settings
 from obspy_mlglm.source import Source
+from obspy_mlglm.waveforms.checkpoint import Checkpoint
 from obspy_mlglm.waveforms.survey import Survey
 
 Scales = str | Scale | Iterable[str | Scale]
+# ObsPy needs about a millisecond and several kilobytes for each reading in a Catalog.
+_MOST_READINGS_IN_A_CATALOG = 200_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +62,7 @@ class MagnitudeResult(Result):
 
     def _catalog_of(self, readings: pd.DataFrame, events: pd.DataFrame, catalog: Any, sources: Any) -> Any:
         method = self.settings.average if self.joint is None else f"joint_{self.settings.estimator}"
-        preferred = self.settings.preferred_scale
+        preferred = self.settings.preferred_scale if self.settings.preferred_scale in set(readings["scale"]) else None
         return build_catalog(
             readings,
             events,
@@ -66,11 +73,42 @@ class MagnitudeResult(Result):
             method=method,
         )
 
+    def _catalogs(self) -> Iterator[tuple[str, Any]]:
+        form = _quakeml_form(self.settings, self.readings, self._catalog is not None)
+        if form == "single":
+            yield "catalog.xml", self.catalog
+        if form != "per_event":
+            return
+        given = {} if self._catalog is None else dict(zip(event_names(self._catalog), self._catalog, strict=True))
+        sources = {source.event: [source] for source in self._sources or ()}
+        summaries, taken = self.events.groupby("event", sort=False).indices, set()
+        for name, rows in self.readings.groupby("event", sort=False).indices.items():
+            catalog = _single_event_catalog(given[name], name) if name in given else None
+            stem = id_part(name).lstrip(".")
+            stem += f"-{len(taken)}" * (stem.lower() in taken)  # some file systems ignore the letter case
+            taken.add(stem.lower())
+            events = self.events.iloc[summaries[name]]
+            yield f"catalog/{stem}.xml", self._catalog_of(self.readings.iloc[rows], events, catalog, sources.get(name))
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         return ({} if self.joint is None else self.joint._tables()) | super()._tables()
 
     def _figures(self) -> dict[str, Any]:
         return {} if self.joint is None else self.joint._figures()
+
+
+def _quakeml_form(settings: Settings, readings: pd.DataFrame, has_catalog: bool) -> str:
+    if settings.quakeml != "auto":
+        return settings.quakeml
+    has_origins = has_catalog or ("origin_time" in readings and readings["origin_time"].notna().any())
+    return "single" if has_origins and len(readings) <= _MOST_READINGS_IN_A_CATALOG else "none"
+
+
+def _single_event_catalog(event: Any, name: str) -> Any:
+    catalog = obspy.Catalog([event.copy()], resource_id=f"{PREFIX}/catalog")
+    if event_names(catalog) != [name]:  # its id occurred twice
+        set_tag(catalog[0], "name", name)
+    return catalog
 
 
 def measure(
@@ -81,11 +119,12 @@ def measure(
     *,
     config: Config = None,
     executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """The readings table: a row for each event, scale and channel. The arguments are those of
     :func:`compute_magnitudes`."""
     survey, _ = plan_survey(waveforms, inventory, events, scales, as_settings(config))
-    return in_order(prepare(survey.run(executor), survey.settings, survey.scales))
+    return in_order(prepare(_run(survey, executor, checkpoint), survey.settings, survey.scales))
 
 
 def compute_magnitudes(
@@ -99,6 +138,7 @@ def compute_magnitudes(
     calibration: Any = None,
     config: Config = None,
     executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> MagnitudeResult:
     """Measure amplitudes, and turn them into station and network magnitudes. No input is changed.
 
@@ -112,12 +152,25 @@ def compute_magnitudes(
     :param calibration: the corrections and scales of an earlier inversion, or their file.
     :param config: :class:`Settings`, a dict of them, or a TOML file.
     :param executor: any ``concurrent.futures`` executor, to measure events in parallel.
+    :param checkpoint: a file that keeps the finished events, so that the same call carries on after a kill.
     """
     calibration = as_calibration(calibration)
     settings = settings_for(config, joint or paths, calibration)
     survey, catalog = plan_survey(waveforms, inventory, events, scales, settings)
-    readings = survey.run(executor)
+    check_regions(survey, paths)
+    readings = _run(survey, executor, checkpoint)
     return solve(readings, settings, joint=joint, paths=paths, calibration=calibration, catalog=catalog, survey=survey)
+
+
+def _run(survey: Survey, executor: Executor | None, path: str | os.PathLike[str] | None) -> pd.DataFrame:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor is a {type(executor).__name__}. Give a concurrent.futures executor.")
+    get_executor = getattr(executor, "get_executor", None)  # a Dask client's own futures are of another kind
+    executor = executor if get_executor is None else get_executor(pure=False)
+    if path is None:
+        return survey.run(executor)
+    with Checkpoint(Path(path), survey.job, survey.scales) as checkpoint:
+        return survey.run(executor, checkpoint)
 
 
 def settings_for(config: Config, joint: bool, calibration: Calibration | None) -> Settings:
@@ -129,10 +182,18 @@ def settings_for(config: Config, joint: bool, calibration: Calibration | None) -
 def plan_survey(waveforms: Any, inventory: Any, events: Any, scales: Scales, settings: Settings) -> tuple[Survey, Any]:
     """Check and index the inputs. Also returns the Catalog, where the events came as one."""
     wanted = {scale.name: scale for scale in chosen(scales, settings.scales)}
-    if settings.preferred_scale not in (None, *wanted):
-        raise InputError(f"preferred_scale is {settings.preferred_scale!r}. Choose from: {', '.join(wanted)}.")
+    if settings.preferred_scale is not None:
+        check_choice("preferred_scale", settings.preferred_scale, wanted)
     sources, catalog = read_events(events)
     return Survey(waveforms, read_inventory(inventory), sources, wanted, settings), catalog
+
+
+def check_regions(survey: Survey, paths: bool) -> None:
+    """Say now, and not after hours of measuring, that path terms have no regions to belong to."""
+    settings = survey.settings
+    made = settings.region_polygons or settings.region_radius_km is not None
+    if paths and not made and not any(source.region for source in survey.sources):
+        raise InputError(NO_REGIONS)
 
 
 def solve(
@@ -149,6 +210,10 @@ def solve(
     scales = {} if survey is None else survey.scales
     notes = [] if survey is None else list(survey.problems)
     table, inversion = prepare(readings, settings, scales), None
+    if settings.preferred_scale is not None:
+        check_choice("preferred_scale", settings.preferred_scale, table["scale"].unique())
+    if settings.quakeml == "auto" and len(table) > _MOST_READINGS_IN_A_CATALOG:
+        notes.append("with so many readings, QuakeML is written only on request: --quakeml per_event")
     if joint or paths:
         try:
             inversion = solve_joint(table, settings, paths, scales)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -30,6 +31,10 @@ class Result:
     def _figures(self) -> dict[str, Any]:
         """The single numbers and words, which are written to ``summary.json``."""
         return {name: value for name, value in self._fields().items() if isinstance(value, int | float | str)}
+
+    def _catalogs(self) -> Iterator[tuple[str, Any]]:
+        """The QuakeML files to write, each with its Catalog."""
+        return iter(())
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the result's files into ``folder``, each whole or not at all, and return their paths."""

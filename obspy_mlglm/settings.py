@@ -78,6 +78,12 @@ class Settings:
         None, float, "Make source regions by clustering the epicentres within this radius.", valid=(0, 20_000)
     )
     preferred_scale: str | None = _setting(None, str, "Make this scale's magnitude each event's preferred one.")
+    quakeml: str = _setting(
+        "auto",
+        str,
+        "QuakeML as one catalog.xml, as a file for each event, or not at all. auto is single up to 200,000 readings.",
+        valid=("auto", "single", "per_event", "none"),
+    )
     #: By the name of a scale, the changes that ``Scale.derive`` takes. With ``like``, a new scale.
     scales: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 

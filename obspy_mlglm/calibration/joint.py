@@ -32,6 +32,11 @@ from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.settings import ESTIMATOR, OUTLIER_SIGMA, Config, Settings, as_settings
 from obspy_mlglm.stats.effects import Effects, Estimates, Solution, level_effects
 
+NO_REGIONS = (
+    "Path terms need source regions, and no event has one. Give the column region, "
+    "or the setting region_radius_km (--region-radius-km), or region_polygons (--regions)."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class _Fitted:
@@ -195,10 +200,7 @@ def _set_regions(readings: pd.DataFrame, settings: Settings) -> Regions:
     if regions:
         assign_regions(readings, regions)
     if "region" not in readings or not readings["region"].to_numpy().any():
-        raise InputError(
-            "Path terms need source regions, and no event has one. Give the column region, "
-            "or the setting region_radius_km (--region-radius-km), or region_polygons (--regions)."
-        )
+        raise InputError(NO_REGIONS)
     return regions
 
 

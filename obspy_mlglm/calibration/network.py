@@ -119,8 +119,12 @@ def set_aside_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
     if settings.outlier_sigma is None or not marks.any():
         return
     signals = readings["magnitude"].where(readings["status"] == SIGNAL)
-    off = (readings["magnitude"] - signals.groupby([readings["event"], readings["scale"]]).transform("median")).to_numpy()
-    reject_outliers(readings, np.where(marks[codes] & usable(readings) & (off < 0), off, 0), "the median of the signals")
+    off = (
+        readings["magnitude"] - signals.groupby([readings["event"], readings["scale"]]).transform("median")
+    ).to_numpy()
+    reject_outliers(
+        readings, np.where(marks[codes] & usable(readings) & (off < 0), off, 0), "the median of the signals"
+    )
 
 
 def finish_events(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes, correction: Floats) -> pd.DataFrame:

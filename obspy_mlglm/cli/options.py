@@ -63,7 +63,9 @@ lg = together(
     click.option("--bias", type=float, help="Subtracted from mb_Lg.  [default: 0]"),
     click.option("--path-set", metavar="NAME", help="Take Q0 and η for each station from this built-in set."),
 )
-network = together(setting("average"), setting("outlier_sigma"), setting("prior_sigma"), setting("preferred_scale"))
+network = together(
+    setting("average"), setting("outlier_sigma"), setting("prior_sigma"), setting("preferred_scale"), setting("quakeml")
+)
 joint = together(
     paths,
     setting("estimator"),

@@ -62,7 +62,7 @@ def finish(result: Result, out: Path, report: bool) -> None:
 
 
 def announce(files: Sequence[Path], out: Path) -> None:
-    names = [file.name for file in files]
+    names = list(dict.fromkeys(file.relative_to(out.expanduser()).parts[0] for file in files))
     click.echo(f"Wrote to {out}: {', '.join(names)}")
     stale = [name for name in _RESULT_FILES if name not in names and (out / name).exists()]
     if stale:

@@ -54,7 +54,7 @@ def network_command(out: Path, report: bool, **options: Any) -> None:
 @click.command("invert")
 @readings_file
 @shared.together(shared.out, shared.config, shared.lg, shared.joint)
-@shared.together(*map(shared.setting, ("outlier_sigma", "prior_sigma", "preferred_scale")))
+@shared.together(*map(shared.setting, ("outlier_sigma", "prior_sigma", "preferred_scale", "quakeml")))
 def invert_command(out: Path, report: bool, paths: bool, **options: Any) -> None:
     """Solve event magnitudes and station corrections together, from the readings in FILE."""
     settings = shared.take_settings(options)

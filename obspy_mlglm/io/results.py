@@ -20,12 +20,12 @@ def write_result(result: Result, folder: PathName) -> list[Path]:
     files = [write_table(table, out / f"{name}.csv") for name, table in tables.items()]
     for name, write, file in (
         ("calibration", write_calibration, "calibration.json"),
-        ("catalog", write_catalog, "catalog.xml"),
         ("settings", write_settings, "settings.toml"),
     ):
         content = getattr(result, name, None)
         if content is not None:
             files.append(write(content, out / file))
+    files += [write_catalog(catalog, out / name) for name, catalog in result._catalogs()]
     summary = {"written_by": f"obspy-mlglm {__version__}", **result._figures(), "notes": result.notes}
     return [*files, write_text(out / "summary.json", json_text(summary))]
 

@@ -7,6 +7,8 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,9 +17,11 @@ import obspy
 
 from obspy_mlglm.errors import InputError, Rejection
 from obspy_mlglm.waveforms.channels import Channels, Position, normal_id
+from obspy_mlglm.waveforms.clients import request
 
 #: By channel, the start and the end that are wanted, in POSIX seconds.
 Requests = Mapping[str, tuple[float, float]]
+_SMALL_FILE_BYTES = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Header:
     #: From a SAC header.
     position: Position | None = None
     dip: float | None = None
-    #: The trace itself, or its file and format.
+    #: The trace itself, or its File.
     place: Any = None
 
 
@@ -145,10 +149,37 @@ class StreamWaveforms(_Indexed):
         return found
 
 
-def _read(path: Path, **options: Any) -> Any:
+@dataclass(frozen=True)
+class File:
+    path: Path
+    format: str
+    #: An archive or a compressed file. Testing for that takes ObsPy longer than reading a small file does.
+    packed: bool
+    size: int
+
+    def __str__(self) -> str:
+        return f"{self.path.name} {self.size}"
+
+
+def _read(path: Path, form: str | None, packed: bool, **options: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return obspy.read(glob.escape(str(path)), **options)
+        if form in ("MSEED", "SAC") and not packed:
+            return _reader(form)(str(path), **options)
+        return obspy.read(glob.escape(str(path)), form, check_compression=packed, **options)
+
+
+@cache
+def _reader(form: str, function: str = "readFormat") -> Any:
+    """A function of one of ObsPy's format plugins, which ``obspy.read`` would look up again for every file."""
+    return next(iter(entry_points(group=f"obspy.plugin.waveform.{form}", name=function))).load()
+
+
+def _index(path: Path) -> list[Header]:
+    form = next((form for form in ("MSEED", "SAC") if _reader(form, "isFormat")(str(path))), None)
+    packed = form is None
+    traces, size = _read(path, form, packed, headonly=True), path.stat().st_size
+    return [header_of(trace, File(path.absolute(), form or trace.stats._format, packed, size)) for trace in traces]
 
 
 class FileWaveforms(_Indexed):
@@ -158,7 +189,7 @@ class FileWaveforms(_Indexed):
         headers, problems = [], []
         for path in files:
             try:
-                headers += [header_of(trace, (path, trace.stats._format)) for trace in _read(path, headonly=True)]
+                headers += _index(path)
             except Exception as error:  # each of ObsPy's readers fails in its own way
                 why = "it is in no waveform format that ObsPy reads" if isinstance(error, TypeError) else error
                 problems.append(f"{path} was skipped: {why}")
@@ -174,15 +205,17 @@ class FileWaveforms(_Indexed):
             by_file[header.place].add(header.seed_id)
         found: dict[str, list[Any]] = defaultdict(list)
         failed: dict[str, list[Any] | Rejection] = {}
-        for (path, form), seed_ids in by_file.items():
-            start = obspy.UTCDateTime(min(requests[seed_id][0] for seed_id in seed_ids))
-            end = obspy.UTCDateTime(max(requests[seed_id][1] for seed_id in seed_ids))
+        for file, seed_ids in by_file.items():
+            span = {}
+            if file.format == "MSEED" and file.size > _SMALL_FILE_BYTES:  # only these records are then decoded
+                span["starttime"] = obspy.UTCDateTime(min(requests[seed_id][0] for seed_id in seed_ids) - 1)
+                span["endtime"] = obspy.UTCDateTime(max(requests[seed_id][1] for seed_id in seed_ids) + 1)
             try:
-                for trace in _read(path, format=form, starttime=start, endtime=end):
-                    if trace_id(trace) in seed_ids:
-                        found[trace_id(trace)].append(trace)
+                for trace in _read(file.path, file.format, file.packed, **span):
+                    if (seed_id := trace_id(trace)) in seed_ids:
+                        found[seed_id].append(trace)
             except Exception as error:
-                failed |= dict.fromkeys(seed_ids, Rejection(f"unreadable: {path.name}: {error}"))
+                failed |= dict.fromkeys(seed_ids, Rejection(f"unreadable: {file.path.name}: {error}"))
         return {**failed, **found}
 
 
@@ -200,13 +233,9 @@ class ClientWaveforms:
         return []
 
     def fetch(self, requests: Requests, headers: Sequence[Header]) -> Fetched:
-        found: dict[str, list[Any] | Rejection] = {}
-        for seed_id, span in requests.items():
-            try:
-                stream = self._client.get_waveforms(*seed_id.split("."), *map(obspy.UTCDateTime, span))
-                found[seed_id] = [trace for trace in stream if trace_id(trace) == seed_id]
-            except Exception as error:
-                found[seed_id] = Rejection(
-                    f"no data: {type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-                )
-        return found
+        traces, failures = request(self._client, requests)
+        found: dict[str, list[Any]] = defaultdict(list)
+        for trace in traces:
+            found[trace_id(trace)].append(trace)
+        nothing = Rejection("no data: the archive has none for this channel and time")
+        return {seed_id: found.get(seed_id) or failures.get(seed_id, nothing) for seed_id in requests}

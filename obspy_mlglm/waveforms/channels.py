@@ -1,6 +1,7 @@
 """An inventory, indexed by channel and time."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,8 @@ from obspy_mlglm.waveforms.units import ground_unit
 # SEED instrument codes of what is not translation: pressure, rotation, mass position, weather and the like.
 _OTHER_SENSORS = set("ABCDEFIJKMOQRSTUW")
 _RESP_FILE_ELEVATION = 123456.0  # ObsPy's mark of made-up coordinates
+
+_STAGE_FIELDS = ("input_units", "stage_gain", "stage_gain_frequency", "normalization_factor", "poles", "zeros")
 
 Position = tuple[float, float]
 
@@ -84,6 +87,15 @@ class Channels:
                     self._channels[seed_id].append(
                         _epoch(channel, dip=channel.dip, sampling_rate=rate, response=channel.response)
                     )
+
+    def describe(self) -> Iterator[str]:
+        """Text that changes when a position, an orientation or a response does."""
+        for name, epochs in sorted({**self._stations, **self._channels}.items()):
+            for epoch in epochs:
+                yield f"{name} {epoch.start} {epoch.end} {epoch.position} {epoch.dip} {epoch.sampling_rate}"
+                for stage in getattr(epoch.response, "response_stages", ()):
+                    yield repr([getattr(stage, key, None) for key in _STAGE_FIELDS])
+                yield repr(getattr(getattr(epoch.response, "instrument_sensitivity", None), "value", None))
 
     def active(self, start: float, end: float) -> list[str]:
         """The channels that were open within this time."""

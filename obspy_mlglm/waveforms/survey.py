@@ -2,14 +2,18 @@
 
 import dataclasses
 import math
+import sys
 import warnings
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from obspy import Trace, UTCDateTime
+from tqdm import tqdm
 
 from obspy_mlglm.errors import InputError, MlglmWarning
 from obspy_mlglm.readings import COLUMNS
@@ -19,13 +23,16 @@ from obspy_mlglm.settings import Settings
 from obspy_mlglm.source import Source
 from obspy_mlglm.waveforms.access import open_waveforms
 from obspy_mlglm.waveforms.channels import Channels
+from obspy_mlglm.waveforms.checkpoint import Checkpoint
 from obspy_mlglm.waveforms.event import Job, Observer, Row, Task, blank_row, fits, measure_event
 from obspy_mlglm.waveforms.traveltimes import earth_model
+from obspy_mlglm.waveforms.workers import measure_batch, run_batches
 
 #: A trace belongs to an event if it overlaps this time after the origin. Surface waves take two hours to 160°.
 _REACH_S, _SURFACE_REACH_S = 3600.0, 7500.0
 #: And before it, for the noise.
 _LEAD_S = 1200.0
+_LARGEST_BATCH = 16
 _LEFT_OUT = ("magnitude", "correction", "residual", "q0", "eta", "bias", "amplitude_id")
 
 
@@ -68,10 +75,45 @@ class Survey:
         present = {header.seed_id for header in headers if header.end >= source.time}
         return Task(source, [h for h in headers if h.seed_id in present], [o for o in others if o is not source])
 
-    def run(self, executor: Executor | None = None) -> pd.DataFrame:
-        """The readings, without magnitudes, in the order of the events."""
-        rows = [row for source in self.sources for row in measure_event(self.job, self.task(source))]
-        return as_table(rows + self._left_over({(row["channel"], row["scale"]) for row in rows}))
+    def run(
+        self, executor: Executor | None = None, checkpoint: Checkpoint | None = None, log_progress: bool = False
+    ) -> pd.DataFrame:
+        """The readings, without magnitudes, in the order of the events.
+
+        A terminal shows a progress bar; with ``log_progress``, so does a log file, now and then.
+        """
+        table, keys = _Collector(), {}
+
+        def unfinished() -> Iterator[tuple[int, Task]]:
+            for place, source in enumerate(self.sources):
+                task = self.task(source)
+                if checkpoint is not None:
+                    key = checkpoint.key(task)
+                    if (rows := checkpoint.saved(key)) is not None:
+                        table.add(place, rows)
+                        progress.update()
+                        continue
+                    keys[place] = key
+                yield place, task if executor is None else _light(task, self._reach_s)
+
+        tasks, size = unfinished(), 1 if executor is None else min(1 + len(self.sources) // 100, _LARGEST_BATCH)
+        batches = iter(lambda: list(islice(tasks, size)), [])
+        done = (
+            (measure_batch(self.job, b) for b in batches)
+            if executor is None
+            else run_batches(self.job, batches, executor)
+        )
+        terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+        options = {"disable": not (terminal or log_progress), "delay": 1, "mininterval": 0.2 if terminal else 20}
+        with tqdm(desc="Measuring", total=len(self.sources), unit=" events", **options) as progress:
+            for place, rows in chain.from_iterable(done):
+                table.add(place, rows)
+                if checkpoint is not None:
+                    checkpoint.save(keys.pop(place), rows)
+                progress.update()
+        for place, row in self._left_over(table.measured):
+            table.add(place, [row])
+        return table.finish()
 
     def observe(self, source: Source, observer: Observer, scale: str | None = None, channel: str | None = None) -> None:
         """Measure an event again, to show its records to an observer."""
@@ -79,27 +121,59 @@ class Survey:
         task = dataclasses.replace(task, headers=[h for h in task.headers if channel in (None, h.seed_id)])
         measure_event(dataclasses.replace(self.job, scales=scales), task, observer)
 
-    def _left_over(self, measured: set[tuple[str, str]]) -> list[Row]:
+    def _left_over(self, measured: set[tuple[str, str]]) -> Iterator[tuple[int, Row]]:
         """Rows for the channels whose traces are all far from every event. They go to the nearest one."""
-        rows = []
         why = "no data: the channel's records are at other times than the events"
         for seed_id, header in sorted({header.seed_id: header for header in self.waveforms.everything()}.items()):
             component = self.job.channels.component(seed_id, header.start, header.dip)
             scales = [s for s in self.job.scales if fits(component, s) and (seed_id, s.name) not in measured]
             if scales:
                 nearest = min(self._sound, key=lambda s: abs(s.time - header.start), default=self.sources[0])
-                rows += [blank_row(nearest, scale, seed_id, nearest.fault or why) for scale in scales]
-        return rows
+                place = next(place for place, source in enumerate(self.sources) if source is nearest)
+                yield from ((place, blank_row(nearest, scale, seed_id, nearest.fault or why)) for scale in scales)
 
 
-def as_table(rows: Iterable[Row]) -> pd.DataFrame:
-    listed = list(rows)
+def _light(task: Task, reach_s: float) -> Task:
+    """The task with only its own part of each long trace that is in memory, to be sent to a worker."""
+    start, end = task.source.time - _LEAD_S, task.source.time + reach_s + _LEAD_S
+    headers = [
+        dataclasses.replace(header, place=header.place.slice(UTCDateTime(start), UTCDateTime(end)))
+        if isinstance(header.place, Trace) and (header.start < start or header.end > end)
+        else header
+        for header in task.headers
+    ]
+    return dataclasses.replace(task, headers=headers)
+
+
+class _Collector:
+    """Gathers rows in any order. They are packed into tables as they come, being ten times smaller there."""
+
+    def __init__(self) -> None:
+        self.measured: set[tuple[str, str]] = set()
+        self._rows: list[Row] = []
+        self._places: list[int] = []
+        self._tables: list[pd.DataFrame] = []
+
+    def add(self, place: int, rows: list[Row]) -> None:
+        self.measured.update((row["channel"], row["scale"]) for row in rows)
+        self._rows += rows
+        self._places += [place] * len(rows)
+        if len(self._rows) >= 5000:
+            self._tables.append(_as_table(self._rows))
+            self._rows = []
+
+    def finish(self) -> pd.DataFrame:
+        table = pd.concat([*self._tables, _as_table(self._rows)] if self._rows else self._tables)
+        return table.iloc[np.argsort(self._places, kind="stable")].reset_index(drop=True)
+
+
+def _as_table(listed: list[Row]) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name, kind in COLUMNS.items():
         if name in _LEFT_OUT:
             continue
         if kind == "text":
-            columns[name] = pd.Series([row.get(name, "") for row in listed], dtype=object)
+            columns[name] = pd.Series([sys.intern(row.get(name, "")) for row in listed], dtype=object)
         else:
             columns[name] = np.array([row.get(name, math.nan) for row in listed], float)
         if kind == "time":

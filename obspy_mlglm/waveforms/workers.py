@@ -1,7 +1,9 @@
 """Running batches of events on any executor, with the job sent to each worker only when it lacks it."""
 
+import multiprocessing
 import os
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -20,6 +22,20 @@ _JOBS: dict[str, Job] = {}
 _RECEIVED: dict[str, Job] = {}
 _MOST_RECEIVED = 2
 _LEAST_IN_FLIGHT, _MOST_IN_FLIGHT = 2, 4096
+
+
+def leave_with_parent() -> None:
+    """End this worker process when its parent is killed. It would otherwise wait for work for ever."""
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        assert parent is not None
+        while parent.is_alive() and os.getppid() == started_by:
+            time.sleep(1)
+        os._exit(1)
+
+    started_by = os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def measure_batch(job: Job, batch: Batch) -> Done:
