@@ -350,7 +350,7 @@ def test_plots(result):
 
 
 def test_command(mlglm_command, tmp_path):
-    exact(bent).readings.to_csv(tmp_path / "readings.csv", index=False)
+    exact(bent).readings.drop(columns="scale").to_csv(tmp_path / "readings.csv", index=False)
 
     def run(out, *options):
         return mlglm_command("ml-scale", tmp_path / "readings.csv", "--out", tmp_path / out, "--no-report", *options)

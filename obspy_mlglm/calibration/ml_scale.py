@@ -21,7 +21,7 @@ from obspy_mlglm.calibration.set_aside import deselect
 from obspy_mlglm.calibration.terms import _fixed_rows
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import ConvergenceError, InputError, check_choice
-from obspy_mlglm.readings import SIGNAL, as_readings, numbers, usable
+from obspy_mlglm.readings import SIGNAL, UNNAMED_SCALE, as_readings, numbers, usable
 from obspy_mlglm.scales.registry import BUILT_IN, get_scale
 from obspy_mlglm.settings import OUTLIER_SIGMA, Config, Settings, as_settings
 
@@ -76,6 +76,8 @@ def invert_ml_scale(
 def prepare_ml(readings: Any, name: str, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """A checked copy of the scale's readings, and a note on the others."""
     table = as_readings(readings, needs=("amplitude_nm", "distance_km"), scale=name)
+    if (table["scale"] == UNNAMED_SCALE).all():  # a file that names no scale
+        table["scale"] = pd.Series(name, table.index, dtype=object)
     own = table["scale"].to_numpy() == name
     others = ", ".join(table["scale"][~own].unique())
     if others and not own.any():
