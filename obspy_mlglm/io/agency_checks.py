@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Floats
+from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.errors import MlglmWarning
 from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN
 from obspy_mlglm.readings import add_note, numbers, reject, usable
@@ -15,6 +15,7 @@ from obspy_mlglm.scales.registry import BUILT_IN
 
 # Agencies' formulae differ by tenths, and units by 3 or more.
 _MOST_OFF = 1.5
+_LEAST_TO_COMPARE = 5
 _CURE = "If that is wrong, give the unit with --unit TYPE=UNIT (in Python, units=)."
 
 
@@ -45,6 +46,25 @@ def check_units(readings: pd.DataFrame, event_magnitudes: Mapping[str, float]) -
             why = f"no unit: the amplitude type {kind!r} disagrees with the bulletin. Give it with --unit {kind}=UNIT"
             reject(readings, rows & np.isnan(reported), why)
             warnings.warn(f"{about}, so they are not used. {_CURE}", MlglmWarning, stacklevel=4)
+
+
+def check_positions(readings: pd.DataFrame, listed: Bools) -> None:
+    """Forget, in place, a position from a station list that is evidently of another station with the same code.
+
+    ``listed`` marks the rows whose distance comes from a list. The sign is a magnitude that alone disagrees with
+    the bulletin's.
+    """
+    reported = numbers(readings, "reported_magnitude")
+    if not (listed & np.isfinite(reported)).any():
+        return
+    wrong = np.zeros(len(readings), bool)
+    for scale, rows in readings.groupby("scale").indices.items():
+        off = _magnitudes(readings.iloc[rows], scale) - reported[rows]
+        if np.isfinite(off).sum() >= _LEAST_TO_COMPARE:
+            deviation = np.abs(off - np.nanmedian(off))
+            wrong[rows] = listed[rows] & (deviation > max(0.1, 10 * np.nanmedian(deviation)))
+    readings.loc[wrong, ["distance_km", "azimuth_deg", "station_latitude", "station_longitude"]] = np.nan
+    add_note(readings, wrong, "the listed position does not fit the bulletin")
 
 
 def use_reported_magnitudes(readings: pd.DataFrame) -> None:

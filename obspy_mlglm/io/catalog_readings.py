@@ -31,7 +31,9 @@ def readings_in(catalog: Any, overrides: Overrides) -> tuple[pd.DataFrame, pd.Da
         scales, used = {row.get("scale") for row in rows}, {row.get("amplitude_id") for row in rows} | carriers
         foreign += [row for row in _Event(event, name, overrides).rows(used - {"", None}) if row["scale"] not in scales]
     own.sort(key=lambda row: row.pop("row", 0))
-    return pd.DataFrame(own).rename(columns={ROW_COLUMN: "row"}), pd.DataFrame(foreign)
+    table = pd.DataFrame(own).rename(columns={ROW_COLUMN: "row"})
+    text = {name: object for name, kind in table.dtypes.items() if isinstance(kind, pd.StringDtype)}
+    return table.astype(text), pd.DataFrame(foreign)
 
 
 def _own_rows(event: Any, name: str) -> tuple[list[Row], set[str]]:
@@ -235,7 +237,7 @@ def _moved(path: tuple[float, float], start: Any, end: Any) -> tuple[float, floa
     )
     if shift_km < 0.005 * path[0]:
         return path
-    arc, shift, turn = np.radians([path[0] / KM_PER_DEGREE, shift_km / KM_PER_DEGREE, path[1] - towards])
+    arc, shift, turn = np.radians([path[0] / KM_PER_DEGREE, float(shift_km) / KM_PER_DEGREE, path[1] - float(towards)])
     cosine = np.cos(arc) * np.cos(shift) + np.sin(arc) * np.sin(shift) * np.cos(turn)
     distance_km = float(np.degrees(np.arccos(np.clip(cosine, -1, 1))) * KM_PER_DEGREE)
     return distance_km, path[1] if shift_km < 0.05 * distance_km else math.nan

@@ -16,7 +16,7 @@ from obspy_mlglm.errors import InputError, MlglmWarning
 from obspy_mlglm.io import ims, nordic
 from obspy_mlglm.io.bulletin_lines import BulletinEvent, amplitude_id
 from obspy_mlglm.io.files import PathName
-from obspy_mlglm.io.identifiers import PREFIX, has_uuid, id_part, renumber, set_tag, stabilise_ids
+from obspy_mlglm.io.identifiers import PREFIX, has_uuid, id_part, origin_of, renumber, set_tag, stabilise_ids
 from obspy_mlglm.io.text import read_head, sized_file
 from obspy_mlglm.io.xml_events import is_xml, read_xml_events
 
@@ -145,7 +145,14 @@ def _mend_amplitudes(event: Any, parsed: BulletinEvent) -> None:
 
 
 def _mend_for_quakeml(event: Any) -> None:
-    """QuakeML has no pick without a time, and no stream without a network code."""
+    """QuakeML has no pick without a time, no origin without an epicentre, and no stream without a network code."""
+    # In Nordic files such origins only carry another agency's magnitude.
+    unplaced = {
+        str(o.resource_id) for o in event.origins if None in (o.latitude, o.longitude) and o is not origin_of(event)
+    }
+    event.origins = [origin for origin in event.origins if str(origin.resource_id) not in unplaced]
+    for magnitude in event.magnitudes:
+        magnitude.origin_id = None if str(magnitude.origin_id) in unplaced else magnitude.origin_id
     timeless = {str(pick.resource_id) for pick in event.picks if pick.time is None}
     event.picks = [pick for pick in event.picks if pick.time is not None]
     for origin in event.origins:

@@ -69,7 +69,7 @@ def map_columns(
         elif len(parts) > 1:
             mapped[name] = _joined(parts, "." if kind == "text" else " ")
     rest = table[[name for name in table if name not in used and name not in mapped]]
-    return pd.concat([pd.DataFrame(mapped, table.index, dtype=object), rest], axis=1), means
+    return pd.concat([pd.DataFrame(mapped, table.index), rest], axis=1) if mapped else table, means
 
 
 def _joined(parts: list[pd.Series], mark: str) -> pd.Series:

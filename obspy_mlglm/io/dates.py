@@ -32,10 +32,15 @@ def parse_times(column: pd.Series, place: Callable[[int], str]) -> pd.Series:
         return as_times(column)
     codes, distinct = pd.factorize(column.to_numpy(object))
     # pandas also takes a bare year or month, and reads 2021-044 and the like in its own way.
-    iso = pd.Series([text if len(text) > 9 and text[4] == "-" == text[7] else "" for text in distinct], dtype=object)
-    times = pd.to_datetime(iso, utc=True, format="ISO8601", errors="coerce").dt.tz_localize(None).dt.as_unit("us")
+    # Without the Z it is several times faster.
+    iso = [text.removesuffix("Z") if text[4:8:3] == "--" and len(text) > 9 else "" for text in distinct.tolist()]
+    times = (
+        pd.to_datetime(pd.Series(iso, dtype=object), cache=False, utc=True, format="ISO8601", errors="coerce")
+        .dt.tz_localize(None)
+        .dt.as_unit("us")
+    )
     values = np.append(times.to_numpy(), np.datetime64("NaT", "us"))
-    others = {i: distinct[i].strip() for i in np.flatnonzero(times.isna()) if distinct[i].strip()}
+    others = {int(i): distinct[i].strip() for i in np.flatnonzero(times.isna()) if distinct[i].strip()}
     day_first = _order(others, lambda i: place(int(np.argmax(codes == i))))
     for i, text in others.items():
         values[i] = _parse(text, day_first)

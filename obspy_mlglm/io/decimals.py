@@ -51,6 +51,8 @@ def with_points(columns: dict[str, Any], lines: Any, delimiter: str, file: Path)
 
 def as_floats(cells: Any) -> tuple[Floats, Any]:
     """Text as numbers, to the last digit, and which cells are neither a number nor a word for a missing one."""
+    if getattr(cells, "dtype", None) == np.float64:
+        return np.array(cells), np.zeros(len(cells), bool)
     cells = np.asarray(cells, object)
     try:
         if "_" not in "".join(cells):  # Python would read 1_0 as 10

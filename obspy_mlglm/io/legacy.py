@@ -88,7 +88,7 @@ def read_control(path: PathName) -> Control:
 
 def read_event_files(path: PathName, control: Control) -> pd.DataFrame:
     """The readings of the event files that a control file lists, which lie beside it. They are not checked yet."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for number, line in control.events:
         match = _EVENT.match(line)
         if not match:

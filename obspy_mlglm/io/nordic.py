@@ -31,7 +31,9 @@ _DATE_SPANS = ((1, 5), (6, 8), (8, 10), (11, 13), (13, 15))
 
 
 def is_nordic(head: str) -> bool:
-    return bool(_HEADER.match(next((line for line in head.split("\n") if line.strip()), "").ljust(80)))
+    return bool(
+        _HEADER.match(next((line for line in head.replace("\u00a0", " ").split("\n") if line.strip()), "").ljust(80))
+    )
 
 
 def read_nordic_events(path: PathName) -> list[BulletinEvent]:
@@ -39,7 +41,7 @@ def read_nordic_events(path: PathName) -> list[BulletinEvent]:
     text = read_text(path, "Nordic", quiet=True)
     if not is_nordic(text[:10_000]):
         raise InputError(f"{path} is not in Nordic format: it does not start with a hypocentre line.")
-    lines = text.split("\n")
+    lines = text.replace("\u00a0", " ").split("\n")
     if len(lines[-1].rstrip()) > 0 and len(lines[-1]) < 79:
         raise cut_short(path, len(lines))
     return make_names_unique([_event(block, start) for start, block in _blocks([_card(line) for line in lines])])
@@ -48,7 +50,8 @@ def read_nordic_events(path: PathName) -> list[BulletinEvent]:
 def _card(line: str) -> str:
     """A line of 80 characters. SEISAN counts bytes, so letters outside ASCII move the type of a line to the left."""
     line = line.rstrip()
-    if not line.isascii() and len(line) != 80 and (len(line) > 80 or len(line.encode()) >= 80):
+    moved = not line.isascii() and len(line) != 80 and (len(line) > 80 or len(line.encode()) >= 80)
+    if moved and not re.fullmatch(r" *[\d.]+ +\d+", line[70:]):  # a phase line ends with a distance and an azimuth
         return line[:-1][:79].ljust(79) + line[-1]
     return line.ljust(80)
 
@@ -77,13 +80,13 @@ def _event(lines: list[str], start: int) -> BulletinEvent:
         event.name = name_by_time(event.time) if event.time else event.name
     else:
         event.fault = f"bad row: line {start}: the event does not start with a hypocentre line"
-    titles = next((line for line in lines if line[79] == "7"), None)
+    titles = next((line for line in lines if line.startswith((" STAT SP ", " STAT COM NTLO"))), None)
     for number, line in enumerate(lines, start):
         if line[79] == "1" or number == start:
             event.magnitudes += _magnitudes(Fields(line, number))
         elif line[79] == "H" and line[1:15] == lines[0][1:15] and line[60:63] in ("   ", lines[0][45:48]):
             _read_origin(event, Fields(line, number), (16, 22), (23, 32), (33, 43), (44, 52))
-        elif line[79] in " 4" and not _HEADER.match(line):
+        elif line[79] in " 4" and not _HEADER.match(line) and line != titles:
             new = "COM NTLO" in titles if titles else bool(_NEW_CLOCK.match(line))
             _read_phase(event, Fields(line, number), new)
     return event

@@ -62,9 +62,8 @@ def build_catalog(
     result = obspy.Catalog(resource_id=f"{PREFIX}/catalog") if catalog is None else catalog.copy()
     by_name = dict(zip(event_names(result), result, strict=True))
     rows_of: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for place, row in enumerate(_records(in_order(readings))):
-        own_column = {ROW_COLUMN: row["row"]} if "row" in row else {}
-        rows_of[row["event"]][row["scale"]].append(row | own_column | {"row": place})
+    for place, row in enumerate(_records(in_order(readings).rename(columns={"row": ROW_COLUMN}))):
+        rows_of[row["event"]][row["scale"]].append(row | {"row": place})
     summaries = {(row["event"], row["scale"]): row for row in ([] if events is None else _records(events))}
     if preferred_scale is not None and preferred_scale not in set(readings["scale"]):
         raise InputError(f"preferred_scale is {preferred_scale!r}, which is not among the scales that were computed.")

@@ -16,6 +16,7 @@ from obspy_mlglm.io.columns import join_date_and_time, map_columns, with_usual_n
 from obspy_mlglm.io.dates import parse_times
 from obspy_mlglm.io.decimals import as_floats
 from obspy_mlglm.io.files import PathName
+from obspy_mlglm.io.headers import usual_name
 from obspy_mlglm.io.tables import read_rows
 from obspy_mlglm.readings import CLIPPED, COLUMNS, NOISE, SIGNAL, add_note, as_readings, numbers, reject, usable
 from obspy_mlglm.scales.registry import BUILT_IN
@@ -33,7 +34,7 @@ def read_reading_table(
     """Checked readings. A bad row is rejected, with its line number in the reason."""
     for name in units:
         check_choice("quantity for a unit", name, ("amplitude", "distance", "depth"))
-    cells, misfits = read_rows(path, "readings")
+    cells, misfits = read_rows(path, "readings", lambda name: _holds_numbers(name, columns))
     cells, means = map_columns(cells, columns, path)
     cells = with_usual_names(cells)
     for name in ("event", "station"):
@@ -88,8 +89,8 @@ class _Rows:
 
     def read_numbers(self, means: Mapping[str, list[pd.Series]]) -> None:
         for name in list(self.table):
-            if COLUMNS.get(name) == "number" or name == "hypocentral_km" or _has_unit(name):
-                parts = [self._numbers(name, part.to_numpy(object)) for part in means.get(name, [self.table[name]])]
+            if _is_quantity(name):
+                parts = [self._numbers(name, part.to_numpy()) for part in means.get(name, [self.table[name]])]
                 self.table[name] = np.mean(parts, axis=0) if len(parts) > 1 else parts[0]
 
     def _numbers(self, name: str, cells: Any) -> Floats:
@@ -145,8 +146,15 @@ class _Rows:
             warnings.warn(f"{message} Such rows: {self.no_time.sum()}.", MlglmWarning, stacklevel=4)
 
 
-def _has_unit(name: str) -> bool:
-    return bool(_AMPLITUDE.fullmatch(name) or _LENGTH.fullmatch(name))
+def _is_quantity(name: str) -> bool:
+    has_unit = _AMPLITUDE.fullmatch(name) or _LENGTH.fullmatch(name)
+    return COLUMNS.get(name) == "number" or name == "hypocentral_km" or bool(has_unit)
+
+
+def _holds_numbers(name: str, columns: Mapping[str, str]) -> bool:
+    """Whether a column of the file is used only for quantities."""
+    uses = [ours for ours, given in columns.items() if name in (str(given).lower(), *str(given).lower().split("+"))]
+    return all(map(_is_quantity, uses or [usual_name(name)]))
 
 
 def _as_it_was(column: pd.Series) -> Any:

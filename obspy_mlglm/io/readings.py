@@ -14,7 +14,7 @@ from obspy.core.event import Event
 from obspy_mlglm.errors import InputError, MlglmWarning, check_choice
 from obspy_mlglm.geometry import distance_azimuth
 from obspy_mlglm.io import ims, legacy, nordic
-from obspy_mlglm.io.agency_checks import check_units, use_reported_magnitudes
+from obspy_mlglm.io.agency_checks import check_positions, check_units, use_reported_magnitudes
 from obspy_mlglm.io.amplitude_types import Overrides
 from obspy_mlglm.io.bulletin_lines import readings_of
 from obspy_mlglm.io.catalog_readings import network_magnitude_of, readings_in
@@ -164,6 +164,8 @@ class Reader:
         if rows.empty:
             return rows
         readings = self._placed(as_readings(rows))
+        if self.positions is not None:
+            check_positions(readings, np.isnan(numbers(rows, "distance_km")))
         if "unit_given" in readings:
             check_units(readings, event_magnitudes)
         use_reported_magnitudes(readings)

@@ -22,9 +22,12 @@ from obspy_mlglm.waveforms.access import find_files
 
 _COLUMNS = ["station", "latitude", "longitude"]
 _NUMBER = r"[-+]?\d+\.?\d*"
+_GAP = r'[ "]*[,;\t][ "]*'
 _PATTERNS = {
     "hyp": re.compile(r"[ -](.{5})([ \d]{2})([ \d.]{5})([NS])([ \d]{3})([ \d.]{5})([EW])"),
-    "isc": re.compile(rf"\s*([^\s,]+) *, *[^\s,]+ *, *({_NUMBER}) *, *({_NUMBER}) *, *(?:{_NUMBER})?\s*$"),
+    "isc": re.compile(
+        rf'[ "]*([^\s,;"]+){_GAP}[^\s,;"]+{_GAP}({_NUMBER}){_GAP}({_NUMBER}){_GAP}(?:{_NUMBER})?[\s,;"]*$'
+    ),
     "list": re.compile(rf"""\s*["']([^"']+)["'][\s,]+({_NUMBER})[\s,]+({_NUMBER})(?:\s|$)"""),
 }
 # Two positions of one code that are nearer than this are the same station.

@@ -2,6 +2,8 @@
 
 import io
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,8 @@ MOST_COLUMNS = 2000
 _FORMULA = re.compile(r"'*[=+\-@\t\r].", re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[,;\t"\n\r]|^#')
 _ROWS_AT_ONCE = 100_000
+# Before 3.1, pandas gets the last digit of a float right only on request.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 def read_table(path: PathName, what: str = "table") -> pd.DataFrame:
@@ -27,26 +31,52 @@ def read_table(path: PathName, what: str = "table") -> pd.DataFrame:
     table, faults = read_rows(path, what)
     for line, fault in faults.items():
         raise InputError(f"{path}, line {line}: {fault}.")
-    return table
+    # "Yield (kt)" is yield_kt.
+    names = {name: usual_name(name) for name in table if re.match(r"(yield|magnitude)\W", name)}
+    return table.rename(columns={name: usual for name, usual in names.items() if usual not in table})
 
 
-def read_rows(path: PathName, what: str) -> tuple[pd.DataFrame, dict[int, str]]:
-    """The table, and by line number what is wrong with each row whose cells do not fit the header."""
+def read_rows(
+    path: PathName, what: str, is_number: Callable[[str], bool] | None = None
+) -> tuple[pd.DataFrame, dict[int, str]]:
+    """The table, and by line number what is wrong with each row whose cells do not fit the header.
+
+    Where the columns that ``is_number`` names hold only plain numbers, they come as floats, which is much faster.
+    """
     file, text = Path(path), read_text(path, what)
     lines = text.split("\n")
     header = find_header(lines)
-    if header is None or text.lstrip()[:1] in "<{":
+    if header is None or text[:1000].lstrip()[:1] in ("<", "{"):
         raise InputError(f"{file} is not a table. Give the {what} as CSV, with a header that names the columns.")
     if len(header.names) > MOST_COLUMNS:
         raise InputError(f"{file} has more than the limit of {MOST_COLUMNS} columns. Check that it is the right file.")
-    cells, numbers = _split(lines, header, file)
+    del text
+    floats = [place for place, name in enumerate(header.names) if is_number and is_number(name)]
+    if floats:
+        with suppress(ValueError):
+            return _rows(lines, header, file, floats)
+    return _rows(lines, header, file, [])
+
+
+def _rows(lines: list[str], header: Header, file: Path, floats: list[int]) -> tuple[pd.DataFrame, dict[int, str]]:
+    cells, numbers = _split(lines, header, file, floats)
     faults, comments = _misfits(lines, numbers, header, file)
-    cells = [_tidy(column) for column in cells]
+    cells = [_tidy(column) if column.dtype == object else column for column in cells]
     keep = ~(_blank_or_header(cells, header.names) | np.isin(numbers, comments)) | np.isin(numbers, list(faults))
-    columns, numbers = _named([column[keep] for column in cells], header, file), numbers[keep]
-    numeric = {name: column for name, column in columns.items() if COLUMNS.get(usual_name(name), "number") == "number"}
-    columns |= with_points(numeric, numbers, header.delimiter, file)
-    return pd.DataFrame(columns, pd.Index(numbers), dtype=object), faults
+    if not keep.all():
+        cells, numbers = [column[keep] for column in cells], numbers[keep]
+    columns = _named(cells, header, file)
+    numeric = {
+        name: column
+        for name, column in columns.items()
+        if column.dtype == object and COLUMNS.get(usual_name(name), "number") == "number"
+    }
+    respelled = with_points(numeric, numbers, header.delimiter, file)
+    if respelled and floats:
+        raise ValueError("The decimal mark must be told from all columns together.")
+    index = pd.Index(numbers)
+    series = {name: pd.Series(column, index, column.dtype) for name, column in (columns | respelled).items()}
+    return pd.DataFrame(series, index, copy=False), faults
 
 
 def read_distance_table(path: PathName) -> pd.DataFrame:
@@ -59,18 +89,20 @@ def read_distance_table(path: PathName) -> pd.DataFrame:
     return table.rename(columns=lambda name: re.sub(r"^(\d+),(\d+)$", r"\1.\2", name)).reset_index(drop=True)
 
 
-def _split(lines: list[str], header: Header, file: Path) -> tuple[list[Any], Any]:
+def _split(lines: list[str], header: Header, file: Path, floats: list[int]) -> tuple[list[Any], Any]:
     """The columns below the header, and the line on which each row starts."""
     body = lines[header.line + 1 : len(lines) - (not lines[-1])]
     if header.delimiter == " ":
         body = [line.strip() for line in body]
     width = len(header.names)
     # A first row of the full width keeps pandas from drawing conclusions from a short one.
-    source = "\n".join([header.delimiter.join("x" * width), *body, ""]).encode()
+    source = "\n".join([header.delimiter.join("0" * width), *body, ""]).encode()
     try:
         table = pd.read_csv(
-            io.BytesIO(source), sep=header.delimiter, header=None, usecols=range(width), dtype=object,
-            na_filter=False, skip_blank_lines=False, skipinitialspace=True, low_memory=False,
+            io.BytesIO(source), sep=header.delimiter, header=None, usecols=range(width),
+            dtype={place: float if place in floats else object for place in range(width)},
+            na_values={place: [""] for place in floats}, na_filter=bool(floats), keep_default_na=False,
+            skip_blank_lines=False, skipinitialspace=True, names=range(width), **_EXACT_FLOATS,
         )  # fmt: skip
     except ValueError as error:
         unpaired = [i for i, line in enumerate(lines, 1) if line.count('"') % 2]
@@ -78,10 +110,10 @@ def _split(lines: list[str], header: Header, file: Path) -> tuple[list[Any], Any
             why = "a quotation mark is never closed, or the file is cut short. Mend this line"
             raise InputError(f"{file}, line {unpaired[-1]}: {why}.") from error
         raise InputError(f"{file} cannot be read as a table: {error}") from error
-    cells = [column.to_numpy(object)[1:] for _, column in table.items()]
+    cells = [column.to_numpy()[1:] for _, column in table.items()]
     heights = np.ones(len(table) - 1, int)
     if heights.size != len(body):
-        heights += sum(np.array([cell.count("\n") for cell in column]) for column in cells)
+        heights += sum(np.array([cell.count("\n") for cell in column]) for column in cells if column.dtype == object)
     return cells, header.line + 2 + np.cumsum(heights) - heights
 
 
@@ -90,12 +122,13 @@ def _misfits(lines: list[str], numbers: Any, header: Header, file: Path) -> tupl
     faults, comments, delimiter = {}, [], header.delimiter
     width = len(header.names)
     needed = max(i for i, name in enumerate(["-", *header.names]) if name)
-    for start, end in zip(numbers.tolist(), [*numbers[1:].tolist(), len(lines) + 1][: len(numbers)], strict=True):
+    ends = np.append(numbers[1:], len(lines) + 1)
+    plain = np.array([line.count(delimiter) == width - 1 and '"' not in line and "#" not in line for line in lines])
+    for row in np.flatnonzero(~plain[numbers - 1] | (delimiter == " ")):
+        start, end = int(numbers[row]), int(ends[row])
         line = lines[start - 1]
-        if line.count(delimiter) == width - 1 and line[:1] != "#" and delimiter != " " and '"' not in line:
-            continue
         cells = cells_of("\n".join(lines[start - 1 : end - 1]).rstrip("\n") if '"' in line else line, delimiter)
-        if not line.strip() or (line.lstrip()[:1] == "#" and (len(cells) != width or not any(cells[1:]))):
+        if not line.strip() or (line.lstrip().startswith(("#", "```")) and (len(cells) != width or not any(cells[1:]))):
             comments.append(start)
         elif len(cells) < needed and end > len(lines) and lines[-1] and any(map(str.strip, cells)):
             raise cut_short(file, start)
@@ -113,8 +146,10 @@ def _may_be_shifted(cells: list[str], header: Header) -> bool:
 
 def _tidy(cells: Any) -> Any:
     """Cells without stray spaces, and without the apostrophe that guards a formula."""
-    joined = "\0".join(["", *cells, ""])
-    if joined.isascii() and not any(mark in joined for mark in (" \0", "\0 ", "\t", "\n", "\0'", '\0="')):
+    joined = "\0".join(["", *cells.tolist(), ""])
+    # Looking for one character is much faster than looking for two.
+    marks = ((" ", " \0"), (" ", "\0 "), ("\t", "\t"), ("\n", "\n"), ("'", "\0'"), ('"', '\0="'))
+    if joined.isascii() and not any(character in joined and mark in joined for character, mark in marks):
         return cells
     codes, distinct = pd.factorize(cells)
     return np.array([_unguarded(cell.strip().strip("\u200b")) for cell in distinct], object)[codes]
@@ -129,9 +164,10 @@ def _unguarded(cell: str) -> str:
 def _blank_or_header(cells: list[Any], names: list[str]) -> Any:
     """Which rows are empty, or repeat the header, as they do in files that were joined."""
     found = np.zeros(cells[0].size, bool)
-    first = names[0]
-    for row in np.flatnonzero(pd.Series(cells[0], dtype=object).isin(["", first, first.title(), first.upper()])):
-        texts = [column[row].lower() for column in cells]
+    first = next((place for place, column in enumerate(cells) if column.dtype == object), 0)
+    spellings = ["", np.nan, names[first], names[first].title(), names[first].upper()]
+    for row in np.flatnonzero(pd.Series(cells[first], dtype=object).isin(spellings)):
+        texts = ["" if pd.isna(column[row]) else str(column[row]).lower() for column in cells]
         found[row] = not any(texts) or texts == names
     return found
 

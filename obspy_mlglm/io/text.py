@@ -51,8 +51,9 @@ def read_text(path: PathName, what: str, *, quiet: bool = False) -> str:
     head = decode_head(start)
     if start.startswith(_WORKBOOKS):
         raise InputError(f"{file} is a workbook or a ZIP archive. Save the {what} as CSV, or unpack the archive.")
-    if _CONTROL.search(head, 0, 4096):
-        raise InputError(f"{file} is not a text file. Give the {what} file.")
+    if control := _CONTROL.search(head, 0, 4096):
+        line = head.count("\n", 0, control.start()) + 1
+        raise InputError(f"{file} is not a text file: line {line} has control characters. Give the {what} file.")
     _check_lines(head, file)
     text = _plain_lines(_decode(read_bytes(file), file, quiet))
     if not text or text.isspace():
@@ -111,6 +112,10 @@ def _decode(raw: bytes, file: Path, quiet: bool) -> str:
         if encoding != "utf-8":
             raise InputError(f"{file} is cut short, or is damaged {encoding.upper()}. Save it again.") from error
         line = raw.count(b"\n", 0, error.start) + 1
+    mixed = raw.decode("utf-8", "surrogateescape")
+    stray = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(re.findall("[^\x00-\x7f]", mixed)) > 3 * stray:  # UTF-8 after all, with a few bytes pasted into it
+        return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), mixed)
     encoding = _code_page(raw)
     if not quiet:
         warnings.warn(
@@ -127,9 +132,12 @@ def _code_page(raw: bytes) -> str:
     words = re.findall(rb"[\x80-\xff]+", raw)[:2000]
     if 2 * sum(len(word) > 2 for word in words) < len(words):
         return "cp1252"
+    cyrillic = b" ".join(words).decode("cp1251", "replace").split()
+    if all(re.fullmatch("[А-ЯЁІЇЄ]?[а-яёіїєґ]*|[А-ЯЁІЇЄ]+", word) for word in cyrillic):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    guess = from_bytes(b"\n".join(re.findall(rb"(?:[\x80-\xff].?)+", raw)[:2000]), cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
 
 

@@ -35,7 +35,7 @@ def read_xml_events(file: Path) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            catalog = obspy.read_events(io.BytesIO(etree.tostring(root)), "SC3ML" if name == "seiscomp" else "QUAKEML")
+            catalog = obspy.read_events(io.BytesIO(etree.tostring(root)), "QUAKEML" if name == "quakeml" else None)
     except Exception as error:  # ObsPy's readers fail in many ways
         raise InputError(f"{file} cannot be read as a catalogue: {error}") from error
     for event in catalog if name == "seiscomp" else ():
