@@ -29,6 +29,8 @@ _PUBLIC = {
     "demo": ("demo_data",),
     "io.calibration": ("read_calibration",),
     "io.quakeml": ("to_catalog",),
+    "io.seisan_export": ("export_seisan",),
+    "io.seiscomp_export": ("export_seiscomp",),
     "io.readings": ("read_readings",),
     "pipeline": ("compute_magnitudes", "measure"),
 }

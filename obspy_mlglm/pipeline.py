@@ -81,7 +81,7 @@ class MagnitudeResult(Result):
             return
         given = {} if self._catalog is None else dict(zip(event_names(self._catalog), self._catalog, strict=True))
         sources = {source.event: [source] for source in self._sources or ()}
-        summaries, taken = self.events.groupby("event", sort=False).indices, set()
+        summaries, taken = self.events.groupby("event", sort=False).indices, set[str]()
         for name, rows in self.readings.groupby("event", sort=False).indices.items():
             catalog = _single_event_catalog(given[name], name) if name in given else None
             stem = id_part(name).lstrip(".")

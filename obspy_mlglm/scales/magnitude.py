@@ -50,7 +50,7 @@ def station_magnitude(
     values = {**scale.constants, **scale.given}
     values |= {name: _as_numbers(scale, name, values[name]) for name in _numeric(scale)}
     magnitude, faults = _evaluate(scale, arrays, values)
-    defaults = [name for name in scale.regional if name not in scale.given]
+    defaults = [name for name in _regional(scale) if name not in scale.given]
     if "q0" in defaults:  # unlike the constants of ML, this default is no standard
         warnings.warn(f"{scale.name}: {_default_note(scale, defaults)}", MlglmWarning, stacklevel=2)
     if faults:
@@ -136,7 +136,7 @@ def _magnitudes_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, setti
     magnitude, faults = _evaluate(scale, arrays, values)
     for outside, why in faults:
         reject(readings, among(outside), why)
-    _note_defaults(readings, rows, scale, {name: among(defaulted[name]) for name in scale.regional})
+    _note_defaults(readings, rows, scale, {name: among(defaulted[name]) for name in _regional(scale)})
     return magnitude
 
 
@@ -154,6 +154,9 @@ def _note_defaults(readings: pd.DataFrame, rows: Bools, scale: Scale, defaulted:
         names = [name for bit, name in enumerate(defaulted) if code >> bit & 1]
         if names:
             add_note(readings, pattern == code, _default_note(scale, names))
+    if "q0" in defaulted:
+        far = defaulted["q0"] & (numbers(readings, "distance_km") > 1000)
+        add_note(readings, far, f"{DEFAULT_NOTE}attenuation (beyond 1000 km it can be wrong by a whole unit: set q0)")
 
 
 def _default_note(scale: Scale, names: list[str]) -> str:
@@ -188,6 +191,11 @@ def check_constants(scale: Scale) -> None:
     _magnitudes_of_rows(pd.DataFrame([row]), np.ones(1, bool), scale, Settings())
 
 
+def _regional(scale: Scale) -> tuple[str, ...]:
+    """The regional constants that the formula uses. A curve of ML takes the place of them all."""
+    return () if np.size(scale.given.get("log_a0", ())) > 1 else scale.regional
+
+
 def _numeric(scale: Scale) -> list[str]:
     return [name for name, default in scale.constants.items() if isinstance(default, int | float)]
 
@@ -220,6 +228,10 @@ def _evaluate(scale: Scale, arrays: Any, constants: dict[str, Any]) -> tuple[Flo
         (np.isnan(distance), "no distance: the reading has none"),
         *range_faults(scale, distance, depth),
     ]
+    if np.shape(constants.get("hypocentral_km")) == (2,):
+        near, far = map(float, constants["hypocentral_km"])
+        why = f"out of range: {scale.name} was calibrated at hypocentral distances of {near:.4g}-{far:.4g} km"
+        faults.append((_outside(np.hypot(distance, depth), (near, far)), why))
     if scale.period_s:
         low, high = scale.period_s
         faults.append((np.isnan(period), f"no period: {scale.name} needs one"))

@@ -197,16 +197,26 @@ class _Newton:
         stretch = pull / self.sigma_information
         return shift - stretch * response, float(stretch), float(score @ shift + pull * stretch)
 
+    def _spent(self, weight: Floats) -> float:
+        """The degrees of freedom that the terms take from σ: the leverage of the two-sided values.
+
+        The part of a term that bounds determine costs none. Counting it makes σ 5 % too large at six readings
+        to a term.
+        """
+        model, closed = self.model, weight.copy()
+        closed[self.values.one_sided] = 0
+        groups = np.bincount(model.group, closed, model.n_groups) @ self.normal.own_variance
+        coefficients = float(np.count_nonzero(~model.pinned))
+        if model.penalty.shape[0]:
+            coefficients -= self.normal.factor.quadratic(model.penalty).sum()
+        return float(groups + coefficients * closed.sum() / weight.sum())
+
     def finish(self, point: _Point, spare: float) -> Fit:
         model, sigma, dof = self.model, point.sigma, np.inf
         if self.free_sigma:
             # n exact values hold 2n of information on log σ. Bounds count by what they add to it.
             n_effective = self.sigma_information / 2
-            informed = np.minimum(np.bincount(model.group, point.likelihood.weight, model.n_groups), 1)
-            n_terms = informed[model.free_groups].sum() + np.count_nonzero(~model.pinned)
-            if model.penalty.shape[0]:
-                n_terms -= self.normal.factor.quadratic(model.penalty).sum()
-            dof = max(n_effective - n_terms, min(spare, n_effective), 0.5)
+            dof = max(n_effective - self._spent(point.likelihood.weight), min(spare, n_effective), 0.5)
             sigma *= np.sqrt(max(n_effective - point.penalty_z @ point.penalty_z, dof) / dof)
         groups, coefficients = np.split(point.terms, [model.n_groups])
         return Fit(

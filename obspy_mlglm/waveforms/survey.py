@@ -82,7 +82,8 @@ class Survey:
 
         A terminal shows a progress bar; with ``log_progress``, so does a log file, now and then.
         """
-        table, keys = _Collector(), {}
+        table = _Collector()
+        keys: dict[int, str] = {}
 
         def unfinished() -> Iterator[tuple[int, Task]]:
             for place, source in enumerate(self.sources):

@@ -1,0 +1,129 @@
+"""Real records, against analysts and published magnitudes. docs/validation.md names the data."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pandas as pd
+import pytest
+from obspy.io.quakeml.core import _validate
+
+import obspy_mlglm as mlglm
+
+ALL_COMPONENTS = {"scales": {"ML": {"components": "all"}}}
+
+
+def run(folder, scales, **options):
+    return mlglm.compute_magnitudes(folder / "waveforms", folder / "stations", folder / "events.csv", scales, **options)
+
+
+@cache
+def explosions(data):
+    folder = data / "nnsn-explosions"
+    return mlglm.measure(
+        folder / "waveforms", folder / "stations", folder / "events.csv", ["mb_Pa", "mb_Pb", "mb_Pmax"]
+    )
+
+
+def test_amplitudes_agree_with_the_analyst(data):
+    readings = run(data / "seisan-readings", ["mb", "mB_BB", "ML"], config=ALL_COMPONENTS).readings
+    same = 0
+    for read in pd.read_csv(data / "seisan-readings" / "analyst_readings.csv").itertuples():
+        scale = {"IAmb": "mb", "IVmB_BB": "mB_BB", "IAML": "ML"}[read.phase]
+        channel = rf"\.{read.station}\..*\.{read.component[0]}.{read.component[-1]}"
+        (ours,) = readings[
+            (readings.event == read.event) & (readings.scale == scale) & readings.channel.str.contains(channel)
+        ].itertuples()
+        assert ours.status == "signal"
+        off = np.log10(ours.amplitude_nm * (2 * np.pi / ours.period_s if scale == "mB_BB" else 1) / read.amplitude_nm)
+        if abs((ours.time - pd.Timestamp(read.time).tz_localize(None)).total_seconds()) < read.period_s:
+            same += 1
+            assert abs(off) < {"mb": 0.05, "ML": 0.15, "mB_BB": 0.1}[scale]
+        else:  # another swing is read only where it is at least as large
+            assert -0.05 < off < 0.2
+    assert same >= 8
+
+
+def test_balapan_phases_against_table_10(data):
+    """Jih et al. (1993): Pb - Pa is 0.27 and Pmax - Pa 0.49."""
+    signals = explosions(data).query("region == 'Balapan' and status == 'signal'")
+    phases = signals.pivot(index=["event", "channel"], columns="scale", values="magnitude")
+    assert phases.mb_Pa.count() > 30
+    assert (phases.mb_Pb - phases.mb_Pa).median() == pytest.approx(0.27, abs=0.1)
+    assert (phases.mb_Pmax - phases.mb_Pa).median() == pytest.approx(0.49, abs=0.1)
+
+
+def test_balapan_magnitudes_against_table_3(data):
+    readings = explosions(data).query("region == 'Balapan' and scale == 'mb_Pmax'")
+    result = mlglm.invert_joint(readings)
+    published = pd.read_csv(Path(__file__).parent / "published" / "balapan_magnitudes.csv").set_index("date").mb_Pmax
+    dates = readings.groupby("event").origin_time.first().dt.strftime("%Y-%m-%d")
+    offsets = (result.events.set_index("event").magnitude - dates.map(published)).dropna()
+    assert len(offsets) >= 10 and 0.3 < offsets.median() < 0.6
+    assert (offsets - offsets.median()).abs().median() <= 0.10
+    assert result.scales.scatter_after[0] <= result.scales.scatter_before[0] / 2
+    assert (
+        result.readings.query("event == 'USS19882580400' and channel == 'NS.KTK1.00.SHZ'")
+        .reason.item()
+        .startswith("outlier")
+    )
+
+
+def test_explosion_records_that_clip_or_lack_a_response_are_listed(data):
+    folder = data / "nnsn-explosions"
+    readings = explosions(data).query("scale == 'mb_Pmax'").set_index(["event", "channel"])
+    stations = obspy.read_inventory(str(folder / "stations" / "*"))
+    epochs = {}
+    for network, station, channel in ((n, s, c) for n in stations for s in n for c in s):
+        epochs.setdefault(f"{network.code}.{station.code}.{channel.location_code}.{channel.code}", []).append(channel)
+    for event in (folder / "waveforms").iterdir():
+        for trace in obspy.read(str(event / "*")).select(channel="*Z"):
+            row = readings.loc[event.name, trace.id]
+            if not any(channel.is_active(trace.stats.starttime) for channel in epochs.get(trace.id, ())):
+                assert row.reason.startswith(("no response", "out of range"))
+            elif row.status in ("signal", "clipped"):
+                time = obspy.UTCDateTime(row.time)
+                assert (np.abs(trace.slice(time - 2, time + 3).data).max() >= 2047) == (row.status == "clipped")
+    assert readings.status["USS19873610305", "NS.BLS3.00.SHZ"] == "clipped"
+
+
+def test_the_17_hawaiian_traces_at_full_scale_are_clipped(data):
+    readings = run(data / "hawaii-2019-clipped", "ML", config=ALL_COMPONENTS).readings
+    assert readings.status.value_counts().to_dict() == {"clipped": 17, "signal": 1}
+    assert readings.query("status == 'signal'").channel.item() == "HV.HOVE..HHN"
+
+
+def test_a_blocked_path_does_not_drag_mb_lg_down(data):
+    result = run(data / "dprk-regional", "mb_Lg")
+    majo = result.readings.station == "IU.MAJO"
+    assert result.readings.reason[majo].str.contains("blocked path").sum() == 3
+    np.testing.assert_allclose(result.events.magnitude, result.readings[~majo].groupby("event").magnitude.mean())
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "stations", "published", "within"),
+    [
+        ("izu-2012-socal", "mb", 13, 6.2, 0.3),
+        ("elsalvador-2012-seus", "mb", 21, 6.0, 0.3),
+        # Against Mw 7.3. The earthquake was slow, and its Ms is lower.
+        ("elsalvador-2012-seus", "Ms_BB", 21, 7.3, 0.5),
+        ("mtcarmel-2008", "mb_Lg", 9, None, None),
+    ],
+)
+def test_data_sets_run_from_their_files(data, tmp_path, mlglm_command, name, scale, stations, published, within):
+    inputs = [("--waveforms", "waveforms"), ("--inventory", "stations"), ("--events", "events.csv")]
+    options = [word for flag, file in inputs for word in (flag, data / name / file)]
+    assert mlglm_command("run", *options, "--scale", scale, "--no-report", "--out", tmp_path).exit_code == 0
+    assert _validate(str(tmp_path / "catalog.xml"))
+    (magnitude,) = obspy.read_events(tmp_path / "catalog.xml")[0].magnitudes
+    assert magnitude.station_count == stations
+    assert published is None or magnitude.mag == pytest.approx(published, abs=within)
+
+
+def test_bounds_remove_most_of_the_bias_of_small_events(data):
+    from yellowstone_censoring import biases
+
+    # At one noise amplitude the real readings miss this mark: see docs/validation.md.
+    for row in biases(data).query("noise == 'one magnitude' or readings == 'Gaussian'").itertuples():
+        assert abs(row.joint) < row.mean_of_detections / 3
