@@ -151,7 +151,9 @@ def test_new_nordic_layout_and_a_folder_of_files(saved, tmp_path):
         ("XX.BBB..LHZ", "Ms_20", 12345.6, 18, 8000),
     ]
     saved(OLD, "old")
-    assert mlglm.read_readings(tmp_path).groupby("event").size().tolist() == [6, 2]
+    saved(OLD[:-45], "torn")
+    with pytest.warns(MlglmWarning, match="skipped.*torn"):
+        assert mlglm.read_readings(tmp_path).groupby("event").size().tolist() == [6, 2]
 
 
 def test_nordic_events_with_accents_counted_in_bytes(saved):
@@ -225,6 +227,11 @@ def test_seiscomp_units_and_links(saved):
         ("mb", 50, 111.2, 5),
         ("mB_BB", 100, 111.2, 5),
     ]
+
+
+def test_seiscomps_millimetres_are_not_taken_for_ground_motion(saved):
+    with pytest.warns(MlglmWarning, match="--unit mb_Lg=UNIT"):
+        assert mlglm.read_readings(saved(seiscomp([("mb_Lg", 2, "<unit>mm</unit>")]))).status[0] == "rejected"
 
 
 @pytest.mark.parametrize("read", [mlglm.read_readings, read_sources])

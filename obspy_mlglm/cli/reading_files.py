@@ -49,7 +49,7 @@ readings_file = together(
 )
 
 
-def take_readings(options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
+def take_readings(options: dict[str, Any], *, with_catalog: bool = True) -> tuple[pd.DataFrame, Any]:
     """The readings, and their Catalog where the file is a bulletin. Their options are taken out of ``options``."""
     reader = Reader(
         list(options.pop("inventory")) or None,
@@ -61,7 +61,7 @@ def take_readings(options: dict[str, Any]) -> tuple[pd.DataFrame, Any]:
         options.pop("default_scale"),
         options.pop("least_snr"),
     )
-    return reader.read(options.pop("file"), with_catalog=True)
+    return reader.read(options.pop("file"), with_catalog=with_catalog)
 
 
 def _pairs(texts: tuple[str, ...], option: str) -> dict[str, str]:

@@ -184,8 +184,8 @@ class _Event:
     ) -> tuple[float, str]:
         """The amplitude as a displacement, or NaN and the reason."""
         stated = own_tag(amplitude, "unit") or (amplitude.unit if amplitude.unit != "other" else None)
-        if stated == "mm" and scale == "ML":
-            stated = CONVENTIONS["ML"]
+        if stated == "mm":  # SeisComP's unit for a Wood-Anderson trace, which it may use for other scales too
+            stated = CONVENTIONS["ML"] if scale == "ML" else "unknown"
         given = self.overrides.unit(names) or stated
         # ObsPy gives Nordic amplitudes the type A and no unit, unless their phase starts with A.
         usual = CONVENTIONS.get(names[0]) or ("nm" if from_phase and amplitude.type == "A" else None)

@@ -97,8 +97,11 @@ class Reader:
     def read(self, source: Any, *, with_catalog: bool) -> tuple[pd.DataFrame, Any]:
         """The readings, and the Catalog of a bulletin. That takes long to make, so it is made only if wanted."""
         if isinstance(source, str | os.PathLike):
-            files = _files(source)
-            parts = [self._file(file, with_catalog) for file in files]
+            parts = self._files(_files_at(source), with_catalog)
+        elif isinstance(source, pd.DataFrame | dict):
+            if self.columns or self.units:
+                raise InputError("columns and units apply to a file. Rename and convert those of a DataFrame yourself.")
+            return in_order(self._placed(as_readings(source, scale=self.scale))), None
         else:
             parts, source = [self._catalog(_as_catalog(source))], "The catalogue"
         tables, catalogs = [table for table, _ in parts if len(table)], [catalog for _, catalog in parts]
@@ -112,6 +115,20 @@ class Reader:
         for other in catalogs[1:]:
             catalogs[0].events += other.events
         return in_order(readings), next(iter(catalogs), None)
+
+    def _files(self, files: list[Path], with_catalog: bool) -> list[tuple[pd.DataFrame, Any]]:
+        """A file that cannot be read is skipped with a warning, unless no other can."""
+        parts, problems = [], []
+        for file in files:
+            try:
+                parts.append(self._file(file, with_catalog))
+            except InputError as error:
+                problems.append(error)
+        if not parts:
+            raise problems[0]
+        for problem in problems:
+            warnings.warn(f"A file was skipped. {problem}", MlglmWarning, stacklevel=4)
+        return parts
 
     def _file(self, file: Path, with_catalog: bool) -> tuple[pd.DataFrame, Any]:
         kind = self.kind or format_of(file, bool(self.columns))
@@ -210,7 +227,7 @@ def format_of(file: Path, mapped: bool = False) -> str | None:
     return kind or ("csv" if is_table else None)
 
 
-def _files(place: Any) -> list[Path]:
+def _files_at(place: Any) -> list[Path]:
     """A file, or the files of a folder or a glob, as SEISAN keeps one for each event."""
     path = Path(place).expanduser()
     several = path.is_dir() or (not path.exists() and any(mark in str(place) for mark in "*?["))

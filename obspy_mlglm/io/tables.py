@@ -103,6 +103,7 @@ def _split(lines: list[str], header: Header, file: Path, floats: list[int]) -> t
             dtype={place: float if place in floats else object for place in range(width)},
             na_values={place: [""] for place in floats}, na_filter=bool(floats), keep_default_na=False,
             skip_blank_lines=False, skipinitialspace=True, names=range(width), **_EXACT_FLOATS,
+            decimal="," if floats and header.delimiter == ";" and _only_decimal_commas(source) else ".",
         )  # fmt: skip
     except ValueError as error:
         unpaired = [i for i, line in enumerate(lines, 1) if line.count('"') % 2]
@@ -115,6 +116,15 @@ def _split(lines: list[str], header: Header, file: Path, floats: list[int]) -> t
     if heights.size != len(body):
         heights += sum(np.array([cell.count("\n") for cell in column]) for column in cells if column.dtype == object)
     return cells, header.line + 2 + np.cumsum(heights) - heights
+
+
+def _only_decimal_commas(source: bytes) -> bool:
+    """Whether no cell of a table with semicolons is a number with a point."""
+    if b"," not in source:
+        return False
+    ends = re.finditer(rb"\.[\d,]*(?:[eE][-+]?\d+)?[ \"]*[;\n]", source)
+    starts = (source[max(end.start() - 30, 0) : end.start()].rstrip(b' "+-0123456789') for end in ends)
+    return not any(start.endswith((b";", b"\n")) for start in starts)
 
 
 def _misfits(lines: list[str], numbers: Any, header: Header, file: Path) -> tuple[dict[int, str], list[int]]:
