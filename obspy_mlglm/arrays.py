@@ -13,18 +13,22 @@ Bools: TypeAlias = NDArray[Any]
 def runs(marks: Bools) -> tuple[Ints, Ints]:
     """The start and the stop of each run of True."""
     padded = np.concatenate([[False], marks, [False]])
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 
 def quantum_of(data: Floats) -> float:
     """The step to which values are rounded: a count, however it was scaled, or else that of single precision."""
-    top = float(np.fmax.reduce(np.abs(data)))
-    steps = np.abs(data[1:200] - data[:-1][:199])
+    signed = data[1:1000] - data[:-1][:999]
+    steps = np.abs(signed)
     steps = steps[steps > 0]
     if steps.size > 10:
-        multiples = steps / steps.min()
-        if np.abs(multiples - np.rint(multiples)).max() < 0.01 and 1.5 < multiples.max() < 1000:
-            return float(steps.min())
-    some = data[:: 1 + data.size // 100]
-    return 2e-7 * top if top % 1 or np.any(np.abs(some - np.rint(some)) > 0) else 1.0
+        least = float(steps.min())
+        multiples = steps / least
+        largest = multiples.max()
+        # Steps of one size are rounding if the record also holds still, and else a ramp.
+        varied = largest > 1.5 or steps.size < 0.9 * signed.size
+        if varied and largest < 1000 and np.abs(multiples - np.rint(multiples)).max() < 0.01:
+            return least
+    some, top = data[:: 1 + data.size // 100], float(np.fmax.reduce(np.abs(data)))
+    return 2e-7 * top if top % 1 or (np.abs(some - np.rint(some)) > 0).any() else 1.0

@@ -10,6 +10,7 @@ from obspy_mlglm import hooks
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.geometry import KM_PER_DEGREE
+from obspy_mlglm.labels import equals, factorize
 
 SIGNAL, NOISE, CLIPPED, REJECTED = STATUSES = ("signal", "noise", "clipped", "rejected")
 _STATUS_SPELLINGS = {"": SIGNAL, "=": SIGNAL, "<": NOISE, ">": CLIPPED} | {name: name for name in STATUSES}
@@ -50,6 +51,8 @@ COLUMNS = {
     "station_latitude": "number",
     "station_longitude": "number",
     "amplitude_id": "text",
+    "amplitude_type": "text",
+    "reported_magnitude": "number",
 }
 
 
@@ -70,19 +73,23 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
     if "distance_km" not in readings and "distance_deg" in readings:
         readings["distance_km"] = pd.to_numeric(readings["distance_deg"], errors="coerce") * KM_PER_DEGREE
     require(readings, ("event", "station", *needs))
-    for name in ("scale", "status", "reason"):
-        if name not in readings:
-            readings[name] = ""
+    texts = {}
     for name in columns_of_kind(readings, "text"):
-        readings[name] = as_text(readings[name])
-    readings["scale"] = _respell(readings["scale"], lambda name: name or scale)
-    _check_statuses(readings)
+        readings[name], texts[name] = _respelled(readings[name], _spell)
+    for name, blank in (("scale", scale), ("status", SIGNAL), ("reason", "")):
+        if name not in readings:
+            readings[name] = pd.Series(_filled(len(readings), blank), dtype=object, copy=False)
+    if "" in texts.get("scale", ()):
+        readings["scale"] = _respell(readings["scale"], lambda name: name or scale)
+    if not set(texts.get("status", ())) <= set(STATUSES):
+        _check_statuses(readings)
     for name in columns_of_kind(readings, "number"):
         readings[name] = _as_numbers(readings, name)
     for name in columns_of_kind(readings, "time"):
         readings[name] = as_times(readings[name])
     for name in ("event", "station"):
-        reject(readings, readings[name].to_numpy() == "", f"bad row: no {name}")
+        if "" in texts[name]:
+            reject(readings, equals(readings[name], ""), f"bad row: no {name}")
     return readings
 
 
@@ -105,11 +112,19 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Stripped text, with ``""`` for missing values. Whole numbers lose their ``.0``."""
+    return _respell(column, _spell)
 
-    def spell(value: Any) -> str:
-        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
-    return _respell(column, spell)
+def _filled(size: int, text: str) -> Any:
+    column = np.empty(size, object)
+    column.fill(text)  # unlike np.full, this makes no copies of the text
+    return column
+
+
+def _spell(value: Any) -> str:
+    if type(value) is str:
+        return value.strip()
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
 def as_times(column: pd.Series) -> pd.Series:
@@ -126,7 +141,7 @@ def numbers(readings: pd.DataFrame, name: str) -> Floats:
 
 
 def usable(readings: pd.DataFrame) -> Bools:
-    return readings["status"].to_numpy() != REJECTED
+    return ~equals(readings["status"], REJECTED)
 
 
 def reject(readings: pd.DataFrame, rows: Bools, reason: Any) -> None:
@@ -142,14 +157,14 @@ def reject(readings: pd.DataFrame, rows: Bools, reason: Any) -> None:
     for name, values in (("reason", reasons[fresh]), ("status", REJECTED)):
         column = readings[name].to_numpy(object, copy=True)
         column[marked[fresh]] = values
-        readings[name] = pd.Series(column, readings.index, dtype=object)
+        readings[name] = pd.Series(column, readings.index, dtype=object, copy=False)
 
 
 def add_note(readings: pd.DataFrame, rows: Bools, note: str) -> None:
     """Append a note to these rows, in place, unless they have it."""
     if not np.any(rows):
         return
-    notes = readings["note"].to_numpy(object, copy=True) if "note" in readings else np.full(len(rows), "", object)
+    notes = readings["note"].to_numpy(object, copy=True) if "note" in readings else _filled(len(rows), "")
     joined = _respell(pd.Series(notes[rows]), lambda old: old if note in old else join_notes([old, note]))
     notes[rows] = joined.to_numpy()
     readings["note"] = pd.Series(notes, readings.index, dtype=object)
@@ -167,15 +182,20 @@ def limits(values: Floats, status: Any) -> tuple[Floats, Floats]:
 
 def _respell(column: pd.Series, spell: Any) -> pd.Series:
     """Apply ``spell`` once to each distinct value."""
-    codes, distinct = pd.factorize(column)
-    spelled = np.array([*(spell(value) for value in distinct.tolist()), ""], object)
-    return pd.Series(spelled[codes], column.index, dtype=object)
+    return _respelled(column, spell)[0]
+
+
+def _respelled(column: pd.Series, spell: Any) -> tuple[pd.Series, list[str]]:
+    """Also the texts that the column then holds."""
+    codes, distinct = factorize(column)
+    spelled = [*map(spell, distinct.tolist()), *[""] * bool(codes.size and codes.min() < 0)]
+    return pd.Series(np.array(spelled, object).take(codes), column.index, dtype=object, copy=False), spelled
 
 
 def _check_statuses(readings: pd.DataFrame) -> None:
     given = readings["status"]
     readings["status"] = _respell(given, lambda text: _STATUS_SPELLINGS.get(text.lower(), ""))
-    unknown = readings["status"].to_numpy() == ""
+    unknown = equals(readings["status"], "")
     valid = ", ".join(STATUSES)
     reject(readings, unknown, [f"bad row: the status {text!r} is none of {valid}" for text in given[unknown]])
 

@@ -50,7 +50,7 @@ def test_all_kinds_of_limits_against_a_general_optimiser(seed):
 def test_a_distant_bound_gives_finite_terms(sigmas):
     values = Censored([-np.inf, -np.inf, sigmas, sigmas], [-sigmas, sigmas, np.inf, sigmas + 1])
     terms = values.terms(np.zeros(4), 1.0)
-    assert all(np.isfinite(column).all() for column in vars(terms).values())
+    assert all(np.all(np.isfinite(column)) for column in vars(terms).values())
     np.testing.assert_allclose(terms.score, [-sigmas, 0, sigmas, sigmas], rtol=1e-3)
 
 

@@ -26,6 +26,7 @@ from obspy_mlglm.calibration.terms import (
 )
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import InputError, check_choice
+from obspy_mlglm.labels import equals
 from obspy_mlglm.readings import add_note, in_order
 from obspy_mlglm.result import Result
 from obspy_mlglm.scales.definition import Scale
@@ -151,7 +152,8 @@ def solve_joint(
             own = (votes.targets["scale"].to_numpy()[fitted.problem.targets] == name)[fitted.problem.layout.row]
             stations.append(_stations(fitted, name, own & fitted.keep, inflation))
             path_tables += [_paths(fitted, name, own & fitted.keep, inflation)] if paths else []
-            scatter = _pooled_scatter(fitted, own, correction[fitted.problem.votes])
+            counts = events["n_signal"].to_numpy() * equals(events["scale"], name)
+            scatter = [_pooled(events[f"scatter_{when}"].to_numpy(), counts) for when in ("before", "after")]
             summary.append((name, fit.sigma, fit.sigma_raw, fit.dof, *scatter, own.sum(), (own & ~fitted.keep).sum()))
             rows = votes.row[fitted.problem.votes[own & fitted.keep]]
             constants, foreign = constants_used(readings, rows, name, settings, (scales or {}).get(name))
@@ -294,7 +296,7 @@ def _events(
     events.loc[solved, "status"] = ESTIMATE
     events = events.assign(**count_votes(lower, upper, target, n))
     exact = lower == upper
-    events["scatter_before"] = scatter_of(votes.lower[keep][exact], target[exact], n)
+    events["scatter_before"] = scatter_of(votes.lower[keep & votes.exact], target[exact], n)
     events["scatter_after"] = scatter_of(lower[exact], target[exact], n)
     events["group"] = group
     events = finish_events(events, readings, votes, correction)
@@ -340,16 +342,17 @@ def _spread(terms: Estimates, otherwise: float) -> float:
     return float(np.std(known, ddof=1)) if known.size > 2 else otherwise
 
 
-def _pooled_scatter(fitted: _Fitted, own: Bools, corrections: Floats) -> tuple[float, float]:
+def _pooled_scatter(fitted: _Fitted, own: Bools, corrections: Floats) -> list[float]:
     """The standard deviation of the signals about their events' means, before and after correction."""
     problem = fitted.problem
     signals = own & fitted.keep & (problem.lower == problem.upper)
     row, n = problem.layout.row[signals], problem.targets.size
-    spare = np.maximum(np.bincount(row, minlength=n) - 1, 0)
-    if not spare.any():
-        return np.nan, np.nan
-    before, after = (
-        float(np.sqrt(np.nansum(spare * scatter_of(values[signals], row, n) ** 2) / spare.sum()))
-        for values in (problem.lower, problem.lower + corrections)
-    )
-    return before, after
+    counts = np.bincount(row, minlength=n)
+    return [
+        _pooled(scatter_of(values[signals], row, n), counts) for values in (problem.lower, problem.lower + corrections)
+    ]
+
+
+def _pooled(scatter: Floats, counts: Floats) -> float:
+    spare = np.maximum(counts - 1, 0)
+    return float(np.sqrt(np.nansum(spare * scatter**2) / spare.sum())) if spare.any() else np.nan

@@ -14,6 +14,7 @@ from obspy_mlglm.calibration.regions import assign_regions
 from obspy_mlglm.calibration.set_aside import reject_outliers, restore
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import InputError
+from obspy_mlglm.labels import factorize
 from obspy_mlglm.readings import BLOCKED, SIGNAL, add_note, as_readings, in_order, join_notes, usable
 from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.scales.magnitude import DEFAULT_NOTE, fill_magnitudes
@@ -114,7 +115,7 @@ def set_aside_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
 
     Such a bound is true of the amplitude, but not of the magnitude, whose formula assumes a path that Lg can travel.
     """
-    codes, reasons = pd.factorize(readings["reason"])
+    codes, reasons = factorize(readings["reason"])
     marks = np.array([reason.startswith(BLOCKED) for reason in reasons], bool)
     if settings.outlier_sigma is None or not marks.any():
         return
@@ -136,7 +137,7 @@ def finish_events(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes, co
     events["half_width_95"] = half_width_95(events["uncertainty"].to_numpy(), events.pop("dof").to_numpy())
     events["note"] = pd.Series("", events.index, dtype=object)
     if "note" in readings:
-        codes, notes = pd.factorize(readings["note"])
+        codes, notes = factorize(readings["note"])
         counted = usable(readings)
         defaults = {part for note in notes for part in note.split("; ") if part.startswith(DEFAULT_NOTE)}
         for default in sorted(defaults):

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.geometry import EARTH_RADIUS_KM, unit_vectors
+from obspy_mlglm.labels import factorize
 from obspy_mlglm.readings import numbers
 from obspy_mlglm.settings import Settings
 
@@ -69,7 +70,7 @@ def assign_regions(readings: pd.DataFrame, regions: Regions, keep: Collection[st
 
 def _epicentres(readings: pd.DataFrame) -> tuple[Any, Floats, Floats]:
     """Each row's event, and each event's position."""
-    event, names = pd.factorize(readings["event"])
+    event, names = factorize(readings["event"])
     position = np.full((2, len(names)), np.nan)
     given = np.array([numbers(readings, "event_latitude"), numbers(readings, "event_longitude")])
     known = np.isfinite(given).all(axis=0)

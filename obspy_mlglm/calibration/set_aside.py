@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.readings import REJECTED, reject
+from obspy_mlglm.readings import reject, usable
 
 _SET_ASIDE = re.compile(r"(?:outlier|not selected): .*?; was (signal|noise|clipped)(?: \((.*)\))?")
 
@@ -29,7 +29,7 @@ def _set_aside(readings: pd.DataFrame, rows: Bools, reasons: Any) -> None:
 
 def restore(readings: pd.DataFrame) -> None:
     """Give the rows that were set aside their own status and reason back, in place."""
-    rejected = np.flatnonzero(readings["status"].to_numpy() == REJECTED)
+    rejected = np.flatnonzero(~usable(readings))
     matches = zip(rejected, map(_SET_ASIDE.fullmatch, readings["reason"].to_numpy()[rejected]), strict=True)
     restored = [(row, match[1], match[2] or "") for row, match in matches if match]
     if restored:

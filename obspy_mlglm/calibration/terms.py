@@ -10,6 +10,7 @@ from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.calibration.corrections import match_stations
 from obspy_mlglm.calibration.votes import Votes
 from obspy_mlglm.errors import InputError
+from obspy_mlglm.labels import factorize
 from obspy_mlglm.settings import Settings
 from obspy_mlglm.stats.effects import Effects, Layout, Solution, level_effects, solve_effects
 from obspy_mlglm.stats.outliers import fit_without_outliers
@@ -79,8 +80,9 @@ def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Sett
     )
     regions = None
     if paths:
-        named = readings["region"].to_numpy()[votes.row[own]]
-        region, names = pd.factorize(np.where(named == "", NO_REGION, named), sort=True)
+        region, names = factorize(readings["region"])
+        in_order, names = pd.factorize(np.where(names == "", NO_REGION, names), sort=True)
+        region = in_order[region[votes.row[own]]]
         cell, keys = pd.factorize(region * present.size + column, sort=True)
         regions = names[keys // max(present.size, 1)]
         layout = replace(layout, cell=cell, cell_column=keys % max(present.size, 1), shrinkage=settings.path_shrinkage)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.labels import factorize, first_of_each
 from obspy_mlglm.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 from obspy_mlglm.stats.outliers import group_quantile
 
@@ -42,40 +43,45 @@ def cast_votes(readings: pd.DataFrame, values: Floats | None = None) -> Votes:
     The components of a sensor are averaged. Among sensors, signals come before bounds and their median counts;
     without any, the tightest bound does.
     """
-    event, events = pd.factorize(readings["event"])
-    scale, scales = pd.factorize(readings["scale"])
-    station, station_names = pd.factorize(readings["station"])
+    event, events = factorize(readings["event"])
+    scale, scales = factorize(readings["scale"])
+    station, station_names = factorize(readings["station"])
     target, keys = (event, np.arange(len(events)))
     if len(scales) > 1:
         target, keys = pd.factorize(event * len(scales) + scale, sort=True)
     of_event, of_scale = np.divmod(keys, max(len(scales), 1))
     targets = pd.DataFrame({"event": events[of_event], "scale": scales[of_scale]}, dtype=object)
 
-    status, statuses = pd.factorize(readings["status"])
+    status, statuses = factorize(readings["status"])
     side = np.array([{SIGNAL: 0, NOISE: -1, CLIPPED: 1, REJECTED: 2}[name] for name in statuses], np.int8)[status]
     rows = np.flatnonzero(side != 2)
     value = (readings["magnitude"].to_numpy(float) if values is None else values)[rows]
     side, key = side[rows], target[rows] * len(station_names) + station[rows]
     vote, first = np.arange(rows.size), rows
-    if np.any(np.diff(np.sort(key)) == 0):
+    if np.any(np.diff(np.sort(key if key.max(initial=0) >= 2**31 else key.astype(np.int32))) == 0):
         vote, _ = pd.factorize(key)
-        first = rows[_first_of_each(vote)]
+        first = rows[first_of_each(vote)]
         value, side = _combine(value, side, vote, _sensors(readings)[rows])
     of_row = np.full(len(readings), -1)
     of_row[rows] = vote
     lower, upper = np.where(side < 0, -np.inf, value), np.where(side > 0, np.inf, value)
-    return Votes(targets, station_names, target, of_row, target[first], station[first], first, lower, upper)
-
-
-def _first_of_each(codes: Ints) -> Ints:
-    """Where each code first occurs, for codes that are numbered in that order."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    return Votes(
+        targets,
+        pd.Index(station_names, dtype=object),
+        target,
+        of_row,
+        target[first],
+        station[first],
+        first,
+        lower,
+        upper,
+    )
 
 
 def _sensors(readings: pd.DataFrame) -> Ints:
     if "channel" not in readings:
         return np.zeros(len(readings), int)
-    codes, channels = pd.factorize(readings["channel"])
+    codes, channels = factorize(readings["channel"])
     return pd.factorize(np.array([name[:-1] for name in channels], object))[0][codes]
 
 
@@ -92,7 +98,7 @@ def _combine(value: Floats, side: Ints, vote: Ints, sensor: Ints) -> tuple[Float
     unit_side = np.where(np.bincount(unit, larger) > 0, 1, np.where(np.isnan(of_signals), -1, 0))
     unit_value = np.where(unit_side < 0, mean(side < 0), mean((side == 0) | larger))
 
-    owner, n = vote[_first_of_each(unit)], vote.max() + 1
+    owner, n = vote[first_of_each(unit)], vote.max() + 1
     if owner.size == n:
         return unit_value, unit_side
     signal = unit_side == 0

@@ -28,7 +28,7 @@ from obspy_mlglm.pipeline import settings_for, solve
 def station_command(out: Path, **options: Any) -> None:
     """Station magnitudes from the amplitudes in FILE, a table or a bulletin."""
     settings = shared.take_settings(options)
-    readings = station_magnitudes(take_readings(options)[0], config=settings)
+    readings = station_magnitudes(take_readings(options, with_catalog=False)[0], config=settings)
     show_table(
         readings,
         ["event", "station", "scale", "status", "amplitude_nm", "period_s", "distance_km", "magnitude"],

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.errors import InputError, MlglmWarning
 from obspy_mlglm.geometry import KM_PER_DEGREE
+from obspy_mlglm.labels import factorize
 from obspy_mlglm.readings import COLUMNS, add_note, numbers, reject, usable
 from obspy_mlglm.scales.definition import Range, Scale
 from obspy_mlglm.scales.lg import path_set
@@ -87,7 +88,7 @@ def fill_magnitudes(readings: pd.DataFrame, settings: Settings, scales: Mapping[
         )
     magnitude = numbers(readings, "magnitude").copy()
     has_amplitude = ~np.isnan(numbers(readings, "amplitude_nm"))
-    codes, names = pd.factorize(readings["scale"])
+    codes, names = factorize(readings["scale"])
     for code, name in enumerate(names):
         rows = (codes == code) & usable(readings)
         scale = (scales or {}).get(name)
@@ -173,7 +174,7 @@ def _constant_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, name: s
     by_station = dict(path_set(scale.given["path_set"]).get(name, {})) if scale.given.get("path_set") else {}
     by_station |= given if isinstance(given, Mapping) else {} if given is None else {_ANY_STATION: given}
     by_station = {str(key): float(_as_numbers(scale, name, value)) for key, value in by_station.items()}
-    codes, stations = pd.factorize(readings["station"][rows])
+    codes, stations = factorize(readings["station"][rows])
     fallback = by_station.get(_ANY_STATION, np.nan)
     values = np.array([by_station.get(s, by_station.get(s.rpartition(".")[2], fallback)) for s in stations])[codes]
     if name in COLUMNS:

@@ -24,7 +24,7 @@ class Covariance:
 
     @cached_property
     def group_variance(self) -> Floats:
-        shared = self.normal.factor.quadratic(self.normal.tradeoff)
+        shared = self.normal.shared_variance()
         return self.sigma**2 * (self.normal.own_variance + shared + self.drift[: self.n_groups] ** 2)
 
     @cached_property
@@ -71,8 +71,11 @@ class Levels:
         """Of the moved group terms."""
         covariance = self._covariance
         owner, level, amount = _entries(moves)
-        pair, coefficient, tradeoff = _entries(covariance.normal.tradeoff[owner])
-        shared = np.bincount(pair, tradeoff * self._response[coefficient, level[pair]], owner.size)
+        if self._response.shape[1] <= 4:
+            shared = (covariance.normal.tradeoff @ self._response)[owner, level]
+        else:
+            pair, coefficient, tradeoff = _entries(covariance.normal.tradeoff[owner])
+            shared = np.bincount(pair, tradeoff * self._response[coefficient, level[pair]], owner.size)
         cross = np.bincount(owner, amount * (covariance.drift[owner] * self._drift[level] - shared), moves.shape[0])
         cross = cross + moves.multiply(self._own).sum(axis=1)
         return np.maximum(covariance.group_variance + 2 * covariance.sigma**2 * cross + self.variance(moves), 0)

@@ -1,5 +1,8 @@
 """Factorisation of a sparse symmetric matrix that is block diagonal but for a border."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -7,8 +10,10 @@ from scipy.sparse.csgraph import connected_components
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.errors import ConvergenceError
+from obspy_mlglm.stats.short_rows import ShortRows
 
 _SMALL_BLOCK = 128  # smaller blocks are packed together, to keep the Python loop short
+_SMALL_MATRIX = 1000
 _CHUNK = 2_000_000  # elements in one dense work array
 
 
@@ -32,6 +37,10 @@ def _inverse(factor: Floats) -> Floats:
     return upper + np.triu(upper, 1).T
 
 
+def _dense(matrix: Any) -> Floats:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
 def find_blocks(matrix: sparse.csr_array, columns: Ints) -> list[Ints]:
     """Sets of the columns between which the matrix is zero."""
     if columns.size <= _SMALL_BLOCK:
@@ -49,11 +58,12 @@ class BlockFactor:
     Columns that are not ``free`` are left out, and the inverse is zero on them.
     """
 
-    def __init__(
-        self, matrix: sparse.csr_array, size: Floats, free: Bools, border: Bools, least_pivot: float = 0.0
-    ) -> None:
+    def __init__(self, matrix: Any, size: Floats, free: Bools, border: Bools, least_pivot: float = 0.0) -> None:
         self.n = free.size
-        self.blocks = find_blocks(matrix, np.flatnonzero(free & ~border))
+        if not sparse.issparse(matrix):  # it is small, and one block
+            self.blocks, border = [np.flatnonzero(free)] if free.any() else [], np.zeros(self.n, bool)
+        else:
+            self.blocks = find_blocks(matrix, np.flatnonzero(free & ~border))
         self.border = np.flatnonzero(free & border)
         self.factors = []
         #: With the border's Schur complement T, the inverse is blockdiag(K⁻¹) + U T⁻¹ Uᵀ. This is U.
@@ -61,7 +71,7 @@ class BlockFactor:
         self.spread[self.border, np.arange(self.border.size)] = 1
         for block in self.blocks:
             rows = matrix[block]
-            self.factors.append(_cholesky(rows[:, block].toarray(), size[block], least_pivot))
+            self.factors.append(_cholesky(_dense(rows[:, block]), size[block], least_pivot))
             if self.border.size:
                 self.spread[block] = -_solve(self.factors[-1], rows[:, self.border].toarray())
         self.corner = np.zeros((0, 0))
@@ -75,19 +85,23 @@ class BlockFactor:
             result[block] += _solve(factor, right[block])
         return result
 
+    @cached_property
+    def inverse(self) -> Floats:
+        """As a dense matrix, where that is small."""
+        result = self.spread @ self.corner @ self.spread.T
+        for block, factor in zip(self.blocks, self.factors, strict=True):
+            result[np.ix_(block, block)] += _inverse(factor)
+        return result
+
     def quadratic(self, rows: sparse.csr_array) -> Floats:
         """x·inverse·x for each sparse row x."""
+        if self.n <= _SMALL_MATRIX:
+            return ShortRows(rows).quadratic(rows.data, self.inverse)
         result = np.zeros(rows.shape[0])
         by_column = rows.tocsc() if len(self.blocks) > 1 else rows
         for block, factor in zip(self.blocks, self.factors, strict=True):
             part = by_column[:, block].tocsr()
-            inverse = _inverse(factor)
-            touched = np.flatnonzero(np.diff(part.indptr))
-            for chunk in np.array_split(touched, 1 + touched.size * block.size // _CHUNK):
-                some = part[chunk]
-                owner = np.repeat(np.arange(chunk.size), np.diff(some.indptr))
-                products = (some @ inverse)[owner, some.indices] * some.data
-                result[chunk] += np.bincount(owner, products, chunk.size)
+            result += ShortRows(part).quadratic(part.data, _inverse(factor))
         if self.border.size:
             for chunk in np.array_split(np.arange(result.size), 1 + result.size * self.border.size // _CHUNK):
                 reach = rows[chunk] @ self.spread

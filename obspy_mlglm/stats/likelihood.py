@@ -13,26 +13,39 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr, ndtr
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # A bound that is met by many σ has no curvature. This much keeps the normal equations solvable.
-_LEAST_WEIGHT = 1e-7
+LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Each value's log-likelihood (without the -log σ of exact values), and its derivatives."""
+    """The log-likelihood (without the -log σ of exact values) and its derivatives, in total or for each value."""
 
-    log: Floats
+    log: float
     score: Floats  #: d/d shift: the expected standardised residual
     weight: Floats  #: -d²/d shift²: 1 for an exact value, between 0 and 1 for a bound
     cross: Floats  #: -d²/d shift d stretch
-    stretch_score: Floats  #: d/d stretch
-    stretch_weight: Floats  #: -d²/d stretch²
+    stretch_score: float  #: d/d stretch
+    stretch_weight: float  #: -d²/d stretch²
+
+
+def bound_terms(margin: Floats) -> tuple[Floats, Floats, Floats]:
+    """log Φ of the margins by which bounds are met, its slope, and minus its curvature."""
+    cdf = np.maximum(ndtr(margin), 1e-300)
+    log, hazard = np.log(cdf), np.exp(-0.5 * margin * margin - _LOG_ROOT_2PI) / cdf
+    curvature = hazard * (hazard + margin)
+    broken = np.flatnonzero(margin < -20)  # from about -37 on, Φ is too small for a float
+    if broken.size:
+        far = margin[broken]
+        log[broken], hazard[broken] = log_ndtr(far), np.sqrt(2 / np.pi) / erfcx(-far / np.sqrt(2))
+        curvature[broken] = 1 - (1 - 6 / far**2) / far**2
+    return log, hazard, curvature
 
 
 class Censored:
@@ -60,37 +73,35 @@ class Censored:
     def __len__(self) -> int:
         return self.value.size
 
-    def terms(self, mean: Floats, sigma: Floats | float) -> Terms:
-        """The likelihood at these means, with one σ or one for each value."""
-        z = (self.value - mean) / sigma
-        log, score, weight = -0.5 * z * z, z.copy(), np.ones_like(z)
-        rows = self.one_sided
-        if rows.size:
-            margin = self.side * z[rows]
-            log[rows] = log_cdf = log_ndtr(margin)
-            hazard = np.exp(np.minimum(-0.5 * margin * margin - _LOG_ROOT_2PI - log_cdf, 700))
-            curvature = hazard * (hazard + margin)
-            far = margin < -1e3  # here the two expressions above cancel, and their limits hold
-            hazard[far], curvature[far] = -margin[far], 1.0
-            score[rows] = -self.side * hazard
-            weight[rows] = np.clip(curvature, 0, 1)
-        cross = -weight * z
-        weight = np.maximum(weight, _LEAST_WEIGHT)
-        terms = Terms(log, score, weight, cross, self.exact - score * z, self.exact - cross * z)
+    def terms(self, mean: Floats, sigma: float) -> Terms:
+        """The likelihood at these means."""
+        score = (self.value - mean) / sigma
+        rows, margin = self.one_sided, self.side * score[self.one_sided]
+        score[rows] = score[self.intervals] = 0
+        squares, n_exact = float(score @ score), len(self) - rows.size - self.intervals.size
+        weight, cross = np.ones(len(self)), -score
+        log, hazard, curvature = bound_terms(margin)
+        score[rows], weight[rows] = -self.side * hazard, np.maximum(curvature, LEAST_WEIGHT)
+        curvature *= margin
+        cross[rows] = -self.side * curvature
+        totals = np.array(
+            [log.sum() - squares / 2, n_exact - squares + hazard @ margin, n_exact + squares + curvature @ margin]
+        )
         if self.intervals.size:
-            self._fill_intervals(terms, mean, sigma)
-        return terms
+            rows = self.intervals
+            a, b = (self.lower[rows] - mean[rows]) / sigma, (self.upper[rows] - mean[rows]) / sigma
+            score[rows], weight[rows], cross[rows], sums = _interval_terms(a, b)
+            totals += sums
+        return Terms(float(totals[0]), score, weight, cross, float(totals[1]), float(totals[2]))
 
-    def _fill_intervals(self, terms: Terms, mean: Floats, sigma: Floats | float) -> None:
-        rows = self.intervals
-        spread = np.broadcast_to(sigma, mean.shape)[rows]
-        a, b = (self.lower[rows] - mean[rows]) / spread, (self.upper[rows] - mean[rows]) / spread
-        # Work in the lower tail, where log_ndtr keeps its precision.
-        near, far = np.where(a + b > 0, -a, b), np.where(a + b > 0, -b, a)
-        log = log_ndtr(near) + np.log(-np.expm1(np.minimum(log_ndtr(far) - log_ndtr(near), -1e-300)))
-        at_a, at_b = (np.exp(-0.5 * limit * limit - _LOG_ROOT_2PI - log) for limit in (a, b))
-        score, stretch_score = at_a - at_b, b * at_b - a * at_a
-        terms.log[rows], terms.score[rows], terms.stretch_score[rows] = log, score, stretch_score
-        terms.weight[rows] = np.clip(score**2 + stretch_score, _LEAST_WEIGHT, 1)
-        terms.cross[rows] = score * stretch_score - (b**2 * at_b - a**2 * at_a)
-        terms.stretch_weight[rows] = stretch_score**2 + (b**3 * at_b - a**3 * at_a)
+
+def _interval_terms(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Score, weight and cross term of standardised intervals, and their sums of the three totals of Terms."""
+    # Work in the lower tail, where log_ndtr keeps its precision.
+    near, far = np.where(a + b > 0, -a, b), np.where(a + b > 0, -b, a)
+    log = log_ndtr(near) + np.log(-np.expm1(np.minimum(log_ndtr(far) - log_ndtr(near), -1e-300)))
+    at_a, at_b = (np.exp(-0.5 * limit * limit - _LOG_ROOT_2PI - log) for limit in (a, b))
+    score, stretch_score = at_a - at_b, b * at_b - a * at_a
+    cross = score * stretch_score - (b**2 * at_b - a**2 * at_a)
+    totals = np.sum([log, stretch_score, stretch_score**2 + (b**3 * at_b - a**3 * at_a)], axis=1)
+    return score, np.clip(score**2 + stretch_score, LEAST_WEIGHT, 1), cross, totals

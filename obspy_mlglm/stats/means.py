@@ -10,7 +10,7 @@ import numpy as np
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.errors import ConvergenceError
-from obspy_mlglm.stats.likelihood import Censored
+from obspy_mlglm.stats.likelihood import LEAST_WEIGHT, bound_terms
 from obspy_mlglm.stats.solver import MAX_STEPS
 
 
@@ -34,7 +34,9 @@ def censored_means(
     estimate: Bools,
     relative_sd: Floats | None = None,
 ) -> Means:
-    """Maximum-likelihood means. ``sigma`` is each group's σ, or its first guess where ``estimate`` is set.
+    """Maximum-likelihood means of exact and one-sided values.
+
+    ``sigma`` is each group's σ, or its first guess where ``estimate`` is set.
 
     A group whose σ is estimated needs two different exact values. A value's standard deviation is its group's
     σ times its ``relative_sd``.
@@ -49,6 +51,7 @@ def censored_means(
         mean = np.bincount(group, precision * np.where(exact, lower, 0), n) / information
         squares = np.bincount(group, precision * np.where(exact, lower - mean[group], 0) ** 2, n)
         sigma = np.where(estimate, np.sqrt(squares / n_exact), sigma)
+        sums = np.array([n_exact, information, np.nan_to_num(mean), squares])
         variance, n_effective = 1 / information, n_exact.copy()
 
     floor, ceiling = bracket(lower, upper, group, n)
@@ -57,22 +60,19 @@ def censored_means(
     mean[between] = (floor[between] + ceiling[between]) / 2
     active = solvable & (np.bincount(group, minlength=n) > n_exact)
     sigma = np.where(active & estimate, np.maximum(sigma, 0.05), sigma)
-    rows = np.flatnonzero(active[group])
+    rows = np.flatnonzero(active[group] & ~exact)
+    side = np.where(np.isfinite(upper[rows]), 1.0, -1.0)
+    bounds = (group[rows], np.where(side > 0, upper[rows], lower[rows]), side / relative[rows])
     for _ in range(MAX_STEPS):
-        if not rows.size:
-            break
         which = np.flatnonzero(active)
-        local = (np.cumsum(active) - 1)[group[rows]]
-        step = _newton_step(
-            Censored(lower[rows], upper[rows]),
-            local,
-            relative[rows],
-            mean[which],
-            sigma[which],
-            estimate[which],
-        )
+        if not which.size:
+            break
+        local = (np.cumsum(active) - 1)[bounds[0]]
+        step = _newton_step(sums[:, which], local, bounds[1], bounds[2], mean[which], sigma[which], estimate[which])
         mean[which], sigma[which], variance[which], n_effective[which], active[which] = step
-        rows = rows[active[group[rows]]]
+        if not step[-1].all():
+            going = np.flatnonzero(active[bounds[0]])
+            bounds = (bounds[0][going], bounds[1][going], bounds[2][going])
     else:
         raise ConvergenceError(f"The censored mean of {active.sum()} groups did not converge.")
 
@@ -98,18 +98,28 @@ def interval_sd(floor: Floats, ceiling: Floats, sigma: Floats | float) -> Floats
 
 
 def _newton_step(
-    values: Censored, group: Ints, relative: Floats, mean: Floats, sigma: Floats, estimate: Bools
+    sums: Floats, group: Ints, limit: Floats, slope: Floats, mean: Floats, sigma: Floats, estimate: Bools
 ) -> tuple[Floats, Floats, Floats, Floats, Bools]:
-    """New means and σ, the means' variance over σ², the effective count, and which groups still move."""
+    """New means and σ, the means' variance over σ², the effective count, and which groups still move.
 
-    def total(per_value: Floats) -> Floats:
-        return np.bincount(group, per_value, mean.size)
+    Exact values enter by their ``sums``: count, weight, mean and squares about it. ``slope`` is a bound's side
+    over its relative standard deviation.
+    """
 
-    terms = values.terms(mean[group], sigma[group] * relative)
-    score, weight = total(terms.score / relative), total(terms.weight / relative**2)
-    response = total(terms.cross / relative) / weight
-    information = np.where(estimate, total(terms.stretch_weight) - weight * response**2, np.inf)
-    pull = total(terms.stretch_score) - response * score
+    def total(per_bound: Floats) -> Floats:
+        return np.bincount(group, per_bound, mean.size)
+
+    count, precision, centre, squares = sums
+    offset = (centre - mean) / sigma
+    exact_score, exact_squares = precision * offset, squares / sigma**2 + precision * offset**2
+    margin = slope * (limit - mean[group]) / sigma[group]
+    _, hazard, curvature = bound_terms(margin)
+    score = exact_score - total(hazard * slope)
+    weight = precision + total(np.maximum(curvature, LEAST_WEIGHT) * slope**2)
+    curvature *= margin
+    response = -(exact_score + total(curvature * slope)) / weight
+    information = np.where(estimate, count + exact_squares + total(curvature * margin) - weight * response**2, np.inf)
+    pull = count - exact_squares + total(hazard * margin) - response * score
     stretch = pull / information
     shift = score / weight - stretch * response
     decrement = score**2 / weight + pull * stretch

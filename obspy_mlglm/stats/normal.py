@@ -8,6 +8,10 @@ from scipy import sparse
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.factor import BlockFactor
+from obspy_mlglm.stats.short_rows import ShortRows
+
+#: Up to this many coefficients, their normal matrix is summed up as a dense one.
+_MOST_DENSE = 2000
 
 
 def indicator(index: Ints, size: int, values: Floats | None = None) -> sparse.csr_array:
@@ -72,9 +76,36 @@ class Model:
         return np.isnan(self.fixed_groups)
 
     @cached_property
-    def members(self) -> sparse.csr_array:
-        """The rows of each group."""
-        return indicator(self.group, self.n_groups).T.tocsr()
+    def _by_group(self) -> tuple[Ints | slice, sparse.csr_array, ShortRows | None]:
+        """The design's entries in the order of their groups, and as a matrix with a row for each group."""
+        design = self.design
+        group = np.repeat(self.group, np.diff(design.indptr))
+        order = slice(None) if np.all(group[1:] >= group[:-1]) else np.argsort(group, kind="stable")
+        starts = np.append(0, np.cumsum(np.bincount(group, minlength=self.n_groups))).astype(design.indptr.dtype)
+        matrix = sparse.csr_array((design.data[order], design.indices[order], starts), (self.n_groups, design.shape[1]))
+        matrix.indices.flags.writeable = False  # each weighting shares them, so none may be sorted in place
+        return order, matrix, ShortRows(matrix) if self._one_each and design.shape[1] <= _MOST_DENSE else None
+
+    @cached_property
+    def _one_each(self) -> bool:
+        """Whether the design is an indicator matrix, as that of station terms is."""
+        return bool(np.all(np.diff(self.design.indptr) == 1) and np.all(self.design.data == 1))
+
+    def weighted(self, weight: Floats) -> tuple[sparse.csr_array, sparse.csr_array, ShortRows | None]:
+        """The two blocks of the normal matrix that hold the coefficients, and the first one's pattern if it is short."""
+        order, pattern, short = self._by_group
+        if self._one_each:
+            size = self.design.shape[1]
+            coupling = sparse.csr_array((weight[order], pattern.indices, pattern.indptr), pattern.shape)
+            direct = indicator(np.arange(size), size, np.bincount(self.design.indices, weight, size))
+        else:
+            weighted = _scale_rows(self.design, weight)
+            coupling = sparse.csr_array(
+                (weighted.data[order], pattern.indices, pattern.indptr), pattern.shape, copy=True
+            )
+            coupling.sum_duplicates()
+            direct = self.design.T @ weighted
+        return coupling, direct + self.penalty.T @ self.penalty if self.penalty.nnz else direct, short
 
     def mean(self, terms: Floats) -> Floats:
         """The fitted values. ``terms`` holds the groups, then the coefficients."""
@@ -82,7 +113,12 @@ class Model:
 
     def gather(self, values: Floats, penalty_values: Floats) -> Floats:
         """The transposed model, with its penalty rows, applied to a value for each row."""
-        by_coefficient = self.design.T @ values + self.penalty.T @ penalty_values
+        if self._one_each:
+            by_coefficient = np.bincount(self.design.indices, values, self.pinned.size)
+        else:
+            by_coefficient = self.design.T @ values
+        if penalty_values.size:
+            by_coefficient += self.penalty.T @ penalty_values
         return np.concatenate([np.bincount(self.group, values, self.n_groups), by_coefficient])
 
 
@@ -90,23 +126,34 @@ class NormalEquations:
     """The factored weighted normal matrix of a model."""
 
     def __init__(self, model: Model, weight: Floats, least_pivot: float = 0.0) -> None:
-        design, members = model.design, model.members
         total = np.bincount(model.group, weight, model.n_groups)
         #: The variance of each group's term, in units of σ², were the coefficients known.
         self.own_variance = np.divide(1, total, out=np.zeros(total.size), where=model.free_groups)
-        weighted = _scale_rows(design, weight)
-        coupling = members @ weighted
-        #: How far each group's term falls when a coefficient rises by one.
-        self.tradeoff = _scale_rows(coupling, self.own_variance)
-        direct = design.T @ weighted + model.penalty.T @ model.penalty
-        reduced = sparse.csr_array(direct - coupling.T @ self.tradeoff)
+        #: The weight that each group shares with each coefficient.
+        self.coupling, direct, self._pattern = model.weighted(weight)
+        self._transposed = self.coupling.T
+        if self._pattern is None:
+            reduced = sparse.csr_array(direct - self._transposed.tocsr() @ self.tradeoff)
+        else:
+            reduced = direct.toarray() - self._pattern.gram(self.coupling.data, self.own_variance)
         self.factor = BlockFactor(reduced, direct.diagonal(), ~model.pinned, model.border, least_pivot)
+
+    @cached_property
+    def tradeoff(self) -> sparse.csr_array:
+        """How far each group's term falls when a coefficient rises by one."""
+        return _scale_rows(self.coupling, self.own_variance)
+
+    def shared_variance(self) -> Floats:
+        """The variance of each group's term that comes from the errors of the coefficients, in units of σ²."""
+        if self._pattern is None:
+            return self.factor.quadratic(self.tradeoff)
+        return self._pattern.quadratic(self.coupling.data, self.factor.inverse) * self.own_variance**2
 
     def solve(self, right: Floats) -> Floats:
         """The inverse times a vector that holds the groups, then the coefficients."""
-        by_group, by_coefficient = np.split(right, [self.own_variance.size])
-        coefficients = self.factor.solve(by_coefficient - self.tradeoff.T @ by_group)
-        return np.concatenate([self.own_variance * by_group - self.tradeoff @ coefficients, coefficients])
+        by_group, by_coefficient = right[: self.own_variance.size], right[self.own_variance.size :]
+        coefficients = self.factor.solve(by_coefficient - self._transposed @ (self.own_variance * by_group))
+        return np.concatenate([self.own_variance * (by_group - self.coupling @ coefficients), coefficients])
 
 
 def _scale_rows(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:

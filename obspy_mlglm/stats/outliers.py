@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.stats.means import bracket
 from obspy_mlglm.stats.solver import Fit
 
 MAD_TO_SIGMA = 1.4826
@@ -62,6 +63,18 @@ def outliers_of_groups(
     The scale is the group's median absolute deviation, but no less than each value's ``least_scale``. A
     majority must be able to outvote the value, so a group needs three values that bear on its median.
     """
+    floor, ceiling = bracket(lower, upper, group, n_groups)
+    least = np.full(n_groups, np.inf)
+    np.minimum.at(least, group, least_scale)
+    rows = np.flatnonzero((floor - ceiling > threshold * least)[group])  # the others agree too well to need sorting
+    found = np.zeros(group.size)
+    found[rows] = _outliers(lower[rows], upper[rows], group[rows], n_groups, threshold, least_scale[rows])
+    return found
+
+
+def _outliers(
+    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, least_scale: Floats
+) -> Floats:
     off = misfit(lower, upper, censored_median(lower, upper, group, n_groups)[group])
     suspect = np.abs(off) > threshold * least_scale
     bearing = (lower == upper) | (off != 0)

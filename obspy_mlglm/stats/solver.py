@@ -118,7 +118,8 @@ def _spare_values(values: Censored, model: Model) -> float:
     closed = np.ones(len(values))
     closed[values.one_sided] = 0
     groups = model.free_groups & (np.bincount(model.group, closed, model.n_groups) > 0)
-    coefficients = ~model.pinned & (abs(model.design).T @ closed > 0)
+    entries = np.repeat(closed, np.diff(model.design.indptr)) * (model.design.data != 0)
+    coefficients = ~model.pinned & (np.bincount(model.design.indices, entries, model.pinned.size) > 0)
     return float(closed.sum() - groups.sum() - max(coefficients.sum() - model.penalty.shape[0], 0))
 
 
@@ -155,7 +156,7 @@ class _Newton:
         likelihood = self.values.terms(mean, sigma)
         penalty_z = -(self.model.penalty @ terms[self.model.n_groups :]) / sigma
         floor = self.n_exact * (self.least_sigma / sigma) ** 2
-        objective = likelihood.log.sum() - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
+        objective = likelihood.log - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
         return _Point(terms, sigma, mean, likelihood, penalty_z, floor, objective)
 
     def climb(self, point: _Point) -> _Point:
@@ -191,9 +192,9 @@ class _Newton:
         extra = point.penalty_z @ point.penalty_z + point.floor
         cross = model.gather(likelihood.cross, -point.penalty_z)
         response = self.normal.solve(cross)
-        self.sigma_information = max(likelihood.stretch_weight.sum() + extra - cross @ response, 1e-12)
+        self.sigma_information = max(likelihood.stretch_weight + extra - cross @ response, 1e-12)
         self.drift = response / np.sqrt(self.sigma_information)
-        pull = likelihood.stretch_score.sum() - extra - cross @ shift
+        pull = likelihood.stretch_score - extra - cross @ shift
         stretch = pull / self.sigma_information
         return shift - stretch * response, float(stretch), float(score @ shift + pull * stretch)
 

@@ -174,7 +174,7 @@ def _coda_level(view: View, rank: int) -> float:
 
 def _is_clipped(view: View, until: float) -> bool:
     # The instrument rings on for a moment after a clipped peak.
-    return bool(np.any((view.clipped >= view.signal[0] - 1) & (view.clipped <= until)))
+    return bool(view.clipped.size and np.any((view.clipped >= view.signal[0] - 1) & (view.clipped <= until)))
 
 
 def _in_nm(size: float, period_s: float, recipe: Recipe, view: View) -> float:

@@ -8,23 +8,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from obspy_mlglm.arrays import Bools, Floats, quantum_of, runs
+from obspy_mlglm.arrays import Bools, Floats, runs
 
 _SHORTEST_FILL = 10  # samples
 _RAIL_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
 
 
-def mark_filled_gaps(data: Floats, rate: float) -> None:
+def mark_filled_gaps(data: Floats, rate: float, quantum: float) -> None:
     """Set the filled samples to NaN, in place."""
-    if data.size < 3 or np.isnan(data).all():
+    steps = data[1:] - data[:-1]
+    bends = np.abs(steps[1:] - steps[:-1])
+    zeros, still = list(_long_runs(data == 0, 2)), list(_long_runs(steps == 0, _SHORTEST_FILL, 1))
+    straight = list(_long_runs(bends <= 2.001 * quantum, max(2 * _SHORTEST_FILL, int(rate / 2)), 2))
+    if not (zeros or still or straight):
         return
-    record = _Record(data, rate)
-    fills = [run for run in _long_runs(data == 0, 2) if record.jumps_into(*run)]
-    fills += [run for run in _long_runs(record.steps == 0, _SHORTEST_FILL, 1) if record.is_constant_fill(*run)]
-    straight = record.bends <= 2.001 * record.quantum
-    fills += [
-        run for run in _long_runs(straight, max(2 * _SHORTEST_FILL, int(rate / 2)), 2) if record.is_line_fill(*run)
-    ]
+    record = _Record(data, steps, bends, rate, quantum)
+    fills = [run for run in zeros if record.jumps_into(*run)]
+    fills += [run for run in still if record.is_constant_fill(*run)]
+    fills += [run for run in straight if record.is_line_fill(*run)]
     for start, stop in fills:
         data[start:stop] = np.nan
 
@@ -44,10 +45,8 @@ def _beside(values: Floats, start: int, stop: int) -> list[Floats]:
 
 
 class _Record:
-    def __init__(self, data: Floats, rate: float) -> None:
-        self.data, self.rate, self.quantum = data, rate, quantum_of(data)
-        self.steps = data[1:] - data[:-1]
-        self.bends = np.abs(self.steps[1:] - self.steps[:-1])
+    def __init__(self, data: Floats, steps: Floats, bends: Floats, rate: float, quantum: float) -> None:
+        self.data, self.steps, self.bends, self.rate, self.quantum = data, steps, bends, rate, quantum
         self.low, self.high = np.fmin.reduce(data), np.fmax.reduce(data)
         self.least_activity = max(4 * self.quantum, 1e-5 * (self.high - self.low))
 

@@ -26,31 +26,34 @@ class Swings:
 
     def within(self, span: Span) -> Ints:
         """The swings that start in the span and cross zero in it."""
-        return np.arange(np.searchsorted(self.peak_time, span[0]), np.searchsorted(self.time, span[1], "right"))
+        return np.arange(self.peak_time.searchsorted(span[0]), self.time.searchsorted(span[1], "right"))
 
     def ranked(self, among: Ints, rank: int) -> int:
         """The largest of these swings for rank 1, the second largest for 2, and so on; at most the last."""
-        return int(among[np.argsort(-self.amplitude[among], kind="stable")[min(rank, among.size) - 1]])
+        sizes = self.amplitude[among]
+        return int(among[sizes.argmax() if rank == 1 else (-sizes).argsort(kind="stable")[min(rank, among.size) - 1]])
 
 
 def find_swings(trace: Samples) -> Swings:
     """Peaks and zero crossings are read between the samples. Half cycles that the trace cuts short are left out."""
     data = trace.data
     positive = data > 0
-    crossing = np.flatnonzero(positive[1:] != positive[:-1])
+    crossing = (positive[1:] != positive[:-1]).nonzero()[0]
     if crossing.size < 3:
         return Swings(*[np.zeros(0)] * 5)
-    size = np.abs(data[crossing[0] + 1 : crossing[-1] + 1])
-    starts = crossing[:-1] - crossing[0]
-    highest = np.flatnonzero(size == np.repeat(np.maximum.reduceat(size, starts), np.diff(crossing)))
-    at = highest[np.searchsorted(highest, starts)] + crossing[0] + 1
-    before, top, after = data[at - 1], data[at], data[at + 1]
-    bend = before - 2 * top + after
-    shift = np.clip(np.divide(before - after, 2 * bend, out=np.zeros(at.size), where=bend != 0), -0.5, 0.5)
-    peak, peak_time = top - (before - after) * shift / 4, trace.start + (at + shift) / trace.rate
+    first = int(crossing[0])
+    size, starts = np.abs(data[first + 1 : crossing[-1] + 1]), crossing[:-1] - first
+    highest = (size == np.maximum.reduceat(size, starts).repeat(crossing[1:] - crossing[:-1])).nonzero()[0]
+    before = (highest if highest.size == starts.size else highest[highest.searchsorted(starts)]) + first
+    # The parabola through a peak's three samples. The first of equal ones was taken, so it is never a line.
+    top = data[1:][before]
+    rise, fall = top - data[before], top - data[2:][before]
+    shift = (rise - fall) / (2 * (rise + fall))
+    peak, peak_time = top + (rise - fall) * shift / 4, (before + shift) / trace.rate + (trace.start + 1 / trace.rate)
     inner = crossing[1:-1]
-    time = trace.start + (inner + data[inner] / (data[inner] - data[inner + 1])) / trace.rate
-    return Swings(peak_time, peak, np.abs(np.diff(peak)) / 2, 2 * np.diff(peak_time), time)
+    last = data[inner]
+    time = (inner + last / (last - data[1:][inner])) / trace.rate + trace.start
+    return Swings(peak_time, peak, np.abs(peak[1:] - peak[:-1]) / 2, 2 * (peak_time[1:] - peak_time[:-1]), time)
 
 
 def first_motion(swings: Swings, span: Span, threshold: float, noise_rms: float) -> tuple[int | None, float]:

@@ -1,5 +1,6 @@
 """One channel's samples around an event, on one time base, with every kind of gap marked as NaN."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +13,18 @@ from obspy_mlglm.waveforms.gaps import mark_filled_gaps
 Span = tuple[float, float]
 
 _FILL_VALUES = (-(2.0**31), 2.0**31 - 1)
+_AROUND_A_SPIKE = np.concatenate([np.arange(-12, 0), np.arange(2, 14)])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Samples:
     """Evenly spaced values. Times are seconds after a reference, which is the event's origin time."""
 
     data: Floats
     start: float
     rate: float
+    #: The step to which the values are rounded; zero where that has not been looked at.
+    quantum: float = 0.0
 
     @property
     def end(self) -> float:
@@ -28,34 +32,52 @@ class Samples:
 
     def index(self, span: Span) -> slice:
         """The samples within a span."""
-        first = max(int(np.ceil((span[0] - self.start) * self.rate - 1e-6)), 0)
-        return slice(first, max(int(np.floor((span[1] - self.start) * self.rate + 1e-6)) + 1, first))
+        first = max(math.ceil((span[0] - self.start) * self.rate - 1e-6), 0)
+        return slice(first, max(math.floor((span[1] - self.start) * self.rate + 1e-6) + 1, first))
 
     def cut(self, span: Span) -> "Samples":
         index = self.index(span)
-        return Samples(self.data[index], self.start + index.start / self.rate, self.rate)
+        return Samples(self.data[index], self.start + index.start / self.rate, self.rate, self.quantum)
 
     def centred(self) -> "Samples":
-        return Samples(self.data - np.median(self.data), self.start, self.rate)
+        """Less the median, of at most 400 of the values."""
+        some = np.sort(self.data[:: 1 + self.data.size // 400])
+        return Samples(self.data - some[some.size // 2], self.start, self.rate, self.quantum)
 
     def pieces(self) -> list["Samples"]:
         """The stretches between gaps."""
-        starts, stops = runs(~np.isnan(self.data))
-        return [
-            Samples(self.data[a:b], self.start + a / self.rate, self.rate) for a, b in zip(starts, stops, strict=True)
-        ]
+        if self.data.size and not math.isnan(self.data.sum()):
+            return [self]
+        limits = zip(*(ends.tolist() for ends in runs(~np.isnan(self.data))), strict=True)
+        return [Samples(self.data[a:b], self.start + a / self.rate, self.rate, self.quantum) for a, b in limits]
 
 
 def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
     """Merge a channel's traces over a span. A copy counts once; overlaps that disagree are a gap."""
     cuts = []
     for trace in traces:
-        if trace.data.dtype.kind in "iuf" and trace.stats.sampling_rate > 0:
-            whole = Samples(trace.data, trace.stats.starttime.timestamp - reference, trace.stats.sampling_rate)
-            cuts.append(whole.cut(span))
-    cuts = [cut for cut in cuts if cut.data.size]
+        stats = trace.stats
+        if trace.data.dtype.kind in "iuf" and stats.sampling_rate > 0:
+            cut = Samples(trace.data, stats.starttime.timestamp - reference, stats.sampling_rate).cut(span)
+            if cut.data.size:
+                cuts.append(Samples(_as_floats(cut.data), cut.start, cut.rate))
     if not cuts:
         raise Rejection("no data: the record does not reach the window")
+    record = cuts[0] if len(cuts) == 1 else _merged(cuts)
+    record.quantum = quantum_of(record.data)
+    mark_filled_gaps(record.data, record.rate, record.quantum)
+    return record
+
+
+def _as_floats(data: Any) -> Floats:
+    """A copy, with NaN for what stands for a missing value."""
+    values = data.astype(float).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else data.astype(float)
+    if not _FILL_VALUES[0] < values.min() <= values.max() < _FILL_VALUES[1]:
+        values[np.isinf(values) | (values == _FILL_VALUES[0]) | (values == _FILL_VALUES[1])] = np.nan
+    return values
+
+
+def _merged(cuts: list[Samples]) -> Samples:
     # Where the sampling rate changed, the longest stretch decides, and the rest is a gap.
     longest = max(cuts, key=lambda cut: (cut.data.size / cut.rate, cut.rate))
     cuts = [cut for cut in cuts if abs(cut.rate / longest.rate - 1) * cut.data.size < 0.5]
@@ -64,38 +86,32 @@ def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
     data = np.full(max(offset + cut.data.size for offset, cut in zip(offsets, cuts, strict=True)) - first, np.nan)
     disputed = np.zeros(data.size, bool)
     for offset, cut in zip(offsets, cuts, strict=True):
-        values = np.ma.filled(cut.data.astype(float), np.nan)
-        values[np.isinf(values) | (values == _FILL_VALUES[0]) | (values == _FILL_VALUES[1])] = np.nan
-        where = slice(offset - first, offset - first + values.size)
-        if len(cuts) > 1:
-            disputed[where] |= np.abs(data[where] - values) > 1e-6 * np.abs(values)
-            values = np.where(np.isnan(values), data[where], values)
-        data[where] = values
+        where = slice(offset - first, offset - first + cut.data.size)
+        disputed[where] |= np.abs(data[where] - cut.data) > 1e-6 * np.abs(cut.data)
+        data[where] = np.where(np.isnan(cut.data), data[where], cut.data)
     data[disputed] = np.nan
-    mark_filled_gaps(data, longest.rate)
     return Samples(data, longest.start + first / longest.rate, longest.rate)
 
 
 def without_spikes(samples: Samples) -> tuple[Samples, Floats]:
-    """Replace one-sample spikes by the mean of their neighbours. Also returns their times."""
-    data = samples.data
+    """Replace one-sample spikes by the mean of their neighbours, in a record without gaps. Also returns their times."""
+    data, none = samples.data, (samples, np.zeros(0))
     if data.size < 30:
-        return samples, np.zeros(0)
-    steps = np.diff(data)
+        return none
+    steps = data[1:] - data[:-1]
     size = np.abs(steps)
     # A spike goes out and comes back, each time by far more than the steps beside it.
-    height = np.where(steps[:-1] * steps[1:] < 0, np.minimum(size[:-1], size[1:]), 0)
-    suspects = np.flatnonzero(height[1:-1] > 2 * (size[:-3] + size[3:])) + 1
-    suspects = suspects[height[suspects] > np.nanmean(size)]
-    if not suspects.size:
-        return samples, np.zeros(0)
-    around = np.concatenate([np.arange(-12, 0), np.arange(2, 14)])
-    nearby = np.nan_to_num(size[np.abs(size.size - 1 - np.abs(size.size - 1 - np.abs(suspects[:, None] + around)))])
-    least = 5 * quantum_of(data)
+    height = np.minimum(size[1:-2], size[2:-1])
+    at = (height > np.maximum(2 * (size[:-3] + size[3:]), size.sum() / size.size)).nonzero()[0] + 1
+    at = at[steps[at] * steps[at + 1] < 0]
+    if not at.size:
+        return none
+    nearby = size[size.size - 1 - np.abs(size.size - 1 - np.abs(at[:, None] + _AROUND_A_SPIKE))]
     # The third largest step, so that a second spike nearby does not hide this one.
-    spikes = suspects[height[suspects] > np.maximum(5 * np.sort(nearby, axis=1)[:, -3], least)] + 1
+    usual = np.maximum(np.sort(nearby, axis=1)[:, -3], samples.quantum or quantum_of(data))
+    spikes = at[height[at - 1] > 5 * usual] + 1
     if not spikes.size:
-        return samples, np.zeros(0)
+        return none
     data = data.copy()
     data[spikes] = (data[spikes - 1] + data[spikes + 1]) / 2
-    return Samples(data, samples.start, samples.rate), samples.start + spikes / samples.rate
+    return Samples(data, samples.start, samples.rate, samples.quantum), samples.start + spikes / samples.rate

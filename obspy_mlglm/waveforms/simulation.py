@@ -15,6 +15,7 @@ from obspy_mlglm.waveforms.response import GroundResponse
 #: Samples in a cycle at the top of the band. A parabola through three of them then gives a peak within 3 %.
 _SAMPLES_PER_CYCLE = 6
 _FILTER_ORDER = 3
+_FLANKS = np.array([0, np.pi, np.pi, 0])
 #: A sensor may lose low frequencies faster than the instrument does. The band ends where making up for that would
 #: raise the recorder's own noise this much more than at the lowest frequency that is needed.
 _MOST_BOOST = 2.0
@@ -32,7 +33,7 @@ class PreFilter:
     band_pass_hz: tuple[float, float] | None
 
     def gain(self, frequency_hz: Floats) -> Floats:
-        gain = 0.5 - 0.5 * np.cos(np.interp(frequency_hz, self.corners_hz, (0, np.pi, np.pi, 0)))
+        gain = 0.5 - 0.5 * np.cos(np.interp(frequency_hz, self.corners_hz, _FLANKS))
         if self.band_pass_hz is not None:
             low, high = self.band_pass_hz
             order = 2 * _FILTER_ORDER
@@ -62,13 +63,16 @@ def simulate(piece: Samples, span: Span, response: GroundResponse, instrument: I
     first, stop = max(inside.start - pad, 0), min(inside.stop + pad, piece.data.size)
     lead, trail = pad - (inside.start - first), pad - (stop - min(inside.stop, stop))
     data = piece.data[first:stop]
-    if lead or trail:  # a mirror image keeps the level and the slope at the end of a record, so little rings
+    # A mirror image keeps the level and the slope at the end of a record, so little rings.
+    if max(lead, trail) >= data.size:
         data = np.pad(data, (lead, trail), "reflect", reflect_type="odd")
-    size = _fast_size(data.size)
+    elif lead or trail:
+        data = np.concatenate([2 * data[0] - data[lead:0:-1], data, 2 * data[-1] - data[-2 : -trail - 2 : -1]])
+    size, half = _fast_size(data.size), pad // 2
     padded = np.zeros(size)
     # The line through the two ends, not a fit, which a large signal would tilt.
-    ends = data[: pad // 2].mean(), data[-(pad // 2) :].mean()
-    padded[: data.size] = data - np.linspace(*ends, data.size)
+    start, end = data[:half].sum() / half, data[-half:].sum() / half
+    padded[: data.size] = data - start - np.arange(float(data.size)) * ((end - start) / (data.size - 1))
     taper = _taper(pad * 3 // 4)
     padded[: taper.size] *= taper
     padded[data.size - taper.size : data.size] *= taper[::-1]

@@ -33,7 +33,17 @@ _REACH_S, _SURFACE_REACH_S = 3600.0, 7500.0
 #: And before it, for the noise.
 _LEAD_S = 1200.0
 _LARGEST_BATCH = 16
-_LEFT_OUT = ("magnitude", "correction", "residual", "q0", "eta", "bias", "amplitude_id")
+_LEFT_OUT = (
+    "magnitude",
+    "correction",
+    "residual",
+    "q0",
+    "eta",
+    "bias",
+    "amplitude_id",
+    "amplitude_type",
+    "reported_magnitude",
+)
 
 
 class Survey:

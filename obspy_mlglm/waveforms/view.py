@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from obspy_mlglm.arrays import Floats, quantum_of
+from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import Rejection
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.settings import Settings
@@ -27,7 +27,8 @@ _DECAYED = 0.7
 @dataclass(frozen=True, eq=False)
 class Noise:
     trace: Samples
-    swings: Swings
+    #: Of its swings, from the smallest.
+    amplitudes: Floats
     #: False for a stretch after the first P, which can prove a signal but sets no bound.
     before_p: bool = True
 
@@ -37,10 +38,10 @@ class Noise:
 
     def level(self, rank: int, duration_s: float) -> float:
         """The swing of this rank that the noise would reach within a duration."""
-        count = self.swings.amplitude.size
+        count = self.amplitudes.size
         if count < 3:  # slow or still, so it has hardly a swing
             return float(np.ptp(self.trace.data) / 2)
-        size = self.swings.amplitude[self.swings.ranked(np.arange(count), min(rank, 1 + count // 4))]
+        size = self.amplitudes[-min(rank, 1 + count // 4)]
         # The largest of n Gaussian swings grows as the root of ln n.
         longer = max(duration_s / (self.trace.end - self.trace.start), 1)
         return float(size * math.sqrt(math.log(count * longer + 2) / math.log(count + 2)))
@@ -90,7 +91,7 @@ def make_view(
     wanted_noise = noise_span(window, instrument)
     span = (wanted_noise[0], window.signal[1] + 3 * instrument.nominal_period_s)
     raw = piece.cut(window.signal).data
-    if np.ptp(raw) <= quantum_of(raw):
+    if raw.max() - raw.min() <= piece.quantum:
         raise Rejection("dead channel: the record does not move in the window")
     trace = simulate(piece, span, response, instrument, band)
     sound = trace.cut((piece.start + _EDGE * instrument.nominal_period_s, trace.end))
@@ -102,15 +103,15 @@ def make_view(
     )
 
     onset, signal = None, window.signal
-    noise = _noise(sound.cut(wanted_noise), instrument)
+    swings = find_swings(trace)
+    noise = _noise(sound.cut(wanted_noise), instrument, swings)
     if window.after_onset_s is not None or (noise is None and sound.start < window.p_search[1]):
         # Correcting a clipped record makes it ring ahead of its onset.
         timed = piece.cut((sound.start, sound.end)).centred() if clipped.size else sound
         onset = find_onset(timed, window.p_search, window.after_onset_s or 0.0, settings.min_snr)
     if onset is not None:
-        noise = _noise(sound.cut((wanted_noise[0], onset - 0.5 * instrument.nominal_period_s)), instrument)
+        noise = _noise(sound.cut((wanted_noise[0], onset - 0.5 * instrument.nominal_period_s)), instrument, swings)
         signal = (onset, onset + window.after_onset_s if window.after_onset_s else signal[1])
-    swings = find_swings(trace)
     signal, notes = _covered(signal, onset, window, piece, pieces, swings)
 
     def trace_of(part: Samples, within: Span) -> Samples:
@@ -118,7 +119,7 @@ def make_view(
 
     if noise is None:
         noise = _noise_elsewhere(pieces, piece, signal, window, instrument, trace_of)
-    if np.any((spikes >= signal[0]) & (spikes <= signal[1])):
+    if spikes.size and np.any((spikes >= signal[0]) & (spikes <= signal[1])):
         notes.append("a spike was removed")
     return View(piece, response, trace, swings, band, window, signal, noise, onset, clipped, how, notes)
 
@@ -168,10 +169,12 @@ def _covered(
     return read, [f"the record ends {signal[1] - read[1]:.0f} s before the window does"]
 
 
-def _noise(trace: Samples, instrument: Instrument, before_p: bool = True) -> Noise | None:
+def _noise(trace: Samples, instrument: Instrument, swings: Swings | None, before_p: bool = True) -> Noise | None:
     if trace.data.size < _LEAST_NOISE * max(instrument.nominal_period_s, 1) * trace.rate:
         return None
-    return Noise(trace, find_swings(trace), before_p)
+    swings = swings or find_swings(trace)
+    first, stop = swings.peak_time.searchsorted((trace.start, trace.end))
+    return Noise(trace, np.sort(swings.amplitude[first : max(stop - 1, 0)]), before_p)
 
 
 def _noise_elsewhere(
@@ -196,7 +199,7 @@ def _noise_elsewhere(
         for part, (start, end) in places:
             start, end = max(start, part.start + _EDGE * period), min(end, part.end - _EDGE * period)
             if end - start >= _LEAST_NOISE * period and np.ptp(part.cut((start, end)).data) > 0:
-                found.append(_noise(trace_of(part, (start, end)), instrument, before_p))
+                found.append(_noise(trace_of(part, (start, end)), instrument, None, before_p))
         usable = [noise for noise in found if noise is not None]
         if usable:
             return max(usable, key=lambda n: n.trace.data.size) if before_p else min(usable, key=lambda n: n.rms)
