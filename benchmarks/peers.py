@@ -5,7 +5,12 @@ import pandas as pd
 from obspy.geodetics import locations2degrees
 from scipy.special import log_ndtr
 
-WOOD_ANDERSON = {"poles": [-5.49779 + 5.60886j, -5.49779 - 5.60886j], "zeros": [0j, 0j], "gain": 1.0028, "sensitivity": 1}
+WOOD_ANDERSON = {
+    "poles": [-5.49779 + 5.60886j, -5.49779 - 5.60886j],
+    "zeros": [0j, 0j],
+    "gain": 1.0028,
+    "sensitivity": 1,
+}
 
 
 def obspy_recipe(trace, inventory, origin, model):
@@ -68,7 +73,9 @@ def within_fit(table):
     """Event magnitudes by least squares, from the same table of names. It gives no errors."""
     import within
 
-    codes = np.asfortranarray(np.column_stack([pd.factorize(table[name])[0] for name in ("event", "station")]), np.uint32)
+    codes = np.asfortranarray(
+        np.column_stack([pd.factorize(table[name])[0] for name in ("event", "station")]), np.uint32
+    )
     terms = within.solve(codes, table["magnitude"].to_numpy()).x
     n_events = codes[:, 0].max() + 1
     return terms[:n_events] + terms[n_events:].mean()

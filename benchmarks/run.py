@@ -41,7 +41,10 @@ def peak_mb():
 
 def compare(ours_s, peer, theirs_s, difference):
     print(f"  ours {ours_s:.4g} s, {peer} {theirs_s:.4g} s: ", end="")
-    print(f"{theirs_s / ours_s:.1f} times faster" if theirs_s > ours_s else f"{ours_s / theirs_s:.1f} times its time", end="")
+    print(
+        f"{theirs_s / ours_s:.1f} times faster" if theirs_s > ours_s else f"{ours_s / theirs_s:.1f} times its time",
+        end="",
+    )
     print(f"; {difference}")
 
 
@@ -85,7 +88,9 @@ def lifelines():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs_s, theirs = timed(lambda: peers.lifelines_fit(table), 1)
-    compare(ours_s, "lifelines", theirs_s, f"largest difference {np.abs(result.events['magnitude'] - theirs).max():.0e}")
+    compare(
+        ours_s, "lifelines", theirs_s, f"largest difference {np.abs(result.events['magnitude'] - theirs).max():.0e}"
+    )
 
 
 def least_squares():
@@ -93,7 +98,9 @@ def least_squares():
     table = tables.readings(100_000, 1000, 10, noise=0, clipped=0, neighbours=True)[0]
     ours_s, result = timed(lambda: mlglm.invert_joint(table, estimator="ls", outlier_sigma=None))
     theirs_s, theirs = timed(lambda: peers.within_fit(table))
-    compare(ours_s, "within-py", theirs_s, f"largest difference {np.abs(result.events['magnitude'] - theirs).max():.0e}")
+    compare(
+        ours_s, "within-py", theirs_s, f"largest difference {np.abs(result.events['magnitude'] - theirs).max():.0e}"
+    )
 
 
 def network():
@@ -120,7 +127,11 @@ def _size(job, factor):
             lambda table: mlglm.invert_joint(table, estimator="ls"),
         ),
         "network": ((100_000 * factor, 300, 10), {}, mlglm.network_magnitudes),
-        "paths": ((5000 * factor, 200, 20), {"n_regions": 10 * factor}, lambda table: mlglm.invert_joint(table, paths=True)),
+        "paths": (
+            (5000 * factor, 200, 20),
+            {"n_regions": 10 * factor},
+            lambda table: mlglm.invert_joint(table, paths=True),
+        ),
     }[job]
     table = tables.readings(*shape, **options)[0]
     return timed(lambda: call(table), 1)[0]

@@ -1,4 +1,4 @@
-"""Names for the NumPy array types used in annotations, and two helpers for arrays of samples."""
+"""Names for the NumPy array types used in annotations, and a few helpers for arrays."""
 
 from typing import Any, TypeAlias
 
@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[Any]
+
+
+def every_or(marks: Bools) -> Bools | slice:
+    """An index for the marked entries, which copies nothing where that is all of them."""
+    return slice(None) if marks.all() else marks
 
 
 def runs(marks: Bools) -> tuple[Ints, Ints]:

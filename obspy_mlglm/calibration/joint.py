@@ -155,7 +155,7 @@ def solve_joint(
             counts = events["n_signal"].to_numpy() * equals(events["scale"], name)
             scatter = [_pooled(events[f"scatter_{when}"].to_numpy(), counts) for when in ("before", "after")]
             summary.append((name, fit.sigma, fit.sigma_raw, fit.dof, *scatter, own.sum(), (own & ~fitted.keep).sum()))
-            rows = votes.row[fitted.problem.votes[own & fitted.keep]]
+            rows = votes.row[fitted.problem.votes][own & fitted.keep]
             constants, foreign = constants_used(readings, rows, name, settings, (scales or {}).get(name))
             calibrated[name] = ScaleCalibration(
                 sigma=fit.sigma,

@@ -59,7 +59,7 @@ def _held_out_squares(trained: MlSolution, held: Bools, sigma: float) -> float:
     n = problem.fixed_events.size
     mean = censored_means(lower, upper, event, np.full(n, sigma), np.zeros(n, bool)).mean[event]
     solved = ~np.isnan(mean)
-    return float(-2 * sigma**2 * Censored(lower[solved], upper[solved]).terms(mean[solved], sigma).log.sum())
+    return float(-2 * sigma**2 * Censored(lower[solved], upper[solved]).terms(mean[solved], sigma).log)
 
 
 def solve_with_a(solution: MlSolution, a: float) -> MlSolution:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.arrays import Bools, Floats, Ints, every_or
 from obspy_mlglm.calibration.corrections import match_stations
 from obspy_mlglm.calibration.votes import Votes
 from obspy_mlglm.errors import InputError
@@ -27,7 +27,7 @@ class Problem:
 
     scales: list[str]
     #: The votes, and the targets that the layout's rows stand for, as places in the whole table.
-    votes: Ints
+    votes: Bools | slice
     targets: Ints
     stations: pd.Index
     #: The region of each of the layout's cells.
@@ -64,8 +64,8 @@ class Problem:
 
 def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Settings, paths: bool) -> Problem:
     own_target = votes.targets["scale"].isin(scales).to_numpy()
-    own, targets = np.flatnonzero(own_target[votes.target]), np.flatnonzero(own_target)
-    row = (np.cumsum(own_target) - 1)[votes.target[own]]
+    own, targets = every_or(own_target[votes.target]), np.flatnonzero(own_target)
+    row = votes.target if own_target.all() else (np.cumsum(own_target) - 1)[votes.target[own]]
     present = np.flatnonzero(np.bincount(votes.station[own]))
     present = present[np.argsort(votes.station_names[present])]
     place = np.zeros(len(votes.station_names), int)

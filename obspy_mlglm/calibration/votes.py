@@ -62,16 +62,20 @@ def cast_votes(readings: pd.DataFrame, values: Floats | None = None) -> Votes:
         vote, _ = pd.factorize(key)
         first = rows[first_of_each(vote)]
         value, side = _combine(value, side, vote, _sensors(readings)[rows])
-    of_row = np.full(len(readings), -1)
-    of_row[rows] = vote
+    # In the usual table each row is a vote, and the arrays can be shared.
+    of_row = first
+    chosen: Ints | slice = slice(None)
+    if first.size < len(readings):
+        of_row, chosen = np.full(len(readings), -1), first
+        of_row[rows] = vote
     lower, upper = np.where(side < 0, -np.inf, value), np.where(side > 0, np.inf, value)
     return Votes(
         targets,
         pd.Index(station_names, dtype=object),
         target,
         of_row,
-        target[first],
-        station[first],
+        target[chosen],
+        station[chosen],
         first,
         lower,
         upper,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.arrays import Bools, Floats, Ints, every_or
 from obspy_mlglm.stats.covariance import Levels
 from obspy_mlglm.stats.graph import Parts, pins, solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
@@ -95,14 +95,15 @@ def solve_effects(
     """Fit the model to the values marked ``keep``; None where no term has a finite maximum."""
     n_columns = layout.reference.size
     n_units = layout.n_cells if layout.free_cells else n_columns
-    used = np.flatnonzero(keep)
     fixed = ~np.isnan(layout.fixed_rows)
-    parts = solvable_parts(lower[used], upper[used], layout.row[used], layout.unit[used], fixed, n_units)
-    used = used[parts.used]
+    kept = every_or(keep)
+    parts = solvable_parts(lower[kept], upper[kept], layout.row[kept], layout.unit[kept], fixed, n_units)
+    used = np.flatnonzero(keep)[every_or(parts.used)]
     if not used.size:
         return None
-    values, unit = Censored(lower[used], upper[used]), layout.unit[used]
-    design, pinned = indicator(unit, n_units), pins(parts, np.bincount(unit, values.exact, n_units))
+    rows = used if used.size < keep.size else slice(None)
+    values, design = Censored(lower[rows], upper[rows]), indicator(layout.unit[rows], n_units)
+    pinned = pins(parts, design.T @ values.exact.astype(float))
     border = penalty = None
     if layout.cell is not None and layout.shrinkage:
         design = sparse.hstack([design, indicator(layout.cell[used], layout.n_cells)], format="csr")
@@ -111,7 +112,7 @@ def solve_effects(
         penalty = np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~border), pinned.size)
     model = Model.build(
         design,
-        layout.row[used],
+        layout.row[rows],
         fixed_groups=layout.fixed_rows,
         pinned=pinned,
         border=border,

@@ -52,23 +52,24 @@ class Censored:
     """Values sorted once by the kind of their limits."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        self.lower, self.upper = np.asarray(lower, float), np.asarray(upper, float)
-        closed_below, closed_above = np.isfinite(self.lower), np.isfinite(self.upper)
-        bad = ~(self.lower <= self.upper) | ~(closed_below | closed_above)
+        lower, upper = np.asarray(lower, float), np.asarray(upper, float)
+        closed_below, closed_above = np.isfinite(lower), np.isfinite(upper)
+        bad = ~(lower <= upper) | ~(closed_below | closed_above)
         if bad.any():
             at = int(np.argmax(bad))
             raise InputError(
-                f"Value {at} has the limits {self.lower[at]} and {self.upper[at]}. "
+                f"Value {at} has the limits {lower[at]} and {upper[at]}. "
                 "The lower may not exceed the upper, and one of them must be finite."
             )
-        self.exact = self.lower == self.upper
+        self.exact = lower == upper
         self.one_sided = np.flatnonzero(closed_below != closed_above)
         self.intervals = np.flatnonzero(closed_below & closed_above & ~self.exact)
         #: +1 where the truth is below the limit, -1 where it is above.
         self.side = np.where(closed_above[self.one_sided], 1.0, -1.0)
         #: The finite limit, or the middle of an interval.
-        self.value = np.where(closed_above, self.upper, self.lower)
-        self.value[self.intervals] = (self.lower[self.intervals] + self.upper[self.intervals]) / 2
+        self.value = np.where(closed_above, upper, lower)
+        self._limits = np.array([lower[self.intervals], upper[self.intervals]])
+        self.value[self.intervals] = self._limits.mean(axis=0)
 
     def __len__(self) -> int:
         return self.value.size
@@ -89,7 +90,7 @@ class Censored:
         )
         if self.intervals.size:
             rows = self.intervals
-            a, b = (self.lower[rows] - mean[rows]) / sigma, (self.upper[rows] - mean[rows]) / sigma
+            a, b = (self._limits - mean[rows]) / sigma
             score[rows], weight[rows], cross[rows], sums = _interval_terms(a, b)
             totals += sums
         return Terms(float(totals[0]), score, weight, cross, float(totals[1]), float(totals[2]))

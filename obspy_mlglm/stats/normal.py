@@ -17,7 +17,8 @@ _MOST_DENSE = 2000
 def indicator(index: Ints, size: int, values: Floats | None = None) -> sparse.csr_array:
     """The matrix whose row i holds one entry, 1 or ``values[i]``, in column ``index[i]``."""
     data = np.ones(index.size) if values is None else values
-    return sparse.csr_array((data, index, np.arange(index.size + 1)), shape=(index.size, size))
+    small = np.int32 if max(index.size, size) < 2**31 - 1 else np.int64
+    return sparse.csr_array((data, index.astype(small), np.arange(index.size + 1, dtype=small)), (index.size, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +80,18 @@ class Model:
     def _by_group(self) -> tuple[Ints | slice, sparse.csr_array, ShortRows | None]:
         """The design's entries in the order of their groups, and as a matrix with a row for each group."""
         design = self.design
-        group = np.repeat(self.group, np.diff(design.indptr))
+        group = self.group if self._one_each else np.repeat(self.group, np.diff(design.indptr))
         order = slice(None) if np.all(group[1:] >= group[:-1]) else np.argsort(group, kind="stable")
         starts = np.append(0, np.cumsum(np.bincount(group, minlength=self.n_groups))).astype(design.indptr.dtype)
-        matrix = sparse.csr_array((design.data[order], design.indices[order], starts), (self.n_groups, design.shape[1]))
+        matrix = sparse.csr_array(
+            (design.data[order], design.indices[order].copy(), starts), (self.n_groups, design.shape[1])
+        )
         matrix.indices.flags.writeable = False  # each weighting shares them, so none may be sorted in place
         return order, matrix, ShortRows(matrix) if self._one_each and design.shape[1] <= _MOST_DENSE else None
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.design.T
 
     @cached_property
     def _one_each(self) -> bool:
@@ -92,12 +99,12 @@ class Model:
         return bool(np.all(np.diff(self.design.indptr) == 1) and np.all(self.design.data == 1))
 
     def weighted(self, weight: Floats) -> tuple[sparse.csr_array, sparse.csr_array, ShortRows | None]:
-        """The two blocks of the normal matrix that hold the coefficients, and the first one's pattern if it is short."""
+        """The two blocks of the normal matrix that hold the coefficients, and the pattern of a short first one."""
         order, pattern, short = self._by_group
         if self._one_each:
             size = self.design.shape[1]
             coupling = sparse.csr_array((weight[order], pattern.indices, pattern.indptr), pattern.shape)
-            direct = indicator(np.arange(size), size, np.bincount(self.design.indices, weight, size))
+            direct = indicator(np.arange(size), size, self._transposed @ weight)
         else:
             weighted = _scale_rows(self.design, weight)
             coupling = sparse.csr_array(
@@ -113,10 +120,7 @@ class Model:
 
     def gather(self, values: Floats, penalty_values: Floats) -> Floats:
         """The transposed model, with its penalty rows, applied to a value for each row."""
-        if self._one_each:
-            by_coefficient = np.bincount(self.design.indices, values, self.pinned.size)
-        else:
-            by_coefficient = self.design.T @ values
+        by_coefficient = self._transposed @ values
         if penalty_values.size:
             by_coefficient += self.penalty.T @ penalty_values
         return np.concatenate([np.bincount(self.group, values, self.n_groups), by_coefficient])

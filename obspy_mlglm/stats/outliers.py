@@ -107,25 +107,34 @@ def fit_without_outliers(
     for _ in range(_MAX_ROUNDS):
         if solution is None or threshold is None:
             break
-        used, fit = solution.used, solution.fit
-        off = misfit(lower[used], upper[used], fit.fitted)
-        terms = [factor[used] for factor in factors]
-        # The share of an error that stays in its own residual, from the leverage of each of its terms.
-        kept = np.prod([1 - fit.weight / np.bincount(term, fit.weight)[term] for term in terms], axis=0)
-        size = np.abs(off) / np.sqrt(np.maximum(kept, 0.05))
-        telling = (lower[used] == upper[used]) & (kept > 0.05)
-        scale = MAD_TO_SIGMA * np.median(size[telling]) if np.count_nonzero(telling) >= 10 else fit.sigma
-        gross = np.flatnonzero(size > threshold * max(scale, least_scale))
-        if not gross.size:
+        rows, off = _gross_errors(solution, lower, upper, factors, threshold, least_scale)
+        if not rows.size:
             break
-        worst = np.ones(gross.size, bool)
-        for term in terms:
-            # A term with many values is not dragged far by one, and all its errors can go at once.
-            largest = np.zeros(term.max() + 1)
-            np.maximum.at(largest, term[gross], size[gross])
-            drag = np.minimum(10 / np.bincount(term)[term[gross]], 1 - 1e-6)
-            worst &= size[gross] >= drag * largest[term[gross]]
-        dropped[used[gross[worst]]] = off[gross[worst]]
-        keep[used[gross[worst]]] = False
+        dropped[rows], keep[rows] = off, False
         solution = solve(keep, solution)
     return solution, dropped
+
+
+def _gross_errors(
+    solution: Solved, lower: Floats, upper: Floats, factors: Sequence[Ints], threshold: float, least_scale: float
+) -> tuple[Ints, Floats]:
+    """The values to drop in this round, and their misfits."""
+    used, fit = solution.used, solution.fit
+    off = misfit(lower[used], upper[used], fit.fitted)
+    terms = [factor[used] for factor in factors]
+    # The share of an error that stays in its own residual, from the leverage of each of its terms.
+    kept = np.ones(used.size)
+    for term in terms:
+        kept *= 1 - fit.weight / np.bincount(term, fit.weight)[term]
+    size = np.abs(off) / np.sqrt(np.maximum(kept, 0.05))
+    telling = (lower == upper)[used] & (kept > 0.05)
+    scale = MAD_TO_SIGMA * np.median(size[telling]) if np.count_nonzero(telling) >= 10 else fit.sigma
+    gross = np.flatnonzero(size > threshold * max(scale, least_scale))
+    worst = np.ones(gross.size, bool)
+    for term in terms if gross.size else ():
+        # A term with many values is not dragged far by one, and all its errors can go at once.
+        largest = np.zeros(term.max() + 1)
+        np.maximum.at(largest, term[gross], size[gross])
+        drag = np.minimum(10 / np.bincount(term)[term[gross]], 1 - 1e-6)
+        worst &= size[gross] >= drag * largest[term[gross]]
+    return used[gross[worst]], off[gross[worst]]

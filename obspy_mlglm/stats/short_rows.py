@@ -23,7 +23,7 @@ class ShortRows:
         shelf = np.ceil(5 * np.log2(lengths + 0.5)).astype(np.int16)
         order = np.argsort(shelf, kind="stable")
         order = order[lengths[order] > 0]
-        columns = np.append(matrix.indices, 0)
+        columns = np.append(matrix.indices, matrix.indices.dtype.type(0))
         self._stacks: list[tuple[Ints, Ints, Ints]] = []
         for rows in np.split(order, np.flatnonzero(np.diff(shelf[order])) + 1) if order.size else ():
             longest = int(lengths[rows].max())

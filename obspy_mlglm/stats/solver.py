@@ -42,7 +42,6 @@ class Fit:
 class _Point:
     terms: Floats
     sigma: float
-    mean: Floats
     likelihood: Terms
     penalty_z: Floats
     floor: float
@@ -76,7 +75,7 @@ def fit_censored(
     else:
         groups = np.where(model.free_groups, start.groups, model.fixed_groups)
         terms, first_sigma = np.concatenate([groups, start.coefficients]), start.sigma_raw
-    return newton.finish(newton.climb(newton.point(terms, sigma or first_sigma)), spare)
+    return newton.finish(newton.climb(terms, sigma or first_sigma), spare)
 
 
 def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) -> Fit:
@@ -92,7 +91,7 @@ def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) 
 
     def excess(log_sigma: float) -> float:
         nonlocal latest
-        latest = newton.climb(newton.point(latest.terms, np.exp(log_sigma)))
+        latest = newton.climb(latest.terms, np.exp(log_sigma))
         return float(np.log(np.mean(latest.likelihood.score**2) + 1e-300))
 
     high, low = np.log(likeliest.sigma_raw) + 0.1, np.log(likeliest.sigma_raw) - 1
@@ -107,7 +106,7 @@ def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) 
         likeliest,
         groups=groups,
         coefficients=coefficients,
-        fitted=latest.mean,
+        fitted=model.mean(latest.terms),
         sigma=latest.sigma * likeliest.sigma / likeliest.sigma_raw,
         sigma_raw=latest.sigma,
     )
@@ -152,28 +151,29 @@ class _Newton:
         return terms, max(float(np.sqrt(squares / weight.sum())), 0.01 * self.spread)
 
     def point(self, terms: Floats, sigma: float) -> _Point:
-        mean = self.model.mean(terms)
-        likelihood = self.values.terms(mean, sigma)
+        likelihood = self.values.terms(self.model.mean(terms), sigma)
         penalty_z = -(self.model.penalty @ terms[self.model.n_groups :]) / sigma
         floor = self.n_exact * (self.least_sigma / sigma) ** 2
         objective = likelihood.log - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
-        return _Point(terms, sigma, mean, likelihood, penalty_z, floor, objective)
+        return _Point(terms, sigma, likelihood, penalty_z, floor, objective)
 
-    def climb(self, point: _Point) -> _Point:
+    def climb(self, terms: Floats, sigma: float) -> _Point:
+        point = self.point(terms, sigma)
         for _ in range(MAX_STEPS):
             self.steps += 1
             shift, stretch, decrement = self._direction(point)
             length = min(1.0, -0.9 / stretch) if stretch < 0 else 1.0
             rounding = 1e-11 * (abs(point.objective) + len(self.values)) + _TOLERANCE
+            terms, old_sigma, objective = point.terms, point.sigma, point.objective
             while True:
-                sigma = point.sigma / (1 + length * stretch)
-                trial = self.point(point.terms + sigma * length * shift, sigma)
-                if trial.objective >= point.objective + 0.01 * length * decrement - rounding:
+                del point  # its arrays are as large as the data
+                sigma = old_sigma / (1 + length * stretch)
+                point = self.point(terms + sigma * length * shift, sigma)
+                if point.objective >= objective + 0.01 * length * decrement - rounding:
                     break
                 length /= 2
                 if length < 1e-12:
                     raise ConvergenceError("The fit cannot raise the likelihood, yet is not at its maximum.")
-            point = trial
             if decrement < _TOLERANCE:
                 return point
         raise ConvergenceError(
@@ -223,7 +223,7 @@ class _Newton:
         return Fit(
             groups=groups,
             coefficients=coefficients,
-            fitted=point.mean,
+            fitted=model.mean(point.terms),
             sigma=float(sigma),
             sigma_raw=float(point.sigma),
             dof=float(dof),

@@ -17,7 +17,7 @@ import obspy
 
 from obspy_mlglm.errors import InputError, Rejection
 from obspy_mlglm.waveforms.channels import Channels, Position, normal_id
-from obspy_mlglm.waveforms.clients import request
+from obspy_mlglm.waveforms.clients import for_sending, request
 
 #: By channel, the start and the end that are wanted, in POSIX seconds.
 Requests = Mapping[str, tuple[float, float]]
@@ -225,6 +225,14 @@ class ClientWaveforms:
     def __init__(self, client: Any, channels: Channels) -> None:
         self.problems: list[str] = []
         self._client, self._channels = client, channels
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return *for_sending(self._client), self._channels
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._client, credentials, self._channels = state
+        if credentials is not None:
+            self._client.set_credentials(*credentials)
 
     def headers(self, start: float, end: float) -> list[Header]:
         return [Header(seed_id, start, end) for seed_id in self._channels.active(start, end)]

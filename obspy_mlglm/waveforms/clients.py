@@ -1,5 +1,6 @@
 """Asking a waveform client: in bulk where it can, and again after a fault that may pass."""
 
+import copy
 import time
 from collections.abc import Callable, Mapping
 from http.client import HTTPException
@@ -43,6 +44,17 @@ def request(client: Any, spans: Mapping[str, tuple[float, float]]) -> tuple[list
         except Exception as error:
             failures[seed_id], outage = _failure(error), outage or _may_pass(error)
     return traces, failures
+
+
+def for_sending(client: Any) -> tuple[Any, tuple[Any, Any] | None]:
+    """A client that can be pickled. ObsPy's for FDSN cannot, so it goes without its opener, with its credentials."""
+    opener = getattr(client, "_url_opener", None)
+    if opener is None or not hasattr(client, "set_credentials"):
+        return client, None
+    bare = copy.copy(client)
+    bare._url_opener = None
+    keepers = [handler.passwd for handler in opener.handlers if hasattr(handler, "passwd")]
+    return bare, keepers[0].find_user_password(None, client.base_url) if keepers else (None, None)
 
 
 def _patiently(ask: Callable[..., Any], *arguments: Any, waits_s: tuple[float, ...] | None = None) -> list[Any]:

@@ -7,9 +7,10 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from pickle import PickleError
 from typing import Any
 
-from obspy_mlglm.errors import MlglmError
+from obspy_mlglm.errors import InputError, MlglmError
 from obspy_mlglm.waveforms.event import Job, Row, Task, measure_event
 
 #: Tasks, each with its place among the events.
@@ -79,6 +80,10 @@ def run_batches(job: Job, batches: Iterable[Batch], executor: Executor) -> Itera
         raise MlglmError(
             f"A worker died, perhaps for lack of memory, and its executor cannot go on: {error}"
         ) from error
+    except (AttributeError, PickleError, TypeError) as error:
+        if "pickle" not in str(error):
+            raise
+        raise InputError(f"The waveform source cannot be sent to other processes ({error}). Use threads.") from error
     finally:
         del _JOBS[token]
         for future in running:
