@@ -124,3 +124,10 @@ def test_the_command_takes_each_way_to_write_a_bound(mlglm_command, tmp_path):
         assert json.loads((tmp_path / "out/summary.json").read_text())["slope"] == pytest.approx(1.175, abs=0.002)
     unclear = mlglm_command("regress", tmp_path / "b.csv", "--out", tmp_path / "out")
     assert unclear.exit_code == 1 and "--x and --y" in unclear.output
+
+
+def test_the_command_takes_the_input_of_domle2(mlglm_command, tmp_path):
+    lines = [f'"{">" if top == INF else "="}" {x} {y} {y} WUS' for x, y, top in zip(*ratios(), strict=True)]
+    (tmp_path / "IN").write_text("\n".join(lines))
+    assert mlglm_command("regress", tmp_path / "IN", "--out", tmp_path).exit_code == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["slope"] == pytest.approx(1.175, abs=0.002)

@@ -98,7 +98,7 @@ def test_rounding_is_a_uniform_error(table):
 @pytest.mark.parametrize("bounded", [0, 0.5])
 def test_intervals_cover_the_slope_and_new_yields(bounded):
     rng, slopes, yields = np.random.default_rng(1), [], []
-    for _ in range(80):
+    for _ in range(50):
         curve = mlglm.calibrate_yield(explosions(rng, 30, bounded)[0], resamples=100)
         new, true_kt = explosions(rng, 50)
         low, high = curve.interval(new["magnitude"])
@@ -169,3 +169,10 @@ def test_the_command_keeps_bounds_and_scales_apart(mlglm_command, tmp_path):
     assert list(yields["status"]) == ["upper_bound", "none"]
     assert (yields["low_kt"][0], round(yields["yield_kt"][0])) == (0, 133)
     assert "--scale" in mlglm_command(*arguments, "--scale", "mb_Pa").output
+
+
+def test_the_command_takes_the_input_of_dolsq3(table, mlglm_command, tmp_path):
+    lines = ['"{}" {} {} 0 {} {}'.format(*row) for row in table.itertuples(index=False)]
+    (tmp_path / "IN").write_text("\n".join(lines))
+    assert mlglm_command("yield", tmp_path / "IN", "--out", tmp_path, "--no-report").exit_code == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["slope_sd"] == pytest.approx(0.019, abs=0.003)

@@ -14,6 +14,7 @@ from obspy_mlglm.calibration.yields import CURVES, RESAMPLES, SCALES, calibrate_
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_table
 from obspy_mlglm.errors import InputError
+from obspy_mlglm.io.legacy import read_regression_input, read_yield_input
 from obspy_mlglm.io.tables import read_table
 from obspy_mlglm.readings import CLIPPED, NOISE, SIGNAL, as_text, require
 
@@ -36,9 +37,10 @@ def regress_command(file: str, x_name: str | None, y_name: str | None, out: Path
     A y is censored by the columns lower and upper (empty for open), by a column status (=, < or >; signal,
     noise or clipped), or by its own text, such as <20 or 20-150.
     """
-    table = read_table(file, "table")
+    table = read_regression_input(file)
+    table = read_table(file, "table") if table is None else table
     try:
-        result = regress(*_points(table, x_name and x_name.lower(), y_name and y_name.lower()))
+        result = regress(*_points(table.rename_axis("line"), x_name and x_name.lower(), y_name and y_name.lower()))
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
     counts = ", ".join(f"{n} {status}" for status, n in result.points["status"].value_counts().items())
@@ -136,9 +138,10 @@ def _kilotons(value: float) -> str:
 
 
 def _calibrate(file: str, seed: int, resamples: int) -> YieldCurve:
-    table = read_table(file, "table of yields")
+    table = read_yield_input(file)
+    table = read_table(file, "table of yields") if table is None else table
     try:
-        return calibrate_yield(table, seed=seed, resamples=resamples)
+        return calibrate_yield(table.rename_axis("line"), seed=seed, resamples=resamples)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 
