@@ -11,6 +11,7 @@ import pandas as pd
 
 from obspy_mlglm import hooks
 from obspy_mlglm.arrays import Floats, Ints
+from obspy_mlglm.calibration.attenuation import attenuation_corrections
 from obspy_mlglm.calibration.regions import Regions
 from obspy_mlglm.errors import InputError
 
@@ -39,7 +40,8 @@ class ScaleCalibration:
 class Calibration:
     """The outcome of an inversion, ready for new events: pass it, or its file, as ``calibration=``.
 
-    A correction is added to a station magnitude. A path's correction is added on top of its station's.
+    A correction is added to a station magnitude. A path's correction is added on top of its station's. The paths
+    of an Lg calibration have an attenuation in its place, whose effect depends on distance and period.
     """
 
     scales: Mapping[str, ScaleCalibration]
@@ -89,8 +91,14 @@ class Corrections:
     known: Floats
 
 
-def look_up(calibration: Calibration, scale: str, station: Floats, region: Floats | None) -> Corrections:
-    """Station plus path corrections of one scale, for arrays of names."""
+def look_up(
+    calibration: Calibration, scale: str, station: Floats, region: Floats | None, rows: pd.DataFrame
+) -> Corrections:
+    """Station plus path corrections of one scale, for arrays of names. ``rows`` are their readings."""
+    if "gamma_per_km" in calibration.paths:
+        paths = calibration.paths[(calibration.paths["scale"] == scale) & calibration.paths["gamma_per_km"].notna()]
+        if len(paths):
+            return _look_up_attenuation(paths, station, region, rows)
     about = calibration.scales[scale]
     stations = calibration.stations[
         (calibration.stations["scale"] == scale) & calibration.stations["correction"].notna()
@@ -114,3 +122,16 @@ def look_up(calibration: Calibration, scale: str, station: Floats, region: Float
         value[seen] += paths["correction"].to_numpy(float)[path[seen]]
         variance[seen] = own_variance(paths["total_uncertainty"])[path[seen]]
     return Corrections(value, np.sqrt(variance + np.append(apart, 0)[index]), index >= 0)
+
+
+def _look_up_attenuation(
+    paths: pd.DataFrame, station: Floats, region: Floats | None, rows: pd.DataFrame
+) -> Corrections:
+    regions = paths["region"].unique()
+    region = np.full(station.size, "", object) if region is None else region
+    if len(regions) == 1:  # where either side names no region, the two are taken to be the same
+        region = np.where((region == "") | (regions[0] == ""), regions[0], region)
+    (codes, names), (own_codes, own_names) = pd.factorize(station), pd.factorize(paths["station"])
+    wanted = pd.MultiIndex.from_arrays([region, match_stations(names, own_names)[codes]])
+    path = pd.MultiIndex.from_arrays([paths["region"], own_codes]).get_indexer(wanted)
+    return Corrections(*attenuation_corrections(paths, path, rows), path >= 0)

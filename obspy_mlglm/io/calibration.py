@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obspy_mlglm.calibration.attenuation import ATTENUATION_COLUMNS
 from obspy_mlglm.calibration.constants import plain
 from obspy_mlglm.calibration.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration, ScaleCalibration
 from obspy_mlglm.calibration.regions import Regions
@@ -68,7 +69,9 @@ def read_calibration(path: PathName) -> Calibration:
         regions = Regions(**content.get("regions", {}))
         regions.locate(np.zeros(1), np.zeros(1))
         stations = _table(content["stations"], STATION_COLUMNS)
-        return Calibration(scales, stations, _table(content.get("paths", []), PATH_COLUMNS), regions)
+        paths = content.get("paths", [])
+        attenuation = ATTENUATION_COLUMNS * any(name in path for path in paths for name in ATTENUATION_COLUMNS)
+        return Calibration(scales, stations, _checked_paths(_table(paths, PATH_COLUMNS + attenuation)), regions)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         why = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{file} is a damaged calibration: {why}. {cure}") from error
@@ -81,6 +84,14 @@ def _scale(about: dict[str, Any]) -> ScaleCalibration:
         if not isinstance(value, int | float) or not 0 <= value < math.inf:
             raise ValueError(f"{name} is {value!r}")
     return dataclasses.replace(scale, constants=dict(scale.constants))
+
+
+def _checked_paths(paths: pd.DataFrame) -> pd.DataFrame:
+    if "gamma_per_km" in paths:
+        own = paths[ATTENUATION_COLUMNS].dropna(how="all")
+        if not np.isfinite(own).all(axis=None) or (own[["frequency_hz", "velocity_km_s"]] <= 0).any(axis=None):
+            raise ValueError("the attenuation of a path is incomplete")
+    return paths
 
 
 def _table(records: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
