@@ -1,0 +1,1 @@
+"""Spectra of phase windows, and what is inferred from them: t*, sources, Q and site terms."""
