@@ -1,13 +1,13 @@
 """Real records, against analysts and published magnitudes. docs/validation.md names the data."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import obspy
-import pandas as pd
 import pytest
 from obspy.io.quakeml.core import _validate
+from real_records import analyst, balapan
+from yellowstone_censoring import biases
 
 import obspy_mlglm as mlglm
 
@@ -27,47 +27,26 @@ def explosions(data):
 
 
 def test_amplitudes_agree_with_the_analyst(data):
-    readings = run(data / "seisan-readings", ["mb", "mB_BB", "ML"], config=ALL_COMPONENTS).readings
-    same = 0
-    for read in pd.read_csv(data / "seisan-readings" / "analyst_readings.csv").itertuples():
-        scale = {"IAmb": "mb", "IVmB_BB": "mB_BB", "IAML": "ML"}[read.phase]
-        channel = rf"\.{read.station}\..*\.{read.component[0]}.{read.component[-1]}"
-        (ours,) = readings[
-            (readings.event == read.event) & (readings.scale == scale) & readings.channel.str.contains(channel)
-        ].itertuples()
-        assert ours.status == "signal"
-        off = np.log10(ours.amplitude_nm * (2 * np.pi / ours.period_s if scale == "mB_BB" else 1) / read.amplitude_nm)
-        if abs((ours.time - pd.Timestamp(read.time).tz_localize(None)).total_seconds()) < read.period_s:
-            same += 1
-            assert abs(off) < {"mb": 0.05, "ML": 0.15, "mB_BB": 0.1}[scale]
-        else:  # another swing is read only where it is at least as large
-            assert -0.05 < off < 0.2
-    assert same >= 8
+    readings = analyst(data)
+    assert (readings.status == "signal").all() and readings.same_swing.sum() >= 8
+    same, other = readings[readings.same_swing], readings[~readings.same_swing]
+    assert (same.log_ratio.abs() < same.scale.map({"mb": 0.05, "ML": 0.15, "mB_BB": 0.1})).all()
+    # Another swing is read only where it is as large as the analyst's.
+    assert other.log_ratio.between(-0.05, 0.2).all()
 
 
-def test_balapan_phases_against_table_10(data):
-    """Jih et al. (1993): Pb - Pa is 0.27 and Pmax - Pa 0.49."""
-    signals = explosions(data).query("region == 'Balapan' and status == 'signal'")
-    phases = signals.pivot(index=["event", "channel"], columns="scale", values="magnitude")
-    assert phases.mb_Pa.count() > 30
-    assert (phases.mb_Pb - phases.mb_Pa).median() == pytest.approx(0.27, abs=0.1)
-    assert (phases.mb_Pmax - phases.mb_Pa).median() == pytest.approx(0.49, abs=0.1)
+def test_balapan_against_the_report(data):
+    """Jih et al. (1993), Tables 10, 4 and 3."""
+    figures = balapan(explosions(data))
+    assert figures["records with Pa"] > 30 and figures["events"] >= 10
+    assert (figures["Pb - Pa"], figures["Pmax - Pa"]) == pytest.approx((0.27, 0.49), abs=0.1)
+    assert 0.3 < figures["offset"] < 0.6 and figures["deviation"] <= 0.10
+    assert figures["scatter after"] <= figures["scatter before"] / 2
 
 
-def test_balapan_magnitudes_against_table_3(data):
-    readings = explosions(data).query("region == 'Balapan' and scale == 'mb_Pmax'")
-    result = mlglm.invert_joint(readings)
-    published = pd.read_csv(Path(__file__).parent / "published" / "balapan_magnitudes.csv").set_index("date").mb_Pmax
-    dates = readings.groupby("event").origin_time.first().dt.strftime("%Y-%m-%d")
-    offsets = (result.events.set_index("event").magnitude - dates.map(published)).dropna()
-    assert len(offsets) >= 10 and 0.3 < offsets.median() < 0.6
-    assert (offsets - offsets.median()).abs().median() <= 0.10
-    assert result.scales.scatter_after[0] <= result.scales.scatter_before[0] / 2
-    assert (
-        result.readings.query("event == 'USS19882580400' and channel == 'NS.KTK1.00.SHZ'")
-        .reason.item()
-        .startswith("outlier")
-    )
+def test_a_wrong_response_is_an_outlier(data):
+    readings = mlglm.invert_joint(explosions(data).query("scale == 'mb_Pmax'")).readings.set_index(["event", "channel"])
+    assert readings.reason["USS19882580400", "NS.KTK1.00.SHZ"].startswith("outlier")
 
 
 def test_explosion_records_that_clip_or_lack_a_response_are_listed(data):
@@ -122,8 +101,6 @@ def test_data_sets_run_from_their_files(data, tmp_path, mlglm_command, name, sca
 
 
 def test_bounds_remove_most_of_the_bias_of_small_events(data):
-    from yellowstone_censoring import biases
-
     # At one noise amplitude the real readings miss this mark: see docs/validation.md.
     for row in biases(data).query("noise == 'one magnitude' or readings == 'Gaussian'").itertuples():
         assert abs(row.joint) < row.mean_of_detections / 3

@@ -136,8 +136,8 @@ def _lower_bound(view: View, scale: Scale, simulated: Reading | None, rank: int,
     gain = np.abs(recipe.instrument.response(frequency) * view.band.gain(frequency) / view.response(frequency))
     # Of a first swing, only one end need have reached the limit.
     sizes = raw.amplitude[large] * gain / (2 if recipe.rule == "first_swing" else 1)
-    # Not the very largest, since a wrong period can make it so.
-    chosen = np.argsort(-sizes)[min(max(rank - 1, large.size // 4), large.size - 1)]
+    # The middle one, since a wrong period can make any of them far too large.
+    chosen = np.argsort(-sizes)[min(max(rank - 1, large.size // 2), large.size - 1)]
     size, period, time = float(sizes[chosen]), float(1 / frequency[chosen]), float(raw.time[large[chosen]])
     snr = size / max(levels.noise, size / _MOST_SNR)
     options = [Reading(SIGNAL, "", _in_nm(size, period, recipe, view), period, time, snr, size, ())]

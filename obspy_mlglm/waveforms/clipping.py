@@ -18,6 +18,8 @@ _RANGE_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
 _LEAST_QUANTA = 40
 #: A peak's width at 85 % of its height over that at 40 %. A sine has 0.48, and one clipped by a third 0.74.
 _FLAT = 0.65
+#: Straight lines between the samples cut the corners of a flat top, so a first look asks for less.
+_MAYBE_FLAT = 0.6
 #: The fewest peaks that can be told to crowd at one level.
 _CROWD = 12
 
@@ -105,14 +107,14 @@ def _limit(data: Floats, highest: float, lowest: float, oversampling: int) -> tu
 
 def _flat_level(side: Floats, starts: Ints, stops: Ints, oversampling: int) -> float:
     """The level of two or more flat tops that agree within 3 %; zero where there are none."""
-    levels = []
+    levels, flat = [], _FLAT if oversampling > 1 else _MAYBE_FLAT
     tested = slice(None, None, 1 + starts.size // 40)
     for start, stop in zip(starts[tested].tolist(), stops[tested].tolist(), strict=True):
         lobe = side[max(start - 1, 0) : stop + 1].tolist()
         peak = max(lobe)
         plateau = sorted([value for value in lobe if value > 0.8 * peak])
         level = plateau[len(plateau) // 2]
-        if len(plateau) > 2 * oversampling and _width(lobe, 0.85 * level) > _FLAT * _width(lobe, 0.4 * level):
+        if len(plateau) > 2 * oversampling and _width(lobe, 0.85 * level) > flat * _width(lobe, 0.4 * level):
             levels.append(level)
     if len(levels) < 2:
         return 0.0
