@@ -120,7 +120,7 @@ def look_up(
         path = listed.get_indexer(pd.MultiIndex.from_arrays([region, index]))
         seen = (path >= 0) & (index >= 0)
         value[seen] += paths["correction"].to_numpy(float)[path[seen]]
-        variance[seen] = own_variance(paths["total_uncertainty"])[path[seen]]
+        variance[seen] = own_variance(paths.get("total_uncertainty", paths["uncertainty"]))[path[seen]]
     return Corrections(value, np.sqrt(variance + np.append(apart, 0)[index]), index >= 0)
 
 

@@ -21,6 +21,7 @@ MOST_COLUMNS = 2000
 # What a spreadsheet would run as a formula, with the apostrophes that already guard it.
 _FORMULA = re.compile(r"'*[=+\-@\t\r].", re.DOTALL)
 _NEEDS_QUOTES = re.compile(r'[,;\t"\n\r]|^#')
+_TOTALS = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.IGNORECASE)
 _ROWS_AT_ONCE = 100_000
 # Before 3.1, pandas gets the last digit of a float right only on request.
 _EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
@@ -65,6 +66,9 @@ def _rows(lines: list[str], header: Header, file: Path, floats: list[int]) -> tu
     keep = ~(_blank_or_header(cells, header.names) | np.isin(numbers, comments)) | np.isin(numbers, list(faults))
     if not keep.all():
         cells, numbers = [column[keep] for column in cells], numbers[keep]
+    last = next((column[-1] for column in cells if column.size and column.dtype == object and column[-1]), "")
+    if _TOTALS.fullmatch(last):
+        faults[int(numbers[-1])] = f"the row {last!r} sums up the others, and is no datum. Delete it"
     columns = _named(cells, header, file)
     numeric = {
         name: column

@@ -119,7 +119,8 @@ def _spare_values(values: Censored, model: Model) -> float:
     groups = model.free_groups & (np.bincount(model.group, closed, model.n_groups) > 0)
     entries = np.repeat(closed, np.diff(model.design.indptr)) * (model.design.data != 0)
     coefficients = ~model.pinned & (np.bincount(model.design.indices, entries, model.pinned.size) > 0)
-    return float(closed.sum() - groups.sum() - max(coefficients.sum() - model.penalty.shape[0], 0))
+    held = np.count_nonzero(abs(model.penalty) @ coefficients.astype(float)) if model.penalty.nnz else 0
+    return float(closed.sum() - groups.sum() - max(coefficients.sum() - held, 0))
 
 
 class _Newton:
