@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 import pandas as pd
 
+from obspy_mlglm.errors import MlglmError
 from obspy_mlglm.result import Result
 
 _MOST_ROWS = 40
@@ -54,11 +55,23 @@ def show_statuses(readings: pd.DataFrame) -> None:
 
 
 def finish(result: Result, out: Path, report: bool) -> None:
-    """Write a result's files, and print its notes and what was written."""
+    """Write a result's files and its report, and print its notes and what was written."""
     files = result.write(out)
     for note in result.notes:
         click.echo(f"Note: {note}")
-    announce(files, out)
+    announce([*files, *(_report(result, out) if report else ())], out)
+
+
+def _report(result: Result, out: Path) -> list[Path]:
+    """It comes last, and a failure is only a warning: the numbers are on the disk by then."""
+    try:
+        from obspy_mlglm.plot.report import write_report
+
+        return [write_report(result, out / "report.html")]
+    except Exception as error:
+        why = error if isinstance(error, MlglmError) else f"{type(error).__name__}: {error}"
+        click.echo(f"Warning: report.html was not written, but the other files were. {why}", err=True)
+        return []
 
 
 def announce(files: Sequence[Path], out: Path) -> None:

@@ -2,6 +2,7 @@
 
 A result names its module here. That module's ``PLOTS`` holds, by the result's class, a function
 ``draw(result, ax, **options)`` for each kind of plot. The first line of its docstring is the caption.
+A result with stations or a grid also has the kind ``map``.
 """
 
 import inspect
@@ -21,7 +22,14 @@ def plots_of(result: Result) -> dict[str, Callable[..., None]]:
 def plot_result(result: Result, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
     plots = plots_of(result)
     kind = next(iter(plots)) if kind is None else kind
-    check_choice("kind of plot", kind, plots)
+    mapped = "map" not in plots and bool({"stations", "paths", "readings", "grid"} & set(vars(result)))
+    check_choice("kind of plot", kind, [*plots, *["map"] * mapped])
+    if mapped and kind == "map":
+        from obspy_mlglm.plot.maps import plot_map
+
+        for name in options:
+            check_choice("option of the map", name, list(inspect.signature(plot_map).parameters)[1:])
+        return plot_map(result, ax=ax, **options)
     for name in options:
         known = list(inspect.signature(plots[kind]).parameters)[2:]
         if name not in known:

@@ -1,6 +1,8 @@
 """The look that all plots share."""
 
-from collections.abc import Iterator
+import math
+import textwrap
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -101,3 +103,34 @@ def finish_axes(ax: Any, x_label: str, y_label: str, title: str = "") -> None:
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+
+
+def short_name(name: object, most: int = 24) -> str:
+    """A user's name as a label of bounded length. Long names tend to differ at their ends, so the middle goes."""
+    text = " ".join(str(name).split())
+    return text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
+
+
+def head_axes(ax: Any, title: str) -> None:
+    """Put the title and the legend above the axes, where they hide nothing, wrapped to its width."""
+    width_pt = 72 * ax.figure.get_figwidth() * ax.get_position(original=True).width
+    lines = [line for part in title.split("\n") for line in textwrap.wrap(part, max(int(width_pt / 5.6), 16))]
+    labels, rows = ax.get_legend_handles_labels()[1], 0
+    if labels:
+        widths_pt = sorted((26 + 4.6 * len(label) for label in labels), reverse=True)
+        rows = math.ceil(len(labels) / max(np.sum(np.cumsum(widths_pt) <= width_pt), 1))
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": math.ceil(len(labels) / rows)}
+        spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
+        legend = ax.legend(fontsize=8.5, frameon=False, **place, **spacing)
+        for handle in legend.legend_handles:  # an arrow starts at the middle of its line, and must end within it
+            if hasattr(handle, "get_markersize"):
+                handle.set(markersize=min(max(handle.get_markersize(), 4), 13), alpha=1)
+    ax.set_title(plain_text("\n".join(lines)), loc="left", fontsize=10, pad=7 + 13 * rows)
+
+
+def check_name(what: str, name: object, names: Iterable[str]) -> None:
+    """As ``check_choice``, for names from a user's data, of which there may be thousands."""
+    known = [known for known in dict.fromkeys(names) if known]
+    if name not in known:
+        listed = ", ".join(known[:12]) + f" and {len(known) - 12} more" * (len(known) > 12)
+        raise InputError(f"There is no {what} {name!r} to draw. Choose from: {listed or 'none'}.")
