@@ -245,3 +245,10 @@ def test_a_bad_calibration_file_is_named(tmp_path, text):
     (tmp_path / "bad.json").write_text(text)
     with pytest.raises(InputError, match=r"bad\.json"):
         mlglm.read_calibration(tmp_path / "bad.json")
+
+
+def test_shrunk_paths_that_only_bounds_touch_lend_sigma_no_freedom():
+    readings = pd.DataFrame(
+        {"event": "a", "station": list("ABCDEFG"), "region": "R", "magnitude": np.linspace(4, 5, 7)}
+    )
+    assert invert_joint(readings.assign(status=list("===<<<<")), paths=True, path_shrinkage=1).sigma == 0.3

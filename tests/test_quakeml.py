@@ -44,6 +44,7 @@ def test_the_demo_against_an_independent_measurement(result):
 
 
 def test_lg_of_the_standard_periods_against_an_independent_measurement(demo):
+    # The independent measurement knew of no blocked paths, so none is set aside here.
     strict = {"scales": {"mb_Lg": {"filter_hz": None, "swing_period_s": (0.7, 1.3)}}, "outlier_sigma": None}
     events = mlglm.compute_magnitudes(*demo, "mb_Lg", config=strict).events
     np.testing.assert_allclose(events.magnitude, [4.3, 4.95, 5.25, 4.2, 5.05], atol=0.15)

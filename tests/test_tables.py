@@ -295,3 +295,9 @@ def test_yellowstone_loads_unedited(data):
         )
     assert len(readings) == 37_227
     assert round((readings.status == "noise").mean(), 2) == 0.83
+
+
+def test_a_row_of_totals_is_no_datum(tmp_path):
+    (tmp_path / "in.csv").write_text("event,station,magnitude\na,X,4\na,Y,5\nTotal,2,9\n")
+    with pytest.raises(InputError, match="line 4: the row 'Total'"):
+        read_table(tmp_path / "in.csv")
