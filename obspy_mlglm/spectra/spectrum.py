@@ -155,11 +155,14 @@ class GroundMotion:
 
 
 def smoothed(frequency_hz: Floats, power: Floats, width_hz: float) -> Floats:
-    """The local mean of a power spectrum. It is taken about the local slope, so a steep flank is not raised."""
-    offset = frequency_hz[None, :] - frequency_hz[:, None]
-    weight = np.exp(-np.pi * (offset / max(width_hz, 1.5 * np.diff(frequency_hz).max())) ** 2)
+    """The local mean of a power spectrum. It is taken about the local power law, so a steep flank is not raised.
+
+    At low frequency the width is held to about an octave, which keeps the shape of the microseism.
+    """
+    width = np.maximum(np.minimum(width_hz, 0.6 * frequency_hz), 1.5 * np.diff(frequency_hz).max())
+    weight = np.exp(-np.pi * ((frequency_hz - frequency_hz[:, None]) / width[:, None]) ** 2)
     weight /= weight.sum(axis=1, keepdims=True)
-    log = np.log(np.maximum(power, 1e-30 * power.max() + 1e-300))
+    log, offset = np.log(np.maximum(power, 1e-30 * power.max() + 1e-300)), np.log(frequency_hz / frequency_hz[:, None])
     centred = offset - (weight * offset).sum(axis=1, keepdims=True)
     slope = (weight * centred) @ log / (weight * centred**2).sum(axis=1)
     level = np.where(weight > 1e-4, log - slope[:, None] * offset, -np.inf)

@@ -21,6 +21,8 @@ _POOLED_POINTS = 120
 #: In ln: a prior that only keeps a term finite.
 WIDE = 10.0
 _UNKNOWN_SOURCE_SD = 2.0
+#: The standard deviation, in ln, of the power of real noise from one window to the next.
+_NOISE_DRIFT = 0.3
 #: The squared length of the last step, in standard errors.
 _TOLERANCE = 1e-3
 
@@ -76,7 +78,7 @@ class Inversion:
         own, shared = self._start(priors)
         scattered, worth = np.full(self.frequency_hz.size, 0.1), self.independence
         for estimate_scatter in (True, True, True, False):
-            own, shared, normal, converged = self._climb(own, shared, scattered, worth, priors, max_iterations)
+            own, shared, normal, converged = self._climb(own, shared, scattered, worth, max_iterations)
             u = self._log_wave(own, shared)
             residual = self._residuals(u, scattered)
             misfit = np.sqrt((residual**2).sum(axis=1) / np.maximum(self.known.sum(axis=1), 1))
@@ -94,7 +96,7 @@ class Inversion:
             normal.root[-1],
             np.exp(u),
             misfit,
-            self._evidence(u, scattered) * self.independence,
+            self._evidence(u, scattered),
             scattered,
             converged,
         )
@@ -118,7 +120,7 @@ class Inversion:
         return self._means[0] + own, self._means[1] + shared
 
     def _climb(
-        self, own: Floats, shared: Floats, scattered: Floats, worth: float, priors: Priors, max_iterations: int
+        self, own: Floats, shared: Floats, scattered: Floats, worth: float, max_iterations: int
     ) -> tuple[Floats, Floats, "_Normal", bool]:
         def pulls(*terms: Floats) -> list[Floats]:
             return [p * (mean - term) for term, mean, p in zip(terms, self._means, self._precisions, strict=True)]
@@ -172,8 +174,11 @@ class Inversion:
 
     def _evidence(self, u: Floats, scattered: Floats) -> Floats:
         noise = np.maximum(self.noise_power, 1e-12 * self.amplitude**2)
-        alone = self.known * (-np.log(noise) - self.amplitude**2 / noise)
-        return (self._log_likelihood(u, scattered) - alone).sum(axis=1)
+        # The noise may be somewhat stronger in the window than it was before.
+        rise = np.linspace(0, 5, 21)[:, None]
+        scaled = noise * np.exp(_NOISE_DRIFT * rise[..., None])
+        alone = self.independence * (self.known * (-np.log(scaled) - self.amplitude**2 / scaled)).sum(axis=2)
+        return self.independence * self._log_likelihood(u, scattered).sum(axis=1) - (alone - rise**2 / 2).max(axis=0)
 
     def _scattered_share(self, u: Floats, shared: Floats, leverage: Floats, usual: Bools) -> Floats:
         """Its mean under the restricted likelihood, which allows for what the fitted terms have absorbed."""

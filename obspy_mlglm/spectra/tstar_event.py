@@ -19,8 +19,10 @@ from obspy_mlglm.stats.outliers import MAD_TO_SIGMA
 _WRONG_GAIN = 4.0
 #: A step rejects the records whose misfit is at least this share of the worst, which drags the others along.
 _WORST_SHARE = 0.7
-#: ln of the likelihood ratio at which a wave counts as seen. Noise alone passes it about once in a hundred.
+#: ln of the likelihood ratio at which a wave counts as seen.
 _SEEN = 4.0
+#: A sensor is dead if it lacks a wave that is this clear at the others, and has under this share of their amplitude.
+_CLEAR_SNR, _DEAD_SHARE = 3.0, 0.05
 
 
 @dataclass(eq=False)
@@ -43,11 +45,20 @@ class EventFit:
         self.names = np.array([record.station for record in self.records], object)
         self.amplitude = np.array([spectrum.amplitude for spectrum in self.measured.values()])
         self.noise = np.array([spectrum.noise for spectrum in self.measured.values()])
+        self._reject_dead_sensors()
         if self._enough():
             (self._common_spectrum if self.options.method == COMMON_SPECTRUM else self._spectral_ratio)()
 
     def _having(self, *statuses: str) -> Bools:
         return np.array([record.status in statuses for record in self.records], bool)
+
+    def _reject_dead_sensors(self) -> None:
+        """A sensor that records only its own noise would pass for a wrong gain, and its noise for the wave."""
+        snr = np.array([record.snr for record in self.records])
+        size = np.nanmean(np.log(self.amplitude + 1e-300), axis=1)
+        share = np.exp(size - np.median(size))
+        for i in np.flatnonzero((snr < min(_CLEAR_SNR, np.median(snr) / _CLEAR_SNR)) & (share < _DEAD_SHARE)):
+            self.records[i].reject(f"dead channel: it shows no wave, at {share[i]:.2g} of the usual amplitude")
 
     def _enough(self) -> bool:
         kept = np.flatnonzero(~self._having(REJECTED))
@@ -55,9 +66,12 @@ class EventFit:
             self.records[kept[0]].reject("alone: relative t* needs a second station with a usable record")
         return not self._having(REJECTED).all()
 
+    def _sound(self) -> Floats:
+        return np.where(self._having(REJECTED)[:, None], np.nan, self.amplitude)
+
     def _level(self) -> Floats:
         """The weights of the t* that is taken as zero."""
-        counted = self._having(ESTIMATE) if self._having(ESTIMATE).any() else self._having(WEAK)
+        counted = self._having(ESTIMATE) if self._having(ESTIMATE).sum() > 1 else self._having(ESTIMATE, WEAK)
         if self.log_source is not None:
             return np.zeros(counted.size)
         if (counted & (self.names == self.reference)).any():
@@ -65,10 +79,10 @@ class EventFit:
         return counted / counted.sum()
 
     def _spectral_ratio(self) -> None:
-        given = next(iter(np.flatnonzero(self.names == self.reference).tolist()), None)
-        ratios = fit_ratios(self.amplitude, self.noise, self.options, given, self.log_source)
+        given = next(iter(np.flatnonzero((self.names == self.reference) & self._having(ESTIMATE)).tolist()), None)
+        ratios = fit_ratios(self._sound(), self.noise, self.options, given, self.log_source)
         self.denominator = "" if ratios.reference is None else self.names[ratios.reference]
-        for i in np.flatnonzero(np.isnan(ratios.tstar)):
+        for i in np.flatnonzero(np.isnan(ratios.tstar) & self._having(ESTIMATE)):
             also = f" here and at {self.denominator}" * (ratios.reference not in (None, i))
             self.records[i].reject(f"noise: under 3 points are {self.options.snr_cut:g} times the noise{also}")
         if not self._enough():
@@ -90,7 +104,7 @@ class EventFit:
     def _common_spectrum(self) -> None:
         options = self.options
         used = self.amplitude >= (options.snr_cut or 0) * self.noise
-        for i in np.flatnonzero(used.sum(axis=1) < LEAST_POINTS - 1):
+        for i in np.flatnonzero((used.sum(axis=1) < LEAST_POINTS - 1) & self._having(ESTIMATE)):
             self.records[i].reject(f"noise: under 3 points are {options.snr_cut:g} times the noise")
         if not self._enough():
             return
@@ -125,7 +139,7 @@ class EventFit:
         if given is None:
             return np.zeros(self.names.size)
         if given == SPECTRAL_RATIO:
-            prior = fit_ratios(self.amplitude, self.noise, self.options, None, None).tstar
+            prior = fit_ratios(self._sound(), self.noise, self.options, None, None).tstar
         else:
             prior = np.array([given.get(name, given.get(name.rpartition(".")[2], np.nan)) for name in self.names])
         if np.isnan(prior).all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,7 @@ def refine_onsets(
     """
     if not options.max_shift_s:
         return onsets, np.full(onsets.size, np.nan)
-    traces = [_filtered(velocity, options.band_hz) for velocity in velocities]
+    traces = [Samples(sosfilt(_sections(v.rate, options.band_hz), v.data), v.start, v.rate) for v in velocities]
     own = onsets.copy()
     for i in np.flatnonzero(predicted):
         found = find_onset(traces[i], (onsets[i] - search_s, onsets[i] + search_s), options.window_s / 4, 2.0)
@@ -126,11 +127,11 @@ def refine_onsets(
     return np.where(alike, aligned, own), correlation
 
 
-def _filtered(velocity: Samples, band_hz: tuple[float, float]) -> Samples:
-    """In the upper three octaves of the band, which leaves out most of the microseism."""
-    high = min(0.75 * band_hz[1], 0.4 * velocity.rate)
-    sections = butter(2, (min(max(band_hz[0], band_hz[1] / 8), high / 2), high), "band", fs=velocity.rate, output="sos")
-    return Samples(sosfilt(sections, velocity.data), velocity.start, velocity.rate)
+@cache
+def _sections(rate: float, band_hz: tuple[float, float]) -> Floats:
+    """A filter for the upper three octaves of the band, which leaves out most of the microseism."""
+    high = min(0.75 * band_hz[1], 0.4 * rate)
+    return butter(2, (min(max(band_hz[0], band_hz[1] / 8), high / 2), high), "band", fs=rate, output="sos")
 
 
 def _line_up(
