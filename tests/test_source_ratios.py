@@ -86,7 +86,8 @@ def test_the_errors_of_the_corners_hold():
     ("table", "options", "message"),
     [
         (ratio_table(1, 3).drop(columns="phase"), {}, "need the column phase"),
-        (ratio_table(1, 3).assign(frequency_hz=-1), {}, "row 1: frequency_hz is -1"),
+        (ratio_table(1, 3).assign(frequency_hz=-1), {}, "row 1: frequency_hz is '-1'"),
+        (ratio_table(1, 3, larger=""), {}, "larger is blank"),
         (ratio_table(1, 3, smaller="A"), {}, "with itself"),
         (pd.concat([ratio_table(1, 3)] * 2), {}, "twice"),
         (ratio_table(1, 3).head(4), {}, "Widen the band"),

@@ -38,6 +38,9 @@ def test_spreading_is_told_from_site_factors_and_wrong_moments():
     assert result.spreading["exponent"][0] == pytest.approx(0.7, abs=0.04)
     levels = result.path_constants.groupby("cluster")["cluster_level"].first()
     assert levels.tolist() == pytest.approx([0.15, -0.15, 0.1, -0.1], abs=0.02)
+    assert not any("magnitude_sd" in note for note in result.notes)
+    wrong = fit_spreading(network(levels=[0.6, 0, 0, 0]))
+    assert any("moments of (0, 0) are off" in note for note in wrong.notes)
 
 
 def test_two_clusters_on_one_path_give_q_then_the_site_then_the_other_paths():

@@ -170,6 +170,6 @@ def _judged(pairs: pd.DataFrame, events: pd.DataFrame, alike: Any, linked: Any, 
 
 def _notes(events: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[str]:
     for kind, own in events[events["reason"] != ""].groupby(events["reason"].str.partition(":")[0]):
-        yield f"{listed(own['event'])} left out: {kind}."
+        yield f"{kind} for {listed(own['event'])}. The table of events says why."
     if count := int((pairs["status"] == CODA_ONLY).sum()):
         yield f"only the coda is used of {count} pair{'s' * (count > 1)} whose waveforms differ."

@@ -81,8 +81,8 @@ def band_power(frequency_hz: Floats, amplitude: Floats, centres_hz: Floats) -> F
 
 
 def chance_variance(centres_hz: Floats, length_s: float) -> Floats:
-    """Of the log10 amplitude in each band, for a train of Gaussian noise that decays within its window."""
-    independent = np.maximum(0.6 + 0.7 * length_s * centres_hz * (_HALF_BAND - 1 / _HALF_BAND), 1)
+    """Of the log10 amplitude in each band, for a train of Gaussian noise of this length."""
+    independent = np.maximum(0.6 + length_s * centres_hz * (_HALF_BAND - 1 / _HALF_BAND), 1)
     return polygamma(1, independent) / (2 * LN10) ** 2
 
 

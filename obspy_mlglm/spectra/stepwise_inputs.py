@@ -56,14 +56,17 @@ def checked_table(
     if table.empty:
         raise InputError(f"The {what} have no rows.")
     checked = pd.DataFrame({name: as_text(table[name]) for name in names}, table.index)
+    unit = "line" if from_file else "row"
+    for name in names:
+        for place in table.index[checked[name] == ""]:
+            raise InputError(f"The {what}, {unit} {place}: {name} is blank. Fill it in, or remove the row.")
     for name, (low, high) in {**numbers, **(optional or {})}.items():
         cells = table.get(name, pd.Series(np.nan, table.index))
         checked[name] = pd.to_numeric(cells, errors="coerce").astype(float)
         blank = (cells.isna() | (cells.astype(object) == "")) & (name not in numbers)
         for place in table.index[~(checked[name].between(low, high) | blank)]:
             raise InputError(
-                f"The {what}, {'line' if from_file else 'row'} {place}: {name} is {cells[place]}. "
-                f"Give a number from {low:g} to {high:g}."
+                f"The {what}, {unit} {place}: {name} is '{cells[place]}'. Give a number from {low:g} to {high:g}."
             )
     return checked.reset_index(drop=True)
 

@@ -93,6 +93,15 @@ def log_loss(phase: str, frequency_hz: Any, distance_km: Any, q0: Any, eta: Any)
     return np.pi * frequency_hz ** (1 - eta) * distance_km / (q0 * WAVES[phase].group_km_s * LN10)
 
 
+def log_level(amplitude: Any, scatter: Any) -> Any:
+    """log10 of the smooth spectrum about which an amplitude scatters.
+
+    The logarithm of a ragged spectrum is too low on average, the more so at low frequency and for a short wave
+    train. That would pass for attenuation.
+    """
+    return np.log10(amplitude) + LN10 * (scatter**2 - LEAST_SCATTER**2)
+
+
 def inflation(residuals: Floats, series: Floats) -> float:
     """By how much the likeness of neighbouring frequencies raises the variance of a fit.
 

@@ -16,7 +16,7 @@ from obspy_mlglm.spectra.stepwise_inputs import (
     checked_table,
     listed,
 )
-from obspy_mlglm.spectra.stepwise_model import WAVES, inflation, log_loss, log_source
+from obspy_mlglm.spectra.stepwise_model import WAVES, inflation, log_level, log_loss, log_source
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
 from obspy_mlglm.spectra.stepwise_sources import centre, fit_source_ratios
 
@@ -103,7 +103,7 @@ def source_corrected(result: StepwiseResult) -> pd.DataFrame:
     table = table[table["frequency_hz"] <= table["max_hz"]].assign(log_amplitude=np.nan)
     for phase, own in table.groupby("phase"):
         source = log_source(phase, own["frequency_hz"], own["mw"], own["fitted_corner_hz"])
-        table.loc[own.index, "log_amplitude"] = np.log10(own["amplitude_nm_s"]) - source
+        table.loc[own.index, "log_amplitude"] = log_level(own["amplitude_nm_s"], own["scatter"]) - source
     return table
 
 

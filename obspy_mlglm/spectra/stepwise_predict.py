@@ -13,6 +13,7 @@ from obspy_mlglm.spectra.stepwise_inputs import LATITUDE, LONGITUDE, MAGNITUDE, 
 from obspy_mlglm.spectra.stepwise_model import (
     SHEAR_KM_S,
     corner_of,
+    log_level,
     log_loss,
     log_moment,
     log_radiated,
@@ -87,7 +88,7 @@ def _scatter(result: Any, phase: str, parts: list[str]) -> float:
     if result.variance.empty:
         return np.nan
     rows = result.variance[(result.variance["phase"] == phase) & (result.variance["model"] == "path")]
-    return float(np.sqrt((rows[[f"{part}_sd" for part in parts]].astype(float) ** 2).sum(axis=None)))
+    return float(np.sqrt(np.nansum(rows[[f"{part}_sd" for part in parts]].to_numpy(float) ** 2)))
 
 
 def predict(
@@ -124,7 +125,7 @@ def correct(result: Any, records: pd.DataFrame, spectra: pd.DataFrame) -> tuple[
         except Rejection as why:
             records.loc[row.Index, ["status", "reason"]] = "rejected", str(why)
             continue
-        moment = own["amplitude_nm_s"] / 10 ** (own["log_gain"] + log_radiated(row.phase))
+        moment = 10 ** (log_level(own["amplitude_nm_s"], own["scatter"]) - own["log_gain"] - log_radiated(row.phase))
         sd = np.hypot(own["log_sd"], _scatter(result, row.phase, ["record", "frequency"]))
         parts.append(own.assign(moment_n_m=moment, log_sd=sd)[_CORRECTED])
     return records, pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_CORRECTED)

@@ -14,34 +14,29 @@ from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError, Rejection, check_choice
 from obspy_mlglm.geometry import distance_azimuth
 from obspy_mlglm.readings import REJECTED, SIGNAL
-from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.settings import Config, Settings, as_settings
 from obspy_mlglm.source import Source
 from obspy_mlglm.spectra import stepwise_bands as bands
-from obspy_mlglm.spectra.stepwise_fourier import Spectra, tapered_length_s
+from obspy_mlglm.spectra.stepwise_channel import LONGEST_NOISE_S, SPECTRUM, Channel
 from obspy_mlglm.spectra.stepwise_inputs import band
-from obspy_mlglm.spectra.stepwise_model import LEAST_SCATTER, LN10, PHASES
+from obspy_mlglm.spectra.stepwise_model import LEAST_SCATTER, PHASES
 from obspy_mlglm.waveforms.access import Header, open_waveforms
 from obspy_mlglm.waveforms.channels import Channels, station_of
 from obspy_mlglm.waveforms.overlap import clear_of_others
 from obspy_mlglm.waveforms.record import Samples, Span, assemble
-from obspy_mlglm.waveforms.simulation import PreFilter, simulate
 from obspy_mlglm.waveforms.traveltimes import earth_model
 from obspy_mlglm.waveforms.windows import Ray, Window
 
 BAND_HZ = (0.2, 10.0)
 #: The last coda at the greatest distance has passed by then.
 _REACH_S = 900.0
-_LONGEST_NOISE_S, _LEAST_NOISE_S, _PAD_S = 60.0, 5.0, 20.0
-#: A phase counts as itself where it is this much stronger than what comes just before it.
-_RISE = 1.5
+_PAD_S = 20.0
 _MEASURING = ("min_snr", "use_picks", "earth_model", "default_depth_km", "corrected_unit", "full_scale_counts")
 _TEXT = ["event", "station", "channel", "phase", "status", "reason"]
 _NUMBERS = [
     *("distance_km", "azimuth_deg", "start_s", "end_s", "min_hz", "max_hz"),
     *("event_latitude", "event_longitude", "station_latitude", "station_longitude"),
 ]
-_SPECTRUM = {"frequency_hz": float, "amplitude_nm_s": float, "noise_nm_s": float, "scatter": float, "distinct": bool}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +98,10 @@ def measure_records(
     records = records.astype(dict.fromkeys(_NUMBERS, float))
     sizes = [look.spectrum["frequency_hz"].size if look.spectrum else 0 for look in looks]
     spectra = records.loc[records.index.repeat(sizes), ["event", "station", "phase"]].reset_index(drop=True)
-    for name, kind in _SPECTRUM.items():
+    for name, kind in SPECTRUM.items():
         spectra[name] = np.concatenate([np.zeros(0, kind), *(look.spectrum[name] for look in looks if look.spectrum)])
     raggedness = raggedness or {phase: _raggedness(looks, phase) for phase in phases}
-    # The logarithm of a ragged spectrum is too low on average, the more so at low frequency and in a short window.
-    # That would pass for attenuation.
     variance = spectra["phase"].map(raggedness).astype(float) * spectra["scatter"] ** 2
-    spectra["amplitude_nm_s"] *= 10 ** (LN10 * variance)
     spectra["scatter"] = np.sqrt(variance + LEAST_SCATTER**2)
     options: dict[str, Any] = {"phases": phases, "band_hz": band_hz, "raggedness": raggedness}
     options["config"] = {name: getattr(settings, name) for name in _MEASURING}
@@ -149,7 +141,7 @@ class _Job:
 
     def event(self, source: Source, others: list[Source]) -> list[_Look]:
         headers = (
-            [] if source.fault else self.waveforms.headers(source.time - 2 * _LONGEST_NOISE_S, source.time + _REACH_S)
+            [] if source.fault else self.waveforms.headers(source.time - 2 * LONGEST_NOISE_S, source.time + _REACH_S)
         )
         upright = {
             header.seed_id: header
@@ -167,7 +159,7 @@ class _Job:
             if windows := [look.window for look in looks if look.window]:
                 # Up to the end of Lg whatever the phases are, for the correlation.
                 end = max(looks[0].row["distance_km"] / 3, *(window.signal[1] for window in windows))
-                spans[seed_id] = windows[0].p_search[0] - _LONGEST_NOISE_S - _PAD_S, end + _PAD_S
+                spans[seed_id] = windows[0].p_search[0] - LONGEST_NOISE_S - _PAD_S, end + _PAD_S
         requests = {seed_id: (source.time + start, source.time + end) for seed_id, (start, end) in spans.items()}
         fetched = self.waveforms.fetch(requests, headers) if requests else {}
         for seed_id, span in spans.items():
@@ -213,76 +205,26 @@ class _Job:
                 raise traces
             record = assemble(traces, source.time, span)
             during = source.time + looks[0].row["start_s"], source.time + max(look.row["end_s"] for look in looks)
-            spectra = Spectra(record, self.channels.response(seed_id, *during, record.rate), self.settings)
+            channel = Channel(
+                record, self.channels.response(seed_id, *during, record.rate), self.band_hz, self.settings
+            )
         except Exception as error:
             for look in looks:
                 look.reject(error)
             return
         for look in looks:
             try:
-                look.spectrum = self._spectrum(spectra, look.window)
+                assert look.window is not None
+                look.spectrum = channel.spectrum(look.window)
                 look.row["min_hz"], look.row["max_hz"] = look.spectrum["frequency_hz"][[0, -1]]
             except Exception as error:
                 look.reject(error)
         sound = [look.window for look in looks if look.window]
         if self.correlation_band_hz and sound:
             train = sound[0].p_search[0], sound[0].p_search[0] + looks[0].row["distance_km"] * (1 / 3 - 1 / 8) + 10
-            trace = _filtered(spectra, train, self.correlation_band_hz)
+            trace = channel.trace(train, self.correlation_band_hz)
             if trace is not None:
                 self.traces[source.event].setdefault(station_of(seed_id), trace)
-
-    def _spectrum(self, spectra: Spectra, window: Any) -> dict[str, Floats]:
-        centres, length_s = bands.band_centres(self.band_hz), window.signal[1] - window.signal[0]
-
-        def power(span: Span) -> Floats:
-            """Of steady motion, as it would be over the length of the signal's window."""
-            return (
-                bands.band_power(*spectra.of(span), centres) * tapered_length_s(window.signal) / tapered_length_s(span)
-            )
-
-        signal, quiet = power(window.signal), _noise_span(spectra.record, window.p_search[0])
-        try:
-            noise = power(quiet)
-        except Rejection as why:
-            raise Rejection(f"no noise window: before P, {str(why).partition(': ')[2]}") from why
-        allowed = bands.covered(centres, spectra.response.band_hz) & (centres * length_s >= bands.LEAST_CYCLES)
-        allowed &= centres * (quiet[1] - quiet[0]) >= 2
-        usable = bands.above(signal, noise, self.settings.min_snr, allowed)
-        if usable.sum() < 3:
-            raise Rejection(f"noise: under three bands have a signal-to-noise ratio of {self.settings.min_snr:g}")
-        distinct = usable
-        if window.coda is not None:
-            try:
-                distinct = bands.above(signal, power(window.coda), _RISE, usable)
-            except Rejection:  # a fault just before the window does not harm its ratios
-                distinct = np.zeros(usable.size, bool)
-        amplitude = np.sqrt(np.maximum(signal - noise, 0))
-        values = centres, amplitude, np.sqrt(noise), np.sqrt(bands.chance_variance(centres, length_s)), distinct
-        return {name: value[usable] for name, value in zip(_SPECTRUM, values, strict=True)}
-
-
-def _noise_span(record: Samples, end: float) -> Span:
-    """The last stretch without a gap before P."""
-    pieces = record.cut((end - _LONGEST_NOISE_S, end)).pieces()
-    for piece in reversed(pieces):
-        if piece.end - piece.start >= _LEAST_NOISE_S:
-            return piece.start, piece.end
-    raise Rejection(f"no noise window: the record has no {_LEAST_NOISE_S:g} s before P")
-
-
-def _filtered(spectra: Spectra, span: Span, band_hz: Span) -> Samples | None:
-    """Ground velocity in a band, on a time base that all records share."""
-    response = spectra.response
-    piece = max(spectra.pieces, key=lambda piece: min(piece.end, span[1]) - max(piece.start, span[0]))
-    low, high = max(band_hz[0] / 2, response.band_hz[0]), min(2 * band_hz[1], response.band_hz[1])
-    if high < 2 * low or piece.cut(span).data.size < 0.5 * (span[1] - span[0]) * piece.rate:
-        return None
-    velocity = Instrument("velocity", 1, (), 1.0, band_hz, band_hz, _PAD_S, 1.0)
-    flanks = PreFilter((0.6 * low, low, high, min(1.5 * high, 0.97 * response.nyquist_hz)), band_hz)
-    trace, rate = simulate(piece, span, response, velocity, flanks), 12 * band_hz[1]
-    time = np.arange(np.ceil(trace.start * rate), trace.end * rate) / rate
-    data = np.interp(time, trace.start + np.arange(trace.data.size) / trace.rate, trace.data)
-    return Samples(data, time[0], rate)
 
 
 def _one_for_each_station(looks: list[_Look]) -> None:

@@ -206,8 +206,7 @@ def _is_known(value: Floats, sd: Floats, most_error: float = _MOST_ERROR) -> Any
 
 
 def _q_columns(method: str, value: Floats, sd: Floats) -> dict[str, Any]:
-    # A borrowed Q has the error of the network's and the stations' spread, and is given however large that is.
-    known = _is_known(value, sd, MOST_Q_ERROR if method in (TWO_CLUSTERS, REGRESSION) else np.inf) & (method != NONE)
+    known = _is_known(value, sd, MOST_Q_ERROR) & (method != NONE)
     value, sd = (np.where(known[..., None], pair, np.nan).T for pair in (value, sd))
     return {"q0": UNIT_Q0 / value[0], "q0_sd": UNIT_Q0 * sd[0] / value[0] ** 2, "eta": value[1], "eta_sd": sd[1]}
 

@@ -83,6 +83,7 @@ def fit_source_ratios(ratios: Any, *, magnitudes: Any = None, shear_km_s: float 
     pair_fits = pd.DataFrame(_pair_fits(table, known, shear_km_s))
     sources = pd.concat([_group_sources(group, known, shear_km_s) for group in _linked(table)], ignore_index=True)
     sources = sources.join(events[["cluster", *_PLACE]], on="event")
+    sources = sources.iloc[events.index.get_indexer(sources["event"]).argsort()]
     notes = [*_notes(sources, narrow, given), *_phase_notes(table)]
     options = {"shear_km_s": shear_km_s, "magnitudes": given}
     return result._after(3, notes, options, pair_fits=pair_fits, sources=sources, scaling=_scaling(sources))

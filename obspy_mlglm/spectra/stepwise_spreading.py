@@ -13,7 +13,7 @@ import pandas as pd
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError, check_choice
-from obspy_mlglm.spectra.stepwise_inputs import number
+from obspy_mlglm.spectra.stepwise_inputs import listed, number
 from obspy_mlglm.spectra.stepwise_model import WAVES, beyond_crossover, log_spreading
 from obspy_mlglm.spectra.stepwise_paths import ETAS, PATH, PLACES, fit_path_spectra
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
@@ -77,6 +77,9 @@ def fit_spreading(
         for row in tables["spreading"].itertuples()
         if row.status == "assumed"
     ]
+    levels = tables["path_constants"].groupby("cluster")["cluster_level"].mean() / 1.5
+    if len(off := levels.index[levels.abs() > 2 * magnitude_sd]):
+        notes.append(f"the moments of {listed(off)} are off by more than twice magnitude_sd. Check them, or raise it.")
     return result._after(5, notes, {"exponents": held, "magnitude_sd": magnitude_sd}, **tables)
 
 
