@@ -285,6 +285,8 @@ def _event_axis(ax: Any, result: Magnitudes, table: pd.DataFrame) -> tuple[Float
             pd.Index(result.events["event"].unique()).get_indexer(table["event"]),
             result.events["event"].unique(),
         )
+    tails = [name.rpartition("/")[2] for name in names]  # QuakeML's ids share all but their last part
+    names = tails if len(set(tails)) == len(tails) else names
     return place, _name_axis(ax, names, "Event", "in the order of the table"), True
 
 
@@ -293,7 +295,7 @@ def _unseen(result: Magnitudes, scale: str) -> str:
     joint = result if isinstance(result, JointResult) else result.joint
     held_out = None if joint is None else joint.cross_validation.set_index("scale")["scatter_after"].get(scale)
     known = held_out is not None and np.isfinite(held_out)
-    return f": on events that the fit has not seen, σ = {held_out:.3f} after correction" if known else ""
+    return f": σ = {held_out:.3f} after correction, on events left out of the fit" if known else ""
 
 
 _KINDS = (overview, events, distance, azimuth, readings, scatter, stations, reasons, record)

@@ -33,9 +33,8 @@ SUBJECTS = {
 }
 _TABLES = ("stations", "paths", "grid", "readings")
 _POSITION, _EPICENTRE = ["station_latitude", "station_longitude"], ["event_latitude", "event_longitude"]
-_STATUSES = {"upper_bound": NOISE, "lower_bound": CLIPPED, "none": REJECTED} | {
-    n: n for n in (NOISE, CLIPPED, REJECTED)
-}
+_STATUSES = {"upper_bound": NOISE, "<": NOISE, "lower_bound": CLIPPED, ">": CLIPPED, "none": REJECTED}
+_STATUSES |= {name: name for name in (NOISE, CLIPPED, REJECTED, "weak")}
 _LABELS = {"stress_drop_mpa": "Stress drop (MPa)", "q0": "Q₀"} | {f"q0_{p}": f"Q₀ of {p}" for p in ("Pn", "Sn", "Lg")}
 
 
@@ -113,12 +112,7 @@ def column_values(table: pd.DataFrame, name: str) -> Floats:
 
 def subject_of(tables: Tables, what: str | None) -> tuple[str, str, str, str]:
     """As in ``SUBJECTS``. Any column of numbers may be asked for as well."""
-    if what is None:
-        names = [*SUBJECTS, "value", "q0"]
-        names.sort(key=lambda name: name == "residuals")
-    else:
-        names = [what]
-    for name in names:
+    for name in ("stations", "paths", "tstar", "grid", "value", "q0", "residuals") if what is None else (what,):
         column = usual_name(str(name))
         own = [(table, column, _LABELS.get(column, column), _LABELS.get(column, column)) for table in _TABLES]
         for subject in [SUBJECTS[name]] if name in SUBJECTS else own:
@@ -144,6 +138,9 @@ def panels_of(tables: Tables, what: str | None, only: Mapping[str, Any]) -> Iter
     status = as_text(table["status"]).map(_STATUSES).fillna(SIGNAL) if "status" in table else SIGNAL
     table = table.assign(status=status)
     table = table[np.isfinite(table["value"]) & (table["status"] != REJECTED)]
+    if (weak := table["status"] == "weak").any():  # a symbol has no error bar, and would pass for a sound value
+        warnings.warn(f"The map leaves out {weak.sum()} values of the status weak.", MlglmWarning, stacklevel=4)
+        table = table[~weak]
     if table.empty:
         raise NothingToPlot(f"{tables.about} has no {column} among the rows that were chosen.")
     table = _placed(table, tables)

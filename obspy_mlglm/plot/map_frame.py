@@ -93,7 +93,7 @@ class Frame:
 
     def pixels(self, count: int = _SAMPLES) -> tuple[Floats, Floats, Floats, Floats]:
         """A raster over the map: x, y, and the latitude and longitude of each point, NaN off the Earth."""
-        x, y = np.meshgrid(np.linspace(*self.box[:2], count), np.linspace(*self.box[2:], count))
+        x, y = np.meshgrid(*np.linspace(self.box[::2], self.box[1::2], count).T)
         places = self.crs.as_geodetic().transform_points(self.crs, x, y)
         places[~np.isfinite(places)] = np.nan
         return x, y, places[..., 1], places[..., 0]
@@ -123,7 +123,8 @@ def make_frame(name: str, centre: tuple[float, float], radius_deg: float, extent
 def draw_frame(ax: Any, frame: Frame) -> Any:
     """Outline, land, and lines of position. Returns the patch to clip whatever else is drawn."""
     is_geo = hasattr(ax, "set_boundary")
-    ax.set(xlim=frame.box[:2], ylim=frame.box[2:], aspect="equal")
+    # Anchored in the middle, a map's title is often pushed off the figure by the layout.
+    ax.set(xlim=frame.box[:2], ylim=frame.box[2:], aspect="equal", anchor="N")
     outline = ax.patch
     if frame.radius_deg:
         if is_geo:
@@ -190,14 +191,17 @@ def degrees_text(value: float, sides: str, digits: int = 4) -> str:
 
 def _steps(low: float, high: float, count: int) -> Floats:
     steps = [1, 1.5, 3, 6, 10] if high - low > 45 else [1, 2, 5, 10]
-    values = MaxNLocator(count, steps=steps).tick_values(low, high)
+    values = np.array(MaxNLocator(count, steps=steps).tick_values(low, high))
     return values[(values >= low) & (values <= high)]
 
 
 def _draw_ticks(ax: Any, frame: Frame) -> None:
     _, _, latitude, longitude = frame.pixels(3)
     half = (longitude[1, 2] - frame.centre[1]) % 360
-    parallels, meridians = _steps(*latitude[::2, 1], 5), _steps(frame.centre[1] - half, frame.centre[1] + half, 5)
+    parallels, meridians = (
+        _steps(latitude[0, 1], latitude[2, 1], 5),
+        _steps(frame.centre[1] - half, frame.centre[1] + half, 5 + (half > 100)),
+    )
     Axes.set_xticks(ax, frame.project(0, meridians)[0], [degrees_text(value, "EW") for value in meridians])
     Axes.set_yticks(ax, frame.project(parallels, 0)[1], [degrees_text(value, "NS") for value in parallels])
     for axis in (ax.xaxis, ax.yaxis):
@@ -216,7 +220,9 @@ def _draw_graticule(ax: Any, frame: Frame) -> None:
         np.linspace(longitude - half, longitude + half, 200),
         np.linspace(latitude - radius, latitude + radius, 200),
     )
-    lines = [(value, across, "NS") for value in _steps(latitude - radius, latitude + radius, 6)]
+    lines: list[tuple[Any, Any, str]] = [
+        (value, across, "NS") for value in _steps(latitude - radius, latitude + radius, 6)
+    ]
     lines += [(along, value, "EW") for value in _steps(longitude - half, longitude + half, 6)]
     for north, east, sides in lines:
         x, y = frame.project(north, east)
@@ -243,7 +249,7 @@ def _draw_spokes(ax: Any, frame: Frame) -> None:
     for bearing in range(0, 360, 30):
         end = frame.box[1] * np.exp(1j * np.radians(90 - bearing))
         ax.plot([0, end.real], [0, end.imag], color=_LINES, linewidth=0.5, zorder=1)
-        if bearing % 90 == 0 or frame.name == "radial":
+        if (bearing % 90 == 0 and abs(frame.centre[0]) < 89) or frame.name == "radial":
             _rim_label(ax, frame, bearing, f"{bearing}°" if frame.name == "radial" else "NESW"[bearing // 90])
 
 

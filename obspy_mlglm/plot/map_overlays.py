@@ -49,7 +49,7 @@ class Shape:
 
 
 def read_overlays(overlays: Any) -> list[Shape]:
-    shapes = []
+    shapes: list[Shape] = []
     for item in overlays if isinstance(overlays, list | tuple) else [] if overlays is None else [overlays]:
         about = str(item) if isinstance(item, str | os.PathLike) else "The overlay"
         try:
@@ -102,7 +102,7 @@ def _shape(kind: str, parts: list[Floats], given: Mapping[str, Any]) -> Shape:
     if not parts or not all(np.all(np.abs(part[:, 1]) <= 90) and np.all(np.abs(part[:, 0]) <= 720) for part in parts):
         raise ValueError("a position is not a longitude and then a latitude, in degrees")
     if kind == "Point" and "semi_major_km" in given:
-        kind, parts = "Polygon", [_ellipse(*parts[0][0], given)]
+        kind, parts = "Polygon", [_ellipse(parts[0][0, 0], parts[0][0, 1], given)]
     marker = str(given.get("marker", "*"))
     MarkerStyle(marker)  # refuses an unknown one
     opacity = float(given.get("fill_opacity", 1 if kind == "Point" else 0.25))

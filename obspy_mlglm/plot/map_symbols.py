@@ -35,10 +35,9 @@ def draw_symbols(ax: Any, frame: Frame, panel: Panel, limit: float) -> int:
     x, y = frame.project(panel.points["latitude"], panel.points["longitude"])
     value, status = panel.points["value"].to_numpy(float), panel.points["status"].to_numpy()
     shown = frame.shows(x, y)
-    for own, look in (
-        (value >= 0, {"marker": "+", "color": VERMILION}),
-        (value < 0, {"marker": "o", "facecolors": "none", "edgecolors": BLUE}),
-    ):
+    cross: dict[str, Any] = {"marker": "+", "color": VERMILION}
+    circle: dict[str, Any] = {"marker": "o", "facecolors": "none", "edgecolors": BLUE}
+    for own, look in ((value >= 0, cross), (value < 0, circle)):
         own &= shown & (status == SIGNAL)
         Axes.scatter(ax, x[own], y[own], _width_pt(value[own], limit) ** 2, linewidths=1.3, zorder=3, **look)
     bound = shown & (status != SIGNAL)
@@ -52,20 +51,26 @@ def draw_legend(holder: Any, axes: list[Any], panels: list[Panel], limit: float)
     """Below the figure or the axes: sizes of the signs that occur in these panels, the bounds and the source."""
     values = np.concatenate([panel.points["value"].to_numpy(float) for panel in panels])
     entries = {}
-    sizes = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, limit)
-    sizes = np.append(sizes[(sizes > 0) & (sizes < 0.9 * limit)], limit)
+    sizes = np.array(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, 0.999 * limit))
+    sizes = np.append(sizes[(sizes > 0) & (sizes < 0.75 * limit)], limit)
     for value in [*-sizes[::-1], *sizes]:
         if (values < 0).any() if value < 0 else (values >= 0).any():
-            look = {"marker": "o", "color": BLUE} if value < 0 else {"marker": "+", "color": VERMILION}
-            size = {"markersize": float(_width_pt(value, limit)), "markeredgewidth": 1.3}
-            entries[f"{value:+.3g}".replace("-", "−")] = Line2D([], [], ls="", markerfacecolor="none", **size, **look)
+            look: dict[str, Any] = {"marker": "o", "color": BLUE} if value < 0 else {"marker": "+", "color": VERMILION}
+            look |= {"markersize": float(_width_pt(value, limit)), "markeredgewidth": 1.3}
+            entries[f"{value:+.3g}".replace("-", "−")] = Line2D([], [], ls="", markerfacecolor="none", **look)
     for ax in axes:
         entries |= {line.get_label(): line for line in ax.lines if not line.get_label().startswith("_")}
     if isinstance(holder, Axes):
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4, "borderaxespad": 1.8}
     else:
         place = {"loc": "outside lower center", "ncols": len(entries) if len(entries) <= 7 else 5}
-    spacing = {"handleheight": 2.4, "handlelength": 2.4, "handletextpad": 0.2, "columnspacing": 0.9}
+    spacing = {
+        "handleheight": 2.4,
+        "handlelength": 2.4,
+        "handletextpad": 0.2,
+        "columnspacing": 0.9,
+        "labelspacing": 0.8,
+    }
     text = {"title": plain_text(panels[0].label), "title_fontsize": 8.5, "fontsize": 8.5}
     holder.legend(entries.values(), entries, frameon=False, **text, **place, **spacing)
 
@@ -107,8 +112,14 @@ def draw_grid(ax: Any, frame: Frame, panel: Panel, norm: Any) -> None:
     cells[row, column] = value
     _, _, north, east = frame.pixels(500)
     picture = cells[_cell_of(north, rows), _cell_of((east - middle + 180) % 360, columns)]
-    look = {"origin": "lower", "cmap": "viridis", "interpolation": "nearest", "transform": ax.transData}
-    image = Axes.imshow(ax, picture, norm=norm, extent=frame.box, zorder=0.5, **look)
+    look: dict[str, Any] = {
+        "extent": frame.box,
+        "origin": "lower",
+        "cmap": "viridis",
+        "interpolation": "nearest",
+        "transform": ax.transData,
+    }
+    image = Axes.imshow(ax, picture, norm=norm, zorder=0.5, **look)
     label = plain_text(short_name(panel.label, 40))
     below = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)
     bar = ax.inset_axes((0.12, 0, 0.76, 0.035), transform=below)

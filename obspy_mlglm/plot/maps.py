@@ -126,7 +126,9 @@ def _check_view(projection: str, centre: Any, radius_deg: Any, extent: Any, limi
         )
 
 
-def gather_panels(data: Any, what: Names, only: Mapping[str, Names], inventory: Any) -> list[Panel]:
+def gather_panels(
+    data: Any, what: Names, only: Mapping[str, Names], inventory: Any, most: int = _MOST_PANELS
+) -> list[Panel]:
     if isinstance(data, Mapping):
         inputs = list(data.items())
     elif isinstance(data, list | tuple):
@@ -141,10 +143,10 @@ def gather_panels(data: Any, what: Names, only: Mapping[str, Names], inventory: 
             panels.append(dataclasses.replace(panel, title=f"{short_name(heading, 40)}\n{panel.title}".strip()))
     if not panels:
         raise NothingToPlot("There is nothing to map: no station has a signal.")
-    if len(panels) > _MOST_PANELS:
-        message = f"Only the first {_MOST_PANELS} of {len(panels)} panels are drawn. Choose a scale or regions."
+    if len(panels) > most:
+        message = f"Only the first {most} of {len(panels)} panels are drawn. Choose a scale or regions."
         warnings.warn(message, MlglmWarning, stacklevel=3)
-    return panels[:_MOST_PANELS]
+    return panels[:most]
 
 
 def _title_of(item: Any, number: int) -> str:
@@ -240,11 +242,22 @@ def draw_panels(
             n for n, panel in enumerate(panels) if not panel.is_grid and (names or len(panel.points) <= _MOST_NAMED)
         ]
         if named:
-            figure.draw_without_rendering()  # only then is it known where there is room
+            _lay_out(axes)
         for n in named:
             draw_names(axes[n], frames[n], panels[n].points, limits[panels[n].label])
     if hidden:
-        warnings.warn(f"{hidden} values lie outside the map. Widen it, or move its centre.", MlglmWarning, stacklevel=3)
+        warnings.warn(
+            f"The map leaves out {hidden} of the values. Widen it, or move its centre.", MlglmWarning, stacklevel=3
+        )
+
+
+def _lay_out(axes: list[Any]) -> None:
+    """Give the axes their final size now, so that it is known where names have room."""
+    figure = axes[0].figure.figure  # that of a subfigure
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    for ax in axes:
+        ax.apply_aspect()
 
 
 def _about(frame: Frame) -> str:

@@ -18,13 +18,15 @@ ADVICE = {
     "short record": "Cut the records longer, from a minute or two before P to well after the wave that is read.",
     "no noise window": "Cut the records to start earlier: a minute before P, and 15 minutes for surface waves.",
     "dead channel": "The sensor or the digitiser did not work. Nothing can be read; tell the station's operator.",
-    "clipped": "The record gives not even a bound. Use a low-gain or strong-motion channel of the same station.",
+    "clipped": "Nothing can be read from this record. Use a low-gain or strong-motion channel of the same station.",
     "clipped noise": "The record clips without the event: look for a larger event before it, or a faulty sensor. "
     "If it is not clipped, check the setting full_scale_counts.",
-    "noise": "The signal is too weak here. Nothing need be done; a lower min_snr lets more in, with more noise.",
+    "noise": "The signal is too weak here. Nothing need be done; a lower limit on the signal-to-noise ratio lets "
+    "more in, with more noise.",
     "wrong period": "The waves are not of the periods that the scale is defined for. Use a scale that suits them, "
     "such as mB_BB or Ms_BB, or ML near the source.",
-    "no onset": "Check the origin time and the station's clock. Give a P pick, or widen the setting onset_search_s.",
+    "no onset": "Check the origin time and the station's clock. Give a P pick or the station's position, "
+    "or widen the setting onset_search_s.",
     "unclear first motion": "Use mb_Pmax or mb for this record, which do not need the first peak.",
     "overlap": "Two events share the window. If they are one event listed twice, remove one from the catalogue.",
     "bad pick": "Mend the pick or the origin in the catalogue, or set use_picks to false to go by predicted times.",
@@ -57,6 +59,10 @@ ADVICE = {
     "not selected": "A selection left these out. Loosen the limit that is named if they should count.",
     "MAG2 rule": "A rule of MAG2 left these out. Change it in the parameter file, or use mlglm ml-scale.",
     # Spectra and pairs of events
+    "alone": "Give records of the same event at more stations.",
+    "misfit": "The spectrum is unlike the others. Check the station's response, or choose another band.",
+    "out of band": "Choose a band that the sensor and its sampling rate cover, or another channel.",
+    "short window": "Lengthen the window, or use a channel with a higher sampling rate.",
     "no spectrum": "See the reasons of the event's records.",
     "no band": "The phase is hidden by earlier waves. Use another phase, or a nearer station.",
     "not calibrated": "Calibrate again with records of this station and region.",

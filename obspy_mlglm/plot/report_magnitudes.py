@@ -13,7 +13,7 @@ from obspy_mlglm.plot.report_records import Record, sketch_records
 from obspy_mlglm.plot.report_tables import Table, as_table, bounded, cells
 from obspy_mlglm.readings import CLIPPED, NOISE, REJECTED, STATUSES, join_notes, numbers
 
-MOST_MAGNITUDES, MOST_READINGS, MOST_DETAILED, MOST_PER_EVENT = 10_000, 20_000, 2000, 2000
+MOST_MAGNITUDES, MOST_READINGS, MOST_DETAILED, MOST_PER_EVENT = 10_000, 60_000, 5000, 2000
 _HEADINGS = {
     "name": "Station",
     "scale": "Scale",
@@ -52,8 +52,7 @@ def magnitude_parts(result: Magnitudes) -> dict[str, Any]:
     sizes = np.bincount(event_of_reading, minlength=len(names))
     detailed = listed[np.cumsum(np.minimum(sizes[listed], MOST_PER_EVENT)) <= MOST_READINGS][:MOST_DETAILED]
 
-    rows = readings[np.isin(event_of_reading, detailed)].groupby("event", sort=False).head(MOST_PER_EVENT)
-    rows = rows.reset_index(drop=True)
+    rows = _in_reading_order(readings[np.isin(event_of_reading, detailed)])
     places = rows.groupby("event", sort=False).indices
     records: dict[Any, Record] = {}
     measured, cut = isinstance(result, MagnitudeResult) and result._survey is not None, False
@@ -94,6 +93,14 @@ def magnitude_parts(result: Magnitudes) -> dict[str, Any]:
     }
 
 
+def _in_reading_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """By scale and distance, with the rows that have no magnitude last."""
+    order = np.lexsort(
+        (numbers(rows, "distance_km"), factorize(rows["scale"])[0], np.isnan(numbers(rows, "magnitude")))
+    )
+    return rows.iloc[order].groupby("event", sort=False).head(MOST_PER_EVENT).reset_index(drop=True)
+
+
 def _most_notable(result: Magnitudes, event_of_magnitude: Any, event_of_reading: Any, count: int) -> Any:
     """The events in the order in which they get room: by turns the largest, and those whose stations differ most."""
     ranks = []
@@ -116,9 +123,6 @@ def _misfits(readings: pd.DataFrame) -> Any:
 
 def _magnitudes(events: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
     spelled = map(magnitude_text, events["status"], events["magnitude"], events["uncertainty"])
-    notes = events["note"].mask(
-        events["note"].eq("") & events["status"].str.endswith("bound"), "a bound, not an estimate"
-    )
     columns = {
         "Event": events["event"],
         "Scale": events["scale"],
@@ -127,7 +131,7 @@ def _magnitudes(events: pd.DataFrame, times: pd.Series) -> pd.DataFrame:
         "Upper bounds": events["n_noise"],
         "Lower bounds": events["n_clipped"],
         "Origin time (UTC)": cells(times, ""),
-        "Note": notes,
+        "Note": events["note"],
     }
     return pd.DataFrame(columns)
 

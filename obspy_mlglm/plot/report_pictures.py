@@ -44,8 +44,9 @@ def pictures_of(result: Result) -> list[Picture]:
     for kind, caption, draw in _drawings(result):
         try:
             # Neither the user's style nor a letter that the font lacks may change or clutter a run.
-            with style.context("default"), warnings.catch_warnings():
+            with style.context("default"), warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("ignore")
+                warnings.simplefilter("always", MlglmWarning)
                 figure, png = draw(), io.BytesIO()
                 figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
         except (NothingToPlot, NoCartopy):
@@ -56,7 +57,8 @@ def pictures_of(result: Result) -> list[Picture]:
             pictures.append(Picture(kind, why))
         else:
             source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-            pictures.append(Picture(kind, caption, source, figure.get_figwidth() > 10))
+            caption = " ".join([caption, *(str(remark.message) for remark in remarks)])
+            pictures.append(Picture(kind, caption, source, figure.get_figwidth() > 8))
     return pictures
 
 
@@ -80,7 +82,7 @@ def _plot(result: Result, kind: str, options: dict[str, Any]) -> Figure:
 
 
 def _map(result: Result) -> Figure:
-    panels = maps.gather_panels(result, None, {}, None)[:MOST_SCALES]
+    panels = maps.gather_panels(result, None, {}, None, MOST_SCALES)
     frames = maps.make_frames(panels)
     axes = maps.make_axes(Figure, panels, frames)
     maps.draw_panels(axes, panels, frames)

@@ -59,12 +59,17 @@ def number_text(value: Any, name: str = "") -> str:
     if name in _FORMATS:
         text = format(value, _FORMATS[name])
         return "0.00" if text in ("+0.00", "-0.00") else text
-    return f"{value:.4f}" if name.endswith("itude") and "mag" not in name else amplitude_text(value)
+    return f"{value:.4f}" if name.endswith(("latitude", "longitude")) else amplitude_text(float(value))
 
 
 def cells(column: pd.Series, name: str) -> list[str]:
     if pd.api.types.is_datetime64_any_dtype(column):
         return column.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("").tolist()
+    if column.dtype == float and name not in _FORMATS and not name.endswith(("latitude", "longitude")):
+        sizes = column.abs()[lambda size: (size > 0) & np.isfinite(size)]
+        if len(sizes) and sizes.max() < min(100 * sizes.min(), 1000) and sizes.max() > 1e-3:  # then the points line up
+            decimals = 2 - int(np.floor(np.log10(sizes.max()))) + (sizes.max() >= 1)
+            return ["" if np.isnan(value) else f"{value:.{decimals}f}" for value in column.tolist()]
     return ["" if value is None or value is pd.NA else number_text(value, name) for value in column.tolist()]
 
 

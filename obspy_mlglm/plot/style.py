@@ -117,7 +117,7 @@ def head_axes(ax: Any, title: str) -> None:
     lines = [line for part in title.split("\n") for line in textwrap.wrap(part, max(int(width_pt / 5.6), 16))]
     labels, rows = ax.get_legend_handles_labels()[1], 0
     if labels:
-        widths_pt = sorted((26 + 4.6 * len(label) for label in labels), reverse=True)
+        widths_pt = sorted((25 + 4.4 * len(label) for label in labels), reverse=True)
         rows = math.ceil(len(labels) / max(np.sum(np.cumsum(widths_pt) <= width_pt), 1))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": math.ceil(len(labels) / rows)}
         spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}

@@ -2,8 +2,19 @@
 // A list shows a page of the items that hold all words of the filter. Hidden items cost the browser no layout.
 const filter = document.getElementById("filter");
 const plain = (text) => text.toLowerCase().replaceAll("\u00a0", " ");
-const textOf = (item) =>
-  plain(Array.from(item.querySelectorAll("summary, td:not([colspan])"), (cell) => cell.textContent).join(" "));
+const ESCAPES = { "&lt;": "<", "&gt;": ">", "&amp;": "&", "&#34;": '"', "&#39;": "'" };
+const packed = (event) => event.querySelector("noscript").textContent;
+
+function textOf(item) {
+  if (item.cells) return plain(Array.from(item.cells, (cell) => cell.textContent).join(" "));
+  const cells = (packed(item).match(/<td>[^<]*/g) ?? []).join("").replaceAll("<td>", " ");
+  return plain(item.firstElementChild.textContent + cells.replace(/&[#\w]+;/g, (escape) => ESCAPES[escape]));
+}
+
+function unpack(event) {
+  if (event.matches(".event") && event.children.length === 2) event.insertAdjacentHTML("beforeend", packed(event));
+}
+
 const count = (number) => number.toLocaleString("en");
 
 const lists = Array.from(document.querySelectorAll(".list"), (element) => {
@@ -39,6 +50,7 @@ function reveal(id) {
   if (event?.matches("details")) {
     event.hidden = false;
     event.open = true;
+    unpack(event);
     event.scrollIntoView();
   }
 }
@@ -52,5 +64,7 @@ filter.addEventListener("input", () => {
 });
 document.addEventListener("click", (click) => reveal(click.target.closest("a")?.hash.slice(1)));
 window.addEventListener("hashchange", () => reveal(location.hash.slice(1)));
+document.addEventListener("toggle", (toggle) => unpack(toggle.target), true);
+document.querySelectorAll(".event[open]").forEach(unpack);
 lists.forEach(show);
 reveal(location.hash.slice(1));
