@@ -187,6 +187,8 @@ def test_values_outside_the_map_are_not_lost_in_silence():
     [
         (["--what", "tstar"], "It has: stations"),
         (["--scale", "ML"], "no column scale"),
+        (["--region", "Balapan"], "no region 'Balapan'"),
+        (["nowhere"], "output folder"),
         (["--centre", "120", "50"], "a latitude and a longitude"),
         (["--radius-deg", "nan"], "degrees"),
         (["--limit", "0"], "above 0"),

@@ -79,6 +79,8 @@ def open_tables(data: Any, inventory: Any) -> Tables:
             f"A map cannot be made of a {type(data).__name__}. Give a result, a table, a file or a folder."
         )
     path = Path(data).expanduser()
+    if not path.exists():
+        raise InputError(f"{path} is not there. Give an output folder or a CSV table.")
     folder = path if path.is_dir() else path.parent
     files = {name: folder / f"{name}.csv" for name in (*_TABLES, "records") if (folder / f"{name}.csv").is_file()}
     if path.is_dir():
@@ -133,7 +135,9 @@ def panels_of(tables: Tables, what: str | None, only: Mapping[str, Any]) -> Iter
             for one in wanted:
                 check_name(key, one, as_text(table[key]).unique())
             table = table[as_text(table[key]).isin(wanted)]
-        elif wanted and not (key == "region" and name == "stations"):  # there, a region only sets the centre
+        elif key == "region" and name == "stations" and len(wanted) == 1:  # there, a region only sets the centre
+            check_name(key, wanted[0], _regions(tables))
+        elif wanted:
             raise InputError(f"{tables.about} has no column {key} in its {name}, so no {key} can be chosen.")
     status = as_text(table["status"]).map(_STATUSES).fillna(SIGNAL) if "status" in table else SIGNAL
     table = table.assign(status=status)
@@ -162,6 +166,11 @@ def panels_of(tables: Tables, what: str | None, only: Mapping[str, Any]) -> Iter
             yield Panel(
                 heading, label, points, source=_source(rows, tables, region, name == "readings" and not several)
             )
+
+
+def _regions(tables: Tables) -> list[str]:
+    found = (tables.get(name).get("region") for name in ("positions", "readings"))
+    return [name for column in found if column is not None for name in as_text(column).unique()]
 
 
 def _placed(table: pd.DataFrame, tables: Tables) -> pd.DataFrame:
