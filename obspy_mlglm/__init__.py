@@ -26,12 +26,23 @@ _PUBLIC = {
     "calibration.lg_q": ("lg_path_q",),
     "calibration.lg_inversion": ("invert_lg",),
     "spectra.tstar": ("estimate_tstar",),
+    "spectra.pairs": ("find_event_pairs",),
+    "spectra.ratios": ("source_ratios",),
+    "spectra.stepwise_sources": ("fit_source_ratios",),
+    "spectra.stepwise_paths": ("fit_path_spectra",),
+    "spectra.stepwise_spreading": ("fit_spreading",),
+    "spectra.stepwise_sites": ("fit_q_and_sites",),
+    "spectra.kriging": ("krige",),
+    "spectra.stepwise": ("calibrate_stepwise",),
+    "io.stepwise": ("read_stepwise",),
     "demo": ("demo_data",),
     "io.calibration": ("read_calibration",),
     "io.quakeml": ("to_catalog",),
     "io.seisan_export": ("export_seisan",),
     "io.seiscomp_export": ("export_seiscomp",),
     "io.readings": ("read_readings",),
+    "plot.maps": ("plot_map",),
+    "plot.report": ("write_report",),
     "pipeline": ("compute_magnitudes", "measure"),
 }
 _MODULES = {name: f"{__name__}.{module}" for module, names in _PUBLIC.items() for name in names}
@@ -48,6 +59,7 @@ hooks.PROVIDERS.update(
     read_table=f"{__name__}.io.tables",
     write_calibration=f"{__name__}.io.calibration",
     write_result=f"{__name__}.io.results",
+    write_stepwise=f"{__name__}.io.stepwise",
 )
 
 

@@ -121,8 +121,10 @@ def measure(
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """The readings table: a row for each event, scale and channel. The arguments are those of
-    :func:`compute_magnitudes`."""
+    """The readings table: a row for each event, scale and channel.
+
+    The arguments are those of :func:`compute_magnitudes`.
+    """
     survey, _ = plan_survey(waveforms, inventory, events, scales, as_settings(config))
     return in_order(prepare(_run(survey, executor, checkpoint), survey.settings, survey.scales))
 

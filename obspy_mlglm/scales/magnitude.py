@@ -229,7 +229,7 @@ def _evaluate(scale: Scale, arrays: Any, constants: dict[str, Any]) -> tuple[Flo
         (np.isnan(distance), "no distance: the reading has none"),
         *range_faults(scale, distance, depth),
     ]
-    if np.shape(constants.get("hypocentral_km")) == (2,):
+    if np.size(constants.get("hypocentral_km", ())) == 2:
         near, far = map(float, constants["hypocentral_km"])
         why = f"out of range: {scale.name} was calibrated at hypocentral distances of {near:.4g}-{far:.4g} km"
         faults.append((_outside(np.hypot(distance, depth), (near, far)), why))

@@ -18,8 +18,6 @@ from obspy_mlglm.spectra import stepwise_predict
 from obspy_mlglm.spectra.stepwise_mb_lg import lg_calibration
 from obspy_mlglm.spectra.stepwise_records import measure_records
 
-hooks.PROVIDERS.setdefault("write_stepwise", "obspy_mlglm.io.stepwise")
-
 #: The tables that each step makes.
 TABLES = {
     1: ("records", "spectra", "events", "pairs"),

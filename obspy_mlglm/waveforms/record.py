@@ -71,7 +71,7 @@ def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
 
 def _as_floats(data: Any) -> Floats:
     """A copy, with NaN for what stands for a missing value."""
-    values = data.astype(float).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else data.astype(float)
+    values = np.ma.filled(data.astype(float), np.nan) if isinstance(data, np.ma.MaskedArray) else data.astype(float)
     if not _FILL_VALUES[0] < values.min() <= values.max() < _FILL_VALUES[1]:
         values[np.isinf(values) | (values == _FILL_VALUES[0]) | (values == _FILL_VALUES[1])] = np.nan
     return values
