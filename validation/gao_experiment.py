@@ -72,6 +72,17 @@ def run(noise, case, trials, seed=0):
     return found.abs().stack().mean(), held.abs().stack().mean(), found.notna().to_numpy().mean()
 
 
+def least_error(noise, site_sd=0.1):
+    """The mean error at the Cramér-Rao bound under Gao's priors, were the source known exactly, phase and all."""
+    f, variances = np.fft.rfftfreq(1024, 0.1), []
+    for tstar in TSTAR:
+        spectrum = source(f) * np.exp(-np.pi * f * tstar)
+        slopes = np.fft.irfft([spectrum, -np.pi * f * spectrum])
+        slopes /= noise * np.abs(slopes[0]).max()
+        variances.append(np.linalg.inv(slopes @ slopes.T + np.diag([site_sd**-2, 0.5**-2]))[1, 1])
+    return np.sqrt(2 / np.pi * 8 / 9) * np.sqrt(variances).mean()
+
+
 def draw(table, path):
     from matplotlib import pyplot
 
@@ -101,6 +112,7 @@ def main(trials=100, figure=None):
     ):
         wide = table.pivot(index="case", columns="noise", values=column).loc[list(CASES)]
         print(f"{title}\n{wide.round(digits).to_string()}\n")
+    print("Least mean error with a known source:", *(f"{least_error(noise):.3f}" for noise in NOISE_LEVELS))
     if figure:
         draw(table, figure)
 

@@ -17,6 +17,8 @@ from obspy_mlglm.waveforms.response import GroundResponse
 _RECOVERY_S = 10.0
 #: Noise is smoothed over frequency until each value rests on about this many independent ones.
 _NOISE_VALUES = 16
+#: The greatest width of smoothing, as a share of the frequency: about an octave.
+_WIDEST = 0.6
 
 
 @dataclass(frozen=True)
@@ -150,20 +152,22 @@ class GroundMotion:
         taper = Taper(scale * like.length_s, scale * like.rise_s, scale * like.fall_s)
         starts = np.linspace(span[0], span[1] - taper.length_s, int(np.ceil(3 * total_s / taper.length_s - 2.01)))
         power = np.mean([self._power(start, taper, frequency_hz) for start in starts], axis=0) / taper.power_s
-        width_hz = _NOISE_VALUES / (total_s - (1 - taper.independence) * taper.length_s)
-        return smoothed(frequency_hz, power, width_hz)
+        steady_s = total_s - (1 - taper.independence) * taper.length_s
+        return smoothed(frequency_hz, power, _NOISE_VALUES / steady_s)
 
 
 def smoothed(frequency_hz: Floats, power: Floats, width_hz: float) -> Floats:
     """The local mean of a power spectrum. It is taken about the local power law, so a steep flank is not raised.
 
-    At low frequency the width is held to about an octave, which keeps the shape of the microseism.
+    At low frequency the width is held down, which keeps the shape of the microseism.
     """
-    width = np.maximum(np.minimum(width_hz, 0.6 * frequency_hz), 1.5 * np.diff(frequency_hz).max())
+    width = np.maximum(np.minimum(width_hz, _WIDEST * frequency_hz), 1.5 * np.diff(frequency_hz).max())
     weight = np.exp(-np.pi * ((frequency_hz - frequency_hz[:, None]) / width[:, None]) ** 2)
+    weight[weight < 1e-3] = 0
     weight /= weight.sum(axis=1, keepdims=True)
     log, offset = np.log(np.maximum(power, 1e-30 * power.max() + 1e-300)), np.log(frequency_hz / frequency_hz[:, None])
     centred = offset - (weight * offset).sum(axis=1, keepdims=True)
     slope = (weight * centred) @ log / (weight * centred**2).sum(axis=1)
-    level = np.where(weight > 1e-4, log - slope[:, None] * offset, -np.inf)
-    return (weight * np.exp(level)).sum(axis=1)
+    mean = (weight * np.exp(log - slope[:, None] * offset * (weight > 0))).sum(axis=1)
+    # A second pass takes out the excess that the first leaves where a flank meets a floor.
+    return mean * (weight @ (np.exp(log) / mean))

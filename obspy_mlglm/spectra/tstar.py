@@ -81,7 +81,7 @@ def estimate_tstar(
     tstar_sd: float = 0.5,
     source_spectrum: Any = None,
     source_sd: float = 0.1,
-    max_misfit: float | None = 2.0,
+    max_misfit: float | None = 1.7,
     max_iterations: int = 150,
     outlier_sigma: float | None = OUTLIER_SIGMA,
     config: Config = None,

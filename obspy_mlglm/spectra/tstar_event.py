@@ -187,7 +187,8 @@ class EventFit:
         sd[kept] = np.sqrt(np.maximum(own * (1 - 2 * level) + level**2 @ own, 0) + (links**2).sum(axis=1))
         log_site[kept] = posterior.log_site
         # A dead sensor looks the same as strong attenuation.
-        self._keep(tstar, np.where(self._having(WEAK), np.maximum(sd, self.options.tstar_sd), sd), log_site, misfit)
+        sd = np.maximum(sd, self._having(WEAK) * self.options.tstar_sd)
+        self._keep(tstar, sd, log_site, misfit)
         if not posterior.converged:
             self.notes.append("the inversion did not converge: raise max_iterations")
 

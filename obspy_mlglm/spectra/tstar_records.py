@@ -208,6 +208,10 @@ class Survey:
         checked.around((start, start + options.window_s))
         noise = self._noise_span(trace.start, start, record._onset_s)
         spectrum = motion.spectrum(start, options.window, noise, options.frequency_hz)
+        # So short a lever gives a slope that is not comparable with the others'.
+        if np.isfinite(spectrum.amplitude).mean() < 0.5:
+            low, high = motion.band_hz
+            raise Rejection(f"out of band: the channel records only {low:.3g} to {high:.3g} Hz of band_hz")
         with np.errstate(divide="ignore", invalid="ignore"):
             record.snr = float(np.sqrt(np.nanmean((spectrum.amplitude / spectrum.noise) ** 2)))
         record.min_hz, record.max_hz = spectrum.usable_band_hz(self.settings.min_snr)
@@ -231,7 +235,7 @@ def _one_for_each_station(spectra: dict[Record, Spectrum]) -> dict[Record, Spect
     """Of several sensors, keep a vertical one, with the widest band and then the least noise."""
 
     def rank(record: Record) -> tuple[bool, int, float]:
-        return record._vertical, np.count_nonzero(np.isfinite(spectra[record].amplitude)), record.snr
+        return record._vertical, int(np.isfinite(spectra[record].amplitude).sum()), record.snr
 
     best: dict[str, Record] = {}
     for record in sorted(spectra, key=rank, reverse=True):
