@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import synthetic
 import tstar_real_records as real
-from gao_experiment import ONSET_S, START, TSTAR, errors, make_records
+from gao_experiment import ONSET_S, START, TSTAR, errors, make_records, resonance
 from scipy.stats import rice
 
 import obspy_mlglm as mlglm
@@ -22,12 +22,6 @@ def records(noise=0.01, seed=0, **planted):
 
 def by_station(result):
     return result.stations.set_index("station")
-
-
-def resonance(f):
-    """A causal peak that is four times high at 0.9 Hz."""
-    s = 1j * f / 0.9
-    return 1 + 3 * 0.25 * s / (s * s + 0.25 * s + 1)
 
 
 @both_methods

@@ -38,6 +38,12 @@ def source(f):
     return instrument / (1 + 1j * f) ** 2 * sum(size * np.exp(-s * delay) for delay, size in arrivals.items())
 
 
+def resonance(f):
+    """A causal peak that is four times high at 0.9 Hz."""
+    s = 1j * f / 0.9
+    return 1 + 3 * 0.25 * s / (s * s + 0.25 * s + 1)
+
+
 def make_records(noise, rng, tstar=TSTAR, site_sd=0.0, rates=(10.0,), site=None, wave=source, start=START):
     """Equations 1, 2 and 4: a Stream and its onsets. The noise is white, and a share of each record's own peak.
 
@@ -72,14 +78,30 @@ def run(noise, case, trials, seed=0):
     return found.abs().stack().mean(), held.abs().stack().mean(), found.notna().to_numpy().mean()
 
 
-def least_error(noise, site_sd=0.1):
-    """The mean error at the Cramér-Rao bound under Gao's priors, were the source known exactly, phase and all."""
+def check_defaults(noise, trials):
+    """With scattered sites, the shares of resonant and of sound records that are rejected, and of errors within 2σ."""
+    rng = np.random.default_rng(0)
+    resonant, sound = (
+        [mlglm.estimate_tstar(*make_records(noise, rng, site_sd=0.4, site=site)) for _ in range(trials)]
+        for site in ({4: resonance}, None)
+    )
+    table = pd.concat([one.stations.assign(error=errors(one)) for one in sound])
+    return {
+        "resonant rejected": np.mean([one.stations["status"][3] == "rejected" for one in resonant]),
+        "sound rejected": np.mean(table["status"] == "rejected"),
+        "within 2σ": table.query("status == 'estimate'").eval("abs(error) < 2 * uncertainty").mean(),
+    }
+
+
+def ideal_error(noise):
+    """The mean error of a linearised fit to the waveforms with Gao's priors, were the source known, phase and all."""
     f, variances = np.fft.rfftfreq(1024, 0.1), []
     for tstar in TSTAR:
         spectrum = source(f) * np.exp(-np.pi * f * tstar)
         slopes = np.fft.irfft([spectrum, -np.pi * f * spectrum])
         slopes /= noise * np.abs(slopes[0]).max()
-        variances.append(np.linalg.inv(slopes @ slopes.T + np.diag([site_sd**-2, 0.5**-2]))[1, 1])
+        estimator = np.linalg.solve(slopes @ slopes.T + np.diag([0.1**-2, 0.5**-2]), slopes)
+        variances.append(estimator[1] @ estimator[1])
     return np.sqrt(2 / np.pi * 8 / 9) * np.sqrt(variances).mean()
 
 
@@ -88,17 +110,19 @@ def draw(table, path):
 
     from obspy_mlglm.plot.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, finish_axes
 
-    figure, axes = pyplot.subplots(1, 2, figsize=(8.4, 3.6), sharey=True, layout="constrained")
+    figure, axes = pyplot.subplots(1, 2, figsize=(8.4, 3.9), sharey=True, layout="constrained")
     for case, colour in zip(CASES, (VERMILION, ORANGE, BLUE, SKY, GREEN, BLUE, GREEN), strict=True):
-        own = table[table["case"] == case]
-        label = case.replace("scattered sites", "common")
-        axes[int(CASES[case][0] > 0)].plot(own["noise"], own["error"], "o-", color=colour, markersize=3, label=label)
-    for ax, title in zip(
-        axes, ("All site factors 1, as in the paper", "Site factors scattered by 0.4 in ln"), strict=True
-    ):
+        own, ax = table[table["case"] == case], axes[int(CASES[case][0] > 0)]
+        ax.plot(own["noise"], own["error"], "o-", color=colour, markersize=4, label=case)
+        ax.plot(*own.query("share < 0.9")[["noise", "error"]].T.to_numpy(), "o", color=colour, mfc="white", ms=4)
+    axes[0].plot([], [], "o", color=GREY, mfc="white", ms=4, label="over 10 % of the records have no value")
+    titles = "All site factors 1, as in the paper", "Site factors scattered by 0.4 in ln"
+    for ax, title in zip(axes, titles, strict=True):
         ax.axhline(0.08, color=GREY, linestyle="--", linewidth=1, label="Gao's 0.08 s")
         finish_axes(ax, "Noise / peak of the signal", "Mean error of t* (s)" * (ax is axes[0]), title)
+        ax.get_legend().remove()
     axes[0].set_ylim(0)
+    axes[1].legend(*axes[0].get_legend_handles_labels(), fontsize="small", loc="upper left", edgecolor="none")
     figure.savefig(path, dpi=90)
 
 
@@ -112,7 +136,8 @@ def main(trials=100, figure=None):
     ):
         wide = table.pivot(index="case", columns="noise", values=column).loc[list(CASES)]
         print(f"{title}\n{wide.round(digits).to_string()}\n")
-    print("Least mean error with a known source:", *(f"{least_error(noise):.3f}" for noise in NOISE_LEVELS))
+    print("Mean error with a known source:", *(f"{ideal_error(noise):.3f}" for noise in NOISE_LEVELS))
+    print(pd.DataFrame({noise: check_defaults(noise, int(trials)) for noise in (0.05, 0.1, 0.2, 0.4)}).round(3))
     if figure:
         draw(table, figure)
 

@@ -1,9 +1,9 @@
 """t* of two deep earthquakes in the western United States: how far the method and its settings move it.
 
-MLGLM_DATA=FOLDER python validation/tstar_real_records.py
+python validation/tstar_real_records.py DATA
 """
 
-import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -73,6 +73,6 @@ def compare(data, name):
 
 if __name__ == "__main__":
     pd.set_option("display.max_colwidth", 100)
-    fiji, izu = (compare(os.environ["MLGLM_DATA"], name)["tstar"] for name in TOP_HZ)
+    fiji, izu = (compare(sys.argv[1], name)["tstar"] for name in TOP_HZ)
     both = (fiji - izu).dropna()
     print(f"Between the events, at {both.size} stations: {both.std():.3f} s, correlation {fiji.corr(izu):.2f}")

@@ -80,6 +80,7 @@ def average_events(
         [event, station],
         outlier_sigma,
         1.0,
+        usual_scale=1.0,
     )
     keep = off == 0 if (off == 0).any() else keep
     scatter_s = scatter(keep, robust=False)
