@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -126,7 +127,8 @@ def measure(
     The arguments are those of :func:`compute_magnitudes`.
     """
     survey, _ = plan_survey(waveforms, inventory, events, scales, as_settings(config))
-    return in_order(prepare(_run(survey, executor, checkpoint), survey.settings, survey.scales))
+    with _measured(survey, executor, checkpoint) as readings:
+        return in_order(prepare(readings, survey.settings, survey.scales))
 
 
 def compute_magnitudes(
@@ -155,24 +157,32 @@ def compute_magnitudes(
     :param config: :class:`Settings`, a dict of them, or a TOML file.
     :param executor: any ``concurrent.futures`` executor, to measure events in parallel.
     :param checkpoint: a file that keeps the finished events, so that the same call carries on after a kill.
+        It is deleted at the end.
     """
     calibration = as_calibration(calibration)
     settings = settings_for(config, joint or paths, calibration)
     survey, catalog = plan_survey(waveforms, inventory, events, scales, settings)
     check_regions(survey, paths)
-    readings = _run(survey, executor, checkpoint)
-    return solve(readings, settings, joint=joint, paths=paths, calibration=calibration, catalog=catalog, survey=survey)
+    with _measured(survey, executor, checkpoint) as readings:
+        return solve(
+            readings, settings, joint=joint, paths=paths, calibration=calibration, catalog=catalog, survey=survey
+        )
 
 
-def _run(survey: Survey, executor: Executor | None, path: str | os.PathLike[str] | None) -> pd.DataFrame:
+@contextmanager
+def _measured(survey: Survey, executor: Executor | None, path: str | os.PathLike[str] | None) -> Iterator[pd.DataFrame]:
+    """The readings. A checkpoint keeps them until the block has ended well."""
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor is a {type(executor).__name__}. Give a concurrent.futures executor.")
     get_executor = getattr(executor, "get_executor", None)  # a Dask client's own futures are of another kind
     executor = executor if get_executor is None else get_executor(pure=False)
     if path is None:
-        return survey.run(executor)
+        yield survey.run(executor)
+        return
     with Checkpoint(Path(path), survey.job, survey.scales) as checkpoint:
-        return survey.run(executor, checkpoint)
+        readings = survey.run(executor, checkpoint)
+    yield readings
+    checkpoint.finish()
 
 
 def settings_for(config: Config, joint: bool, calibration: Calibration | None) -> Settings:
@@ -211,7 +221,7 @@ def solve(
     """Station and network magnitudes of readings, whether they were just measured or read from a file."""
     scales = {} if survey is None else survey.scales
     notes = [] if survey is None else list(survey.problems)
-    table, inversion = prepare(readings, settings, scales), None
+    table, inversion = prepare(readings, settings, scales, calibration), None
     if settings.preferred_scale is not None:
         check_choice("preferred_scale", settings.preferred_scale, table["scale"].unique())
     if settings.quakeml == "auto" and len(table) > _MOST_READINGS_IN_A_CATALOG:
@@ -224,6 +234,8 @@ def solve(
                 raise
             notes.append(str(error))  # the readings and their reasons are still worth having
             warnings.warn(str(error), MlglmWarning, stacklevel=3)
+    if (table["magnitude"] > 10).any():
+        notes.append("some station magnitudes are above 10: check the units and the responses")
     if inversion is None:
         events = solve_network(table, settings, calibration)
         stations = pd.DataFrame(columns=STATION_COLUMNS) if calibration is None else calibration.stations

@@ -21,6 +21,11 @@ BLOCKED = "blocked path"
 #: The scale of magnitudes that come without the name of one.
 UNNAMED_SCALE = "M"
 
+_CASELESS_SCALES = {
+    name.lower(): name
+    for name in ("ML", "Ms", "Ms_20", "Ms_BB", "mB_BB", "mb_Lg", "mb_Pn", "mb_Pa", "mb_Pb", "mb_Pmax")
+}
+
 #: Every known column, in the order in which they are written. Other columns are carried along untouched.
 COLUMNS = {
     "event": "text",
@@ -67,6 +72,11 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
         table = pd.DataFrame(table)
     elif not isinstance(table, pd.DataFrame):
         table = hooks.call("read_readings", table)
+    usual = {name: str(name).strip().lower() for name in table.columns}
+    misspelt = {
+        old: new for old, new in usual.items() if old != new and new in (*COLUMNS, "network") and new not in table
+    }
+    table = table.rename(columns=misspelt) if misspelt else table
     if table.columns.has_duplicates:
         raise InputError(f"The readings have two columns named {table.columns[table.columns.duplicated()][0]!r}.")
     readings = table.reset_index(drop=True)
@@ -79,8 +89,12 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
     for name, blank in (("scale", scale), ("status", SIGNAL), ("reason", "")):
         if name not in readings:
             readings[name] = pd.Series(_filled(len(readings), blank), dtype=object, copy=False)
-    if "" in texts.get("scale", ()):
-        readings["scale"] = _respell(readings["scale"], lambda name: name or scale)
+    if any(_scale_name(name or scale) != name for name in texts.get("scale", ())):
+        readings["scale"] = _respell(readings["scale"], lambda name: _scale_name(name or scale))
+    if "network" in readings:
+        network, station = as_text(readings["network"]), readings["station"]
+        bare = (network != "") & (station != "") & ~station.str.contains(".", regex=False)
+        readings["station"] = as_text(station.where(~bare, network + "." + station))
     if not set(texts.get("status", ())) <= set(STATUSES):
         _check_statuses(readings)
     for name in columns_of_kind(readings, "number"):
@@ -113,6 +127,11 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
 def as_text(column: pd.Series) -> pd.Series:
     """Stripped text, with ``""`` for missing values. Whole numbers lose their ``.0``."""
     return _respell(column, _spell)
+
+
+def _scale_name(name: str) -> str:
+    """The usual spelling, where the letter case cannot mean another scale, as it does in mb and mB."""
+    return _CASELESS_SCALES.get(name.lower(), name)
 
 
 def _filled(size: int, text: str) -> Any:

@@ -41,7 +41,7 @@ class Settings:
     full_scale_counts: float | None = _setting(
         None,
         float,
-        "Counts at which the recorders clip, where that is not a 12, 16 or 24-bit limit.",
+        "Counts at which the recorders clip, in place of the 12, 16 and 24-bit limits.",
         valid=(1, 2**40),
     )
     average: str = _setting("mle", str, "How station magnitudes make a network magnitude.", valid=AVERAGES)

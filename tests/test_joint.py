@@ -213,6 +213,8 @@ def test_a_station_that_the_calibration_has_not_seen():
     assert list(events.magnitude) == pytest.approx([4 + result.stations.correction[4], 4])
     expected = np.hypot(result.sigma, [result.stations.uncertainty[4], result.stations.correction.std()])
     np.testing.assert_allclose(events.uncertainty, expected)
+    assert list(events.note) == ["", "some stations have no correction"]
+    assert network_magnitudes(new.drop(columns="scale"), calibration=result).equals(events)
     with pytest.raises(InputError, match="calibration is for mb"):
         network_magnitudes(new.assign(scale="ML"), calibration=result.calibration)
 
@@ -227,6 +229,7 @@ def test_a_calibration_keeps_the_constants_that_it_was_fitted_with():
     np.testing.assert_allclose(
         network_magnitudes(table, calibration=result).magnitude, result.events.magnitude, atol=1e-3
     )
+    assert "needs the amplitude" in network_magnitudes(stored.drop(columns="amplitude_nm"), calibration=result).note[0]
     with pytest.raises(InputError, match="another q0"):
         network_magnitudes(table, calibration=result, config={"scales": {"mb_Lg": {"q0": 300}}})
 

@@ -141,12 +141,19 @@ def test_a_killed_run_carries_on_and_refuses_other_settings(files, tmp_path, mlg
     assert {f.name: f.read_bytes() for f in killed.iterdir()} == {f.name: f.read_bytes() for f in whole.iterdir()}
 
 
-def test_a_checkpoint_follows_changed_events_and_refuses_another_inventory(stream, serial, tmp_path):
+def test_a_checkpoint_follows_changed_input_and_refuses_another_inventory(stream, serial, tmp_path):
     saved = tmp_path / "saved.jsonl"
-    mlglm.measure(stream, STATIONS, EVENTS.assign(longitude=[0.1] + [0] * 23), "ML", checkpoint=saved)
-    pd.testing.assert_frame_equal(mlglm.measure(stream, STATIONS, EVENTS, "ML", checkpoint=saved), serial)
-    with pytest.raises(mlglm.InputError, match="inventory"):
-        mlglm.measure(stream, inventory(101, ["BHE", "BHN"]), EVENTS, "ML", checkpoint=saved)
+    louder = stream.copy()
+    louder[0].data *= 10
+    for records, events in ((stream, EVENTS.assign(longitude=[0.1] + [0] * 23)), (louder, EVENTS)):
+        with pytest.raises(mlglm.InputError, match="reference station"):
+            mlglm.compute_magnitudes(
+                records, STATIONS, events, "ML", joint=True, config={"reference_stations": "X"}, checkpoint=saved
+            )
+        with pytest.raises(mlglm.InputError, match="inventory"):
+            mlglm.measure(stream, inventory(101, ["BHE", "BHN"]), EVENTS, "ML", checkpoint=saved)
+        pd.testing.assert_frame_equal(mlglm.measure(stream, STATIONS, EVENTS, "ML", checkpoint=saved), serial)
+        assert not saved.exists()
     saved.write_text("precious notes")
     with pytest.raises(mlglm.InputError, match="no checkpoint"):
         mlglm.measure(stream, STATIONS, EVENTS, "ML", checkpoint=saved)

@@ -113,3 +113,15 @@ def test_order_shift_and_mirror(seed):
     other = network_magnitudes(mirrored.assign(magnitude=3 - mirrored.magnitude)).set_index("event").loc[events.index]
     np.testing.assert_allclose(3 - other.magnitude, events.magnitude, atol=1e-6)
     np.testing.assert_allclose(other.uncertainty, events.uncertainty, atol=1e-5)
+
+
+def test_a_dataframe_is_read_as_its_file_would_be():
+    readings = {
+        "Event": "a",
+        "network": list("ABC"),
+        "Station": "X",
+        "Scale": ["ML", "ml", "Ml"],
+        "Status": list("==<"),
+    }
+    (event,) = network_magnitudes(readings | {"magnitude": [4.0, 4.2, 5.0]}).itertuples()
+    assert (event.scale, event.n_signal, event.n_noise) == ("ML", 2, 1)

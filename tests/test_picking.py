@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 from synthetic import (
-    FAR_KM, ORIGIN, P_TIME, burst, catalog, inventory, record, rumble, wood_anderson, wwssn_sp,
+    FAR_KM,
+    ORIGIN,
+    P_TIME,
+    burst,
+    catalog,
+    inventory,
+    record,
+    rumble,
+    wood_anderson,
+    wwssn_sp,
 )  # fmt: skip
 
 import obspy_mlglm as mlglm
@@ -46,8 +55,9 @@ def test_a_pick_sets_the_window():
     assert picked.amplitude_nm["mb_Pmax"] == pytest.approx(325, rel=0.05)
 
 
-def test_an_arrival_beyond_the_search_is_not_half_read():
-    reading = first_p(PEAKS, 8.5).loc["mb_Pmax"]
+@pytest.mark.parametrize("delay_s", [8.5, 12, 25])
+def test_an_arrival_beyond_the_search_gives_neither_a_value_nor_a_bound(delay_s):
+    reading = first_p(PEAKS, delay_s).loc["mb_Pmax"]
     assert reading.status == "rejected" and reading.reason.startswith("no onset")
 
 
@@ -113,6 +123,13 @@ def test_lg_is_the_third_largest_swing():
     assert mlglm.measure(stream, inventory(800), catalog(), "mb_Lg", config=plain).amplitude_nm[0] == pytest.approx(
         675, rel=0.04
     )
+
+
+def test_a_gap_in_the_coda_ahead_costs_no_lg():
+    stream = record(rumble(100, 105, 40), burst(800, 1.0, 224, 24), span=(0, 330))
+    broken = stream.copy().cutout(ORIGIN + 207, ORIGIN + 207.1)
+    whole, cut = (mlglm.measure(one, inventory(800), catalog(), "mb_Lg").magnitude[0] for one in (stream, broken))
+    assert cut == pytest.approx(whole, abs=0.005)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -153,6 +153,45 @@ def test_a_spike_is_not_the_amplitude(clean, time, height):
     assert reading.status == "signal" and reading.magnitude == pytest.approx(clean, abs=0.01)
 
 
+@pytest.mark.parametrize("length", [2, 5, 10**6])
+def test_a_burst_of_wrong_values_or_a_jump_is_no_signal(length):
+    stream = record(span=SPAN, code="BHE")
+    stream[0].data[3800 : 3800 + length] += 100_000
+    assert read(stream).status == "rejected"
+
+
+@pytest.mark.parametrize("offset", [0, 30_000, 300_000])
+@pytest.mark.parametrize("samples", [3, 8, 80])
+def test_a_few_zeros_in_a_strong_wave_are_a_gap(offset, samples):
+    stream = local()
+    stream[0].data += offset
+    stream[0].data[3640 : 3640 + samples] = 0
+    assert_rejected(read(stream), "gap")
+
+
+def test_a_gap_late_in_the_window_may_hide_the_largest_swing():
+    assert_rejected(read(with_gap("traces", 42, 0.2)), "gap")
+
+
+@pytest.mark.parametrize("noise_nm", [0, 1])
+@pytest.mark.parametrize("rate", [20, 100])
+def test_a_sine_that_starts_and_stops_abruptly_is_measured(noise_nm, rate):
+    def motion(time):
+        return 4000 * np.sin(8 * np.pi * time) * ((time >= 30) & (time < 40))
+
+    stream = record(motion, span=SPAN, code="BHE", rate=rate, noise_nm=noise_nm)
+    assert read(stream).amplitude_nm == pytest.approx(4000, rel=0.15)
+    stream[0].data = motion(stream[0].times() + SPAN[0])
+    assert read(stream, corrected_unit="nm").amplitude_nm == pytest.approx(4000, rel=0.15)
+
+
+def test_a_limit_with_noise_on_top_is_clipping():
+    stream = local(rate=20)
+    limit = 0.1 * np.abs(stream[0].data).max()
+    stream[0].data = np.clip(stream[0].data, -limit, limit).round() + np.random.default_rng(0).integers(-3, 4, 4000)
+    assert read(stream).status == "clipped"
+
+
 def test_a_record_given_twice_counts_once(clean):
     assert read(local() + local()).magnitude == pytest.approx(clean)
 
@@ -196,7 +235,8 @@ def test_a_quiet_record_of_a_few_counts_is_noise():
 def test_a_recorder_s_own_limit_can_be_given():
     top = float(np.abs(local()[0].data).max())
     assert read(local(), full_scale_counts=top).status == "clipped"
-    assert read(local(), full_scale_counts=2 * top).status == "signal"
+    wide = local(gain=8e6 / top)
+    assert (read(wide).status, read(wide, full_scale_counts=2**31).status) == ("clipped", "signal")
 
 
 def test_horizontals_of_any_name_and_length_make_one_vote(clean):

@@ -64,6 +64,7 @@ def test_the_iaspei_formulae():
         ("ML", 100, 1, 0, 0),
         ("ML", 0, 1, 100),
         ("ML", -5, 1, 100),
+        ("ML", np.ma.array(5.0, mask=True), 1, 100),
     ],
 )
 def test_no_magnitude_outside_a_scale_s_range(arguments):

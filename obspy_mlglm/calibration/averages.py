@@ -27,7 +27,7 @@ def average_votes(
     estimate = (n_signal >= _LEAST_SIGNALS) & ~known
     floor, ceiling = bracket(lower, upper, group, n)
     # Equal signals give σ no maximum, so it is held at its least.
-    tied = estimate & (_deviation(lower[exact], group[exact], n_signal) < 1e-6)
+    tied = estimate & (_deviation(lower[exact], group[exact], n_signal) < 1e-6) & (floor - ceiling < 1e-5)
     means = censored_means(lower, upper, group, np.where(tied, LEAST_SIGMA, sigma), estimate & ~tied, relative_sd)
     magnitude, sd, scatter, dof = means.mean, means.sd, means.sigma, np.where(tied, n_signal - 1, means.dof)
     if average != "mle":

@@ -48,11 +48,12 @@ def constants_used(
             if (by_station != scale.constants[key]).any():
                 constants[key] = float(by_station.iloc[0]) if by_station.nunique() == 1 else by_station.to_dict()
     rows = rows[~np.isnan(numbers(readings, "amplitude_nm")[rows])]
+    if not rows.size:  # magnitudes alone say nothing of the formula behind them
+        return {}, False
     sample = readings.iloc[rows[:: 1 + rows.size // _CHECKED_ROWS]].reset_index(drop=True)
     given = sample.pop("magnitude").to_numpy(float)
-    if given.size:
-        own = {key: value for key, value in constants.items() if key in scale.constants}
-        fill_magnitudes(sample, settings, {name: scale.derive(**own)})
+    own = {key: value for key, value in constants.items() if key in scale.constants}
+    fill_magnitudes(sample, settings, {name: scale.derive(**own)})
     differences = np.abs(numbers(sample, "magnitude") - given)[usable(sample)]
     return constants, bool(differences.size and np.median(differences) > 0.05)
 

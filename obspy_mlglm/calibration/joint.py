@@ -13,7 +13,7 @@ from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_vote
 from obspy_mlglm.calibration.constants import constants_used
 from obspy_mlglm.calibration.corrections import PATH_COLUMNS, Calibration, ScaleCalibration, match_stations
 from obspy_mlglm.calibration.network import finish_events, prepare, set_aside_blocked_paths
-from obspy_mlglm.calibration.regions import Regions, assign_regions, make_regions
+from obspy_mlglm.calibration.regions import Regions, assign_regions, complete_regions, make_regions
 from obspy_mlglm.calibration.selection import select
 from obspy_mlglm.calibration.set_aside import reject_outliers
 from obspy_mlglm.calibration.terms import (
@@ -140,7 +140,7 @@ def solve_joint(
         _check_level(fits[-1])
         notes += _notes(fits[-1])
     if not fits:
-        raise NothingToInvert(_why_nothing(readings))
+        raise NothingToInvert(why_nothing(readings))
     reject_outliers(readings, votes.spread(off, 0), "the joint fit")
     readings["correction"] = votes.spread(correction)
     events = _events(readings, votes, fits, correction, off == 0, settings)
@@ -188,7 +188,7 @@ class NothingToInvert(InputError):
     """No reading ties a station to an event."""
 
 
-def _why_nothing(readings: pd.DataFrame) -> str:
+def why_nothing(readings: pd.DataFrame) -> str:
     if readings.empty:
         return "There is nothing to invert: the table of readings is empty."
     reasons = readings["reason"][readings["status"] == "rejected"]
@@ -201,6 +201,7 @@ def _set_regions(readings: pd.DataFrame, settings: Settings) -> Regions:
     regions = make_regions(readings, settings)
     if regions:
         assign_regions(readings, regions)
+    complete_regions(readings)
     if "region" not in readings or not readings["region"].to_numpy().any():
         raise InputError(NO_REGIONS)
     return regions
@@ -252,10 +253,12 @@ def _notes(fitted: _Fitted) -> list[str]:
             f"the network is disconnected: {groups} groups share no station and so have no common level. "
             "Each is levelled on its own; see the column group"
         )
-    without = problem.stations[effects.column_part < 0]
+    gross = np.bincount(problem.layout.column, fitted.keep, len(problem.stations)) == 0
+    if gross.any():
+        notes.append(f"all readings of {_some(problem.stations[gross])} are outliers: check the response")
+    without = problem.stations[(effects.column_part < 0) & ~gross]
     if len(without):
-        listed = ", ".join(without[:5]) + ", ..." * (len(without) > 5)
-        notes.append(f"{len(without)} stations get no term, having bounds on one side only or only outliers: {listed}")
+        notes.append(f"{len(without)} stations get no term, having bounds on one side only: {_some(without)}")
     if not fitted.keep.all():
         notes.append(f"{np.count_nonzero(~fitted.keep)} station magnitudes were rejected as outliers")
     if np.isinf(fitted.solution.fit.dof):
@@ -263,6 +266,10 @@ def _notes(fitted: _Fitted) -> list[str]:
     if problem.regions is not None and NO_REGION in problem.regions:
         notes.append(f"the events without a region were put together in the region {NO_REGION}")
     return [f"{', '.join(problem.scales)}: {note}" for note in notes]
+
+
+def _some(names: pd.Index) -> str:
+    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
 
 
 def _events(

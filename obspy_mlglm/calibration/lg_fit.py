@@ -18,7 +18,7 @@ from obspy_mlglm.stats.graph import solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
-from obspy_mlglm.stats.solver import MAX_STEPS, Fit, fit_censored
+from obspy_mlglm.stats.solver import MAX_STEPS, Fit, fit_censored, widened
 
 _ETA_TOLERANCE, _LONGEST_ETA_STEP = 1e-3, 0.5
 # Readings that fit exactly would switch the prior on η off, and leave an η that they do not give undetermined.
@@ -177,7 +177,7 @@ def _fit(values: Censored, model: Model, spare: int, prior_sigma: float, start: 
     for that, so they are counted again here, with each η costing the share of it that the data determine.
     """
     if spare < 2:
-        return fit_censored(values, model, sigma=prior_sigma, start=start)
+        return widened(fit_censored(values, model, sigma=prior_sigma, start=start), values, spare)
     fit = fit_censored(values, model, start=start)
     squares = fit.sigma**2 * fit.dof
     n_effective = (squares + np.sum((model.penalty @ fit.coefficients) ** 2)) / fit.sigma_raw**2

@@ -175,7 +175,11 @@ def _events(problem: Problem, solution: Solution) -> tuple[pd.DataFrame, float]:
 def _notes(problem: Problem, solution: Solution, keep: Bools, offset: float) -> list[str]:
     notes, unsolved = [], np.count_nonzero(np.isnan(solution.magnitude))
     if unsolved and not problem.level.fixed:
-        notes.append(f"{unsolved} events have no estimate, and mean_magnitude was taken as the mean of the others")
+        notes.append(
+            f"{unsolved} events have no estimate, and mean_magnitude was taken as the mean of the others. "
+            "If it was that of all events, and these are the small ones, every magnitude is too low. "
+            "Then give the mean of the others, or fixed_magnitudes"
+        )
     if abs(offset) > _NOTABLE_OFFSET:
         notes.append(
             f"the readings pull against the level: the calibration gives the events that set it {offset:+.2f} "

@@ -1,10 +1,12 @@
 """Q0 and η of each Lg path, from events of known magnitude (Jih et al. 1993, section 6)."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.calibration.averages import NONE
@@ -27,16 +29,18 @@ from obspy_mlglm.calibration.lg_readings import (
     lg_readings,
 )
 from obspy_mlglm.calibration.regression import fit_line
-from obspy_mlglm.calibration.set_aside import deselect
+from obspy_mlglm.calibration.set_aside import deselect, reject_outliers
 from obspy_mlglm.readings import SIGNAL, add_note, in_order, limits, usable
 from obspy_mlglm.result import Result
 from obspy_mlglm.settings import Config, as_settings
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal import Model
+from obspy_mlglm.stats.normal import Model, indicator
+from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import fit_censored
 
 # Where the scatter is more than this share of the loss, log Q is far from Gaussian.
 _WEAK_LOSS = 0.25
+_LEAST_SCALE = 0.05
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,6 +88,9 @@ def lg_path_q(
     loss = np.where(np.isfinite(most_loss), most_loss, least_loss)
     used = loss > 0
     deselect(table, votes.spread(~used, False), "γ is negative, as the amplitude is too large for the magnitude")
+    off = _outliers(data, loss, used)
+    reject_outliers(table, votes.spread(-off, 0), "the other readings of its path")
+    used &= off == 0
     paths = path_table(data, _fit_paths(data, np.where(used, loss, np.nan), eta), used)
     apply_paths(data, paths, bias)
     table["residual"] = table["magnitude"] - magnitude[votes.target_of_row]
@@ -93,6 +100,22 @@ def lg_path_q(
     unknown = np.count_nonzero(np.isnan(magnitude))
     notes += [f"{unknown} events have no known magnitude, and were left out"] * bool(unknown)
     return LgPathResult(paths, in_order(table), sigma, calibration, notes=(*data.notes, *path_notes(paths), *notes))
+
+
+def _outliers(data: LgReadings, loss: Floats, used: Bools) -> Floats:
+    """The misfits of the signals whose loss is grossly off a line, for each path, against the log of frequency."""
+    n, x = len(data.paths), data.log_frequency - data.path_mean(data.log_frequency, used)[data.path]
+
+    def solve(keep: Bools, _: Any) -> Any:
+        rows = np.flatnonzero(keep)
+        if not rows.size:
+            return None
+        # The slight penalty holds the slope of a path that has one period only.
+        model = Model.build(indicator(data.path[rows], n, x[rows]), data.path[rows], penalty=0.03 * sparse.eye_array(n))
+        return SimpleNamespace(fit=fit_censored(Censored(loss[rows], loss[rows]), model), used=rows)
+
+    signals = used & data.votes.exact
+    return fit_without_outliers(solve, loss, loss, signals, [data.path], data.settings.outlier_sigma, _LEAST_SCALE)[1]
 
 
 def _fit_paths(data: LgReadings, loss: Floats, eta: float | None) -> Attenuation:

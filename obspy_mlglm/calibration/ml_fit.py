@@ -12,6 +12,7 @@ from scipy import sparse
 
 from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.calibration.ml_curves import Curve
+from obspy_mlglm.calibration.terms import gross_stations, level_is_the_zero_sum
 from obspy_mlglm.settings import Settings
 from obspy_mlglm.stats.covariance import Levels
 from obspy_mlglm.stats.effects import Estimates
@@ -91,7 +92,15 @@ class MlProblem:
         """The solution, and the misfit of each vote that it has dropped."""
         keep, threshold = np.ones(self.event.size, bool), self.settings.outlier_sigma
         factors = [self.event, self.station]
-        return fit_without_outliers(self.solve, *self.limits, keep, factors, threshold, _LEAST_OUTLIER_SCALE)
+        return fit_without_outliers(
+            self.solve, *self.limits, keep, factors, threshold, _LEAST_OUTLIER_SCALE, self._gross_stations
+        )
+
+    def _gross_stations(self, solution: "MlSolution") -> Floats:
+        if not level_is_the_zero_sum(self.settings):
+            return np.zeros(self.event.size)
+        corrections = solution.terms[-self.reference_stations.size :]
+        return gross_stations(-corrections, solution.parts.of_column, self.settings)[self.station]
 
     def _free_curve(self) -> Floats:
         free = np.isnan(self.curve.held)

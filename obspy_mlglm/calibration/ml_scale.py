@@ -9,7 +9,7 @@ import pandas as pd
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.calibration.corrections import match_stations
-from obspy_mlglm.calibration.joint import NothingToInvert, _why_nothing
+from obspy_mlglm.calibration.joint import NothingToInvert, why_nothing
 from obspy_mlglm.calibration.ml_curves import Curve, Nodes, Segments, automatic_nodes
 from obspy_mlglm.calibration.ml_fit import MlProblem, MlSolution
 from obspy_mlglm.calibration.ml_options import AUTO, MlOptions
@@ -18,7 +18,7 @@ from obspy_mlglm.calibration.ml_selection import hypocentral_km, outside_nodes, 
 from obspy_mlglm.calibration.ml_trials import cross_validate, middling_smoothing
 from obspy_mlglm.calibration.network import prepare
 from obspy_mlglm.calibration.set_aside import deselect
-from obspy_mlglm.calibration.terms import _fixed_rows
+from obspy_mlglm.calibration.terms import fixed_rows_of
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import ConvergenceError, InputError, check_choice
 from obspy_mlglm.readings import SIGNAL, UNNAMED_SCALE, as_readings, numbers, usable
@@ -105,7 +105,7 @@ def _curve(readings: pd.DataFrame, options: MlOptions, settings: Settings) -> Cu
     r_km = hypocentral_km(readings, settings)
     signal_km = r_km[readings["status"].to_numpy() == SIGNAL]
     if not signal_km.size:
-        raise NothingToInvert(_why_nothing(readings))
+        raise NothingToInvert(why_nothing(readings))
     if options.nodes_km is None:
         segments = Segments.of(options.segments_km, options.a, options.b)
         empty = np.bincount(segments.segment_of(signal_km), minlength=len(options.segments_km) + 1) == 0
@@ -126,7 +126,7 @@ def _curve(readings: pd.DataFrame, options: MlOptions, settings: Settings) -> Cu
 
 def pose_ml(readings: pd.DataFrame, votes: Votes, curve: Curve, options: MlOptions, settings: Settings) -> MlProblem:
     """Without station terms all votes share one station, whose correction the zero sum holds at zero."""
-    fixed = _fixed_rows(votes.targets, settings)
+    fixed = fixed_rows_of(votes.targets, settings)
     station, references = np.zeros(votes.station.size, int), np.zeros(1, bool)
     if options.station_terms:
         station, references = votes.station, match_stations(votes.station_names, settings.reference_stations) >= 0

@@ -7,15 +7,26 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.averages import ESTIMATE, NONE, average_votes, half_width_95
+from obspy_mlglm.calibration.averages import ESTIMATE, LEAST_SIGMA, NONE, average_votes, half_width_95
 from obspy_mlglm.calibration.constants import with_calibration
 from obspy_mlglm.calibration.corrections import Calibration, as_calibration, look_up
-from obspy_mlglm.calibration.regions import assign_regions
+from obspy_mlglm.calibration.regions import assign_regions, complete_regions
 from obspy_mlglm.calibration.set_aside import reject_outliers, restore
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import InputError
-from obspy_mlglm.labels import factorize
-from obspy_mlglm.readings import BLOCKED, SIGNAL, add_note, as_readings, in_order, join_notes, usable
+from obspy_mlglm.labels import equals, factorize
+from obspy_mlglm.readings import (
+    BLOCKED,
+    SIGNAL,
+    UNNAMED_SCALE,
+    add_note,
+    as_readings,
+    in_order,
+    join_notes,
+    numbers,
+    reject,
+    usable,
+)
 from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.scales.magnitude import DEFAULT_NOTE, fill_magnitudes
 from obspy_mlglm.settings import AVERAGE, OUTLIER_SIGMA, Config, Settings, as_settings
@@ -57,18 +68,32 @@ def network_magnitudes(
     """
     calibration = as_calibration(calibration)
     settings = with_calibration(as_settings(config, outlier_sigma=outlier_sigma, average=average), calibration)
-    return solve_network(prepare(readings, settings), settings, calibration)
+    return solve_network(prepare(readings, settings, calibration=calibration), settings, calibration)
 
 
-def prepare(readings: Any, settings: Settings, scales: Mapping[str, Scale] | None = None) -> pd.DataFrame:
+def prepare(
+    readings: Any, settings: Settings, scales: Mapping[str, Scale] | None = None, calibration: Calibration | None = None
+) -> pd.DataFrame:
     """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
     table = as_readings(readings)
     restore(table)
     table = table.drop(columns=["correction", "residual"], errors="ignore")
     if "note" in table and any(_UNSEEN in note for note in table["note"].unique()):
         table["note"] = table["note"].str.replace(rf"; {_UNSEEN}|{_UNSEEN}(; )?", "", regex=True).astype(object)
+    if calibration is not None:
+        _suit_to(calibration, table)
     fill_magnitudes(table, settings, scales)
     return table
+
+
+def _suit_to(calibration: Calibration, readings: pd.DataFrame) -> None:
+    """Give readings of no scale the calibration's, and reject those to which its formula cannot be applied."""
+    if len(calibration.scales) == 1 and equals(readings["scale"], UNNAMED_SCALE).all():
+        readings["scale"] = pd.Series(next(iter(calibration.scales)), readings.index, dtype=object)
+    for name, about in calibration.scales.items():
+        if about.constants and not about.foreign_magnitudes:
+            bare = equals(readings["scale"], name) & np.isnan(numbers(readings, "amplitude_nm"))
+            reject(readings, bare, "no magnitude: the calibration has a formula of its own, which needs the amplitude")
 
 
 def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calibration | None = None) -> pd.DataFrame:
@@ -87,8 +112,8 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
             )
         for name, about in calibration.scales.items():
             own = scales == name
-            sigma[own], level_sd[own], known[own] = max(about.sigma, 1e-3), about.level_sd, True
-        correction, correction_sd = _corrections(readings, votes, calibration)
+            sigma[own], level_sd[own], known[own] = max(about.sigma, LEAST_SIGMA), about.level_sd, True
+        correction, correction_sd, unseen = _corrections(readings, votes, calibration)
         relative_sd = np.hypot(1, correction_sd / sigma[votes.target])
         readings["correction"] = votes.spread(correction)
     lower, upper, target = votes.lower + correction, votes.upper + correction, votes.target
@@ -106,6 +131,7 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
     events = finish_events(events, readings, votes, correction)
     add_note(events, assumed, f"assumed scatter of {settings.prior_sigma:g}")
     if calibration is not None:
+        add_note(events, np.bincount(target[keep], unseen[keep], n) > 0, "some stations have no correction")
         add_note(events, ~known, "the calibration does not cover this scale")
     return events
 
@@ -157,9 +183,10 @@ def _explain_missing(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes,
         events.loc[commonest["target"].to_numpy(), "note"] = notes
 
 
-def _corrections(readings: pd.DataFrame, votes: Votes, calibration: Calibration) -> tuple[Floats, Floats]:
+def _corrections(readings: pd.DataFrame, votes: Votes, calibration: Calibration) -> tuple[Floats, Floats, Bools]:
     if calibration._regions:
         assign_regions(readings, calibration._regions, keep=calibration.paths["region"].unique())
+    complete_regions(readings)
     value, sd, unseen = np.zeros(votes.row.size), np.zeros(votes.row.size), np.zeros(votes.row.size, bool)
     for name in calibration.scales:
         own = (votes.targets["scale"].to_numpy() == name)[votes.target]
@@ -169,4 +196,4 @@ def _corrections(readings: pd.DataFrame, votes: Votes, calibration: Calibration)
         value[own], sd[own] = found.value, found.sd
         unseen[own] = ~found.known & (calibration.stations["scale"] == name).any()
     add_note(readings, votes.spread(unseen, False), _UNSEEN)
-    return value, sd
+    return value, sd, unseen

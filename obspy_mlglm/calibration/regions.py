@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.geometry import EARTH_RADIUS_KM, unit_vectors
-from obspy_mlglm.labels import factorize
+from obspy_mlglm.labels import equals, factorize
 from obspy_mlglm.readings import numbers
 from obspy_mlglm.settings import Settings
 
@@ -66,6 +66,16 @@ def assign_regions(readings: pd.DataFrame, regions: Regions, keep: Collection[st
     if "region" in readings:
         names = np.where(readings["region"].isin(keep), readings["region"].to_numpy(), names)
     readings["region"] = pd.Series(names, readings.index, dtype=object)
+
+
+def complete_regions(readings: pd.DataFrame) -> None:
+    """Give the rows without a region that of their event's other rows, in place."""
+    if "region" in readings and (blank := equals(readings["region"], "")).any():
+        event, names = factorize(readings["event"])
+        known, region = np.full(len(names), "", object), readings["region"].to_numpy(object, copy=True)
+        known[event[~blank]] = region[~blank]
+        region[blank] = known[event[blank]]
+        readings["region"] = pd.Series(region, readings.index, dtype=object)
 
 
 def _epicentres(readings: pd.DataFrame) -> tuple[Any, Floats, Floats]:

@@ -175,7 +175,7 @@ def fit_line(x: Floats, lower: Floats, upper: Floats) -> Line:
         if values.one_sided.size < x.size:
             raise
         fit = None
-    if fit is None or fit.sigma_raw > 1e3 * (np.ptp(values.value) or np.inf):
+    if fit is None or (not values.exact.all() and fit.sigma_raw > 1e3 * (np.ptp(values.value) or np.inf)):
         raise InputError("The bounds do not determine the scatter about a line. Add exact values.")
     unit = np.array([1, 1 / width])
     covariance, sigma, dof = fit.covariance.coefficient_matrix() * np.outer(unit, unit), fit.sigma, fit.dof

@@ -13,7 +13,7 @@ from obspy_mlglm.errors import InputError
 from obspy_mlglm.labels import factorize
 from obspy_mlglm.settings import Settings
 from obspy_mlglm.stats.effects import Effects, Layout, Solution, level_effects, solve_effects
-from obspy_mlglm.stats.outliers import fit_without_outliers
+from obspy_mlglm.stats.outliers import fit_without_outliers, gross_terms
 
 #: The region of the events that have none.
 NO_REGION = "(none)"
@@ -54,12 +54,35 @@ class Problem:
     def solve_without_outliers(self) -> tuple[Solution | None, Floats]:
         keep, factors = np.ones(self.lower.size, bool), [self.layout.row, self.layout.unit]
         threshold = self.settings.outlier_sigma
-        return fit_without_outliers(self.solve, self.lower, self.upper, keep, factors, threshold, _LEAST_OUTLIER_SCALE)
+        return fit_without_outliers(
+            self.solve, self.lower, self.upper, keep, factors, threshold, _LEAST_OUTLIER_SCALE, self._gross_stations
+        )
+
+    def _gross_stations(self, solution: Solution) -> Floats:
+        if not level_is_the_zero_sum(self.settings):
+            return np.zeros(self.lower.size)
+        terms, part = solution.fit.coefficients[: len(self.stations)], solution.parts.of_column
+        if self.layout.free_cells:
+            effects = level_effects(solution, self.layout)
+            terms, part = effects.columns.value, effects.column_part
+        return gross_stations(terms, part, self.settings)[self.layout.column]
 
     def corrections(self, effects: Effects) -> Floats:
         """What is added to each vote: nothing for a station without a term, and nothing for such a path."""
         value = -np.nan_to_num(effects.columns.value)[self.layout.column]
         return value if self.layout.cell is None else value - np.nan_to_num(effects.cells.value)[self.layout.cell]
+
+
+def level_is_the_zero_sum(settings: Settings) -> bool:
+    return not settings.reference_stations and not settings.fixed_magnitudes and settings.mean_magnitude is None
+
+
+def gross_stations(terms: Floats, part: Ints, settings: Settings) -> Floats:
+    """How far off each station is whose term can only be a wrong response; zero for the others.
+
+    Its own term absorbs the error, and through the zero sum it would move every magnitude.
+    """
+    return gross_terms(terms, part, settings.outlier_sigma or np.inf, settings.prior_sigma)
 
 
 def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Settings, paths: bool) -> Problem:
@@ -74,7 +97,7 @@ def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Sett
     layout = Layout(
         row,
         column,
-        _fixed_rows(votes.targets.iloc[targets], settings),
+        fixed_rows_of(votes.targets.iloc[targets], settings),
         match_stations(stations, settings.reference_stations) >= 0,
         settings.mean_magnitude,
     )
@@ -90,7 +113,7 @@ def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Sett
     return Problem(scales, own, targets, stations, regions, event, votes.lower[own], votes.upper[own], layout, settings)
 
 
-def _fixed_rows(targets: pd.DataFrame, settings: Settings) -> Floats:
+def fixed_rows_of(targets: pd.DataFrame, settings: Settings) -> Floats:
     fixed = np.full(len(targets), np.nan)
     given = settings.fixed_magnitudes or {}
     by_scale = given if is_by_scale(given) else dict.fromkeys(targets["scale"].unique(), given)

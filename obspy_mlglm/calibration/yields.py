@@ -83,6 +83,9 @@ def calibrate_yield(table: Any, *, seed: int = 0, resamples: int = RESAMPLES) ->
     if not line.slope > 0:
         raise InputError(f"The magnitudes do not rise with the yields: the slope is {line.slope:.3g}. Check the table.")
     slope_sd = float(fit.bundle[:, 1].std(ddof=1))
+    intercept_sd = float((fit.bundle @ [1, -line.centre]).std(ddof=1))
+    if slope_sd < 1e-9:  # the table states no errors, so the scatter is all that is known of them
+        slope_sd, intercept_sd = line.slope_sd, float(line.sd_at(0))
     if line.slope_sd > 1.2 * slope_sd:
         notes.append(
             "the explosions scatter more than their stated errors explain, and slope_sd and intercept_sd leave "
@@ -94,7 +97,7 @@ def calibrate_yield(table: Any, *, seed: int = 0, resamples: int = RESAMPLES) ->
         slope=line.slope,
         intercept=float(line.at(0)),
         slope_sd=slope_sd,
-        intercept_sd=float((fit.bundle @ [1, -line.centre]).std(ddof=1)),
+        intercept_sd=intercept_sd,
         slope_total_sd=line.slope_sd,
         intercept_total_sd=float(line.sd_at(0)),
         sigma=line.sigma,

@@ -35,7 +35,13 @@ def _repeated(flag: str, name: str, metavar: str, text: str) -> Any:
 @_repeated("--event", "event", "NAME", "Draw the residuals of this event, and not the means of all.")
 @_repeated("--quantity", "quantity", "NAME", "Draw only this quantity of a grid.")
 @_repeated("--inventory", "inventory", "PATH", "Station positions: an inventory, STATION0.HYP or a station list.")
-@click.option("--projection", type=click.Choice(_PROJECTIONS), default=_PROJECTIONS[0], show_default=True)
+@click.option(
+    "--projection",
+    type=click.Choice(_PROJECTIONS),
+    default=_PROJECTIONS[0],
+    show_default=True,
+    help="How the sphere is drawn.",
+)
 @click.option(
     "--centre", type=float, nargs=2, metavar="LAT LON", help="[default: the source region, or the stations' middle]"
 )

@@ -11,11 +11,11 @@ from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.io.stepwise import read_stepwise
+from obspy_mlglm.spectra.inputs import moment_magnitudes
 from obspy_mlglm.spectra.kriging import krige
 from obspy_mlglm.spectra.pairs import find_event_pairs
 from obspy_mlglm.spectra.ratios import source_ratios
 from obspy_mlglm.spectra.stepwise import last_step
-from obspy_mlglm.spectra.stepwise_inputs import moment_magnitudes
 from obspy_mlglm.spectra.stepwise_model import PHASES
 from obspy_mlglm.spectra.stepwise_paths import fit_path_spectra
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult

@@ -13,7 +13,7 @@ from obspy_mlglm.errors import InputError
 from obspy_mlglm.io.dates import parse_times
 from obspy_mlglm.io.tables import read_table
 from obspy_mlglm.readings import require
-from obspy_mlglm.spectra.stepwise_inputs import check_unique, checked_table
+from obspy_mlglm.spectra.inputs import check_unique, checked_table
 from obspy_mlglm.spectra.tstar import estimate_tstar
 from obspy_mlglm.spectra.tstar_options import METHODS, SPECTRAL_RATIO, SUBTRACTIONS
 

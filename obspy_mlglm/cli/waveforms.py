@@ -154,8 +154,7 @@ def _measured(survey: Survey, out: Path, options: dict[str, Any]) -> Iterator[pd
         click.echo(
             f"Warning: requests failed for {saved.unfinished} events. The same command asks for them again.", err=True
         )
-    else:
-        path.unlink(missing_ok=True)
+    saved.finish()
 
 
 @contextmanager

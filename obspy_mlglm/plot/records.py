@@ -47,7 +47,7 @@ def shown_span(view: View) -> Span:
     """The window with what comes just before it; for a short window, not all of the noise."""
     start, end = view.signal
     lead = start - 1.5 * (end - start) if view.window.after_onset_s else view.trace.start
-    return max(lead, view.trace.start), view.trace.end
+    return max(lead, view.trace.start), min(view.trace.end, end + 2 * (end - start))
 
 
 def shaded_spans(view: View) -> list[tuple[str, Span, str]]:

@@ -18,6 +18,7 @@ ADVICE = {
     "short record": "Cut the records longer, from a minute or two before P to well after the wave that is read.",
     "no noise window": "Cut the records to start earlier: a minute before P, and 15 minutes for surface waves.",
     "dead channel": "The sensor or the digitiser did not work. Nothing can be read; tell the station's operator.",
+    "glitch": "The record has wrong values in the window. Mend them, and tell the station's operator.",
     "clipped": "Nothing can be read from this record. Use a low-gain or strong-motion channel of the same station.",
     "clipped noise": "The record clips without the event: look for a larger event before it, or a faulty sensor. "
     "If it is not clipped, check the setting full_scale_counts.",

@@ -44,12 +44,13 @@ def station_magnitude(
     scale = get_scale(scale).derive(**constants)
     if scale.given.get("path_set") or any(_by_station(scale, name) for name in scale.given):
         raise InputError("Constants for each station need a readings table: use station_magnitudes.")
-    try:
-        arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (amplitude_nm, period_s, distance_km, depth_km)))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Amplitude, period, distance and depth must be numbers of one shape: {error}") from error
     values = {**scale.constants, **scale.given}
     values |= {name: _as_numbers(scale, name, values[name]) for name in _numeric(scale)}
+    try:
+        given = [np.ma.filled(np.ma.asarray(x, float), np.nan) for x in (amplitude_nm, period_s, distance_km, depth_km)]
+        arrays = np.broadcast_arrays(*given, *(values[name] for name in _numeric(scale)))[:4]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The amplitudes and all that goes with them must be numbers of one shape: {error}") from error
     magnitude, faults = _evaluate(scale, arrays, values)
     defaults = [name for name in _regional(scale) if name not in scale.given]
     if "q0" in defaults:  # unlike the constants of ML, this default is no standard
@@ -233,6 +234,9 @@ def _evaluate(scale: Scale, arrays: Any, constants: dict[str, Any]) -> tuple[Flo
         near, far = map(float, constants["hypocentral_km"])
         why = f"out of range: {scale.name} was calibrated at hypocentral distances of {near:.4g}-{far:.4g} km"
         faults.append((_outside(np.hypot(distance, depth), (near, far)), why))
+    if "velocity_km_s" in constants:
+        odd = _outside(np.broadcast_to(constants["velocity_km_s"], amplitude.shape), (1.0, 10.0))
+        faults.append((odd, "out of range: a group velocity is 1-10 km/s"))
     if scale.period_s:
         low, high = scale.period_s
         faults.append((np.isnan(period), f"no period: {scale.name} needs one"))

@@ -13,7 +13,7 @@ from scipy.spatial import QhullError, cKDTree
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError, check_choice
 from obspy_mlglm.geometry import EARTH_RADIUS_KM, unit_vectors
-from obspy_mlglm.spectra.stepwise_inputs import LATITUDE, LONGITUDE, POSITIVE, checked_table, is_table, listed, number
+from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE, POSITIVE, checked_table, is_table, listed, number
 from obspy_mlglm.spectra.stepwise_model import LN10
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
 from obspy_mlglm.spectra.stepwise_variance import split_variance

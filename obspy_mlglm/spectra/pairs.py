@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from obspy_mlglm.arrays import Floats, Ints
 from obspy_mlglm.geometry import EARTH_RADIUS_KM, unit_vectors
 from obspy_mlglm.settings import Config
-from obspy_mlglm.spectra.stepwise_inputs import band, listed, moment_magnitudes, number
+from obspy_mlglm.spectra.inputs import band, listed, moment_magnitudes, number
 from obspy_mlglm.spectra.stepwise_model import CODA, PHASES
 from obspy_mlglm.spectra.stepwise_records import BAND_HZ, Measured, measure_records
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult

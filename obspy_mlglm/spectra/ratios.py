@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.errors import InputError
-from obspy_mlglm.spectra.stepwise_inputs import listed, number
+from obspy_mlglm.spectra.inputs import listed, number
 from obspy_mlglm.spectra.stepwise_model import CODA
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.settings import Config
+from obspy_mlglm.spectra.inputs import is_table
 from obspy_mlglm.spectra.kriging import NoKriging, krige
 from obspy_mlglm.spectra.pairs import find_event_pairs
-from obspy_mlglm.spectra.stepwise_inputs import is_table
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
 from obspy_mlglm.spectra.stepwise_sites import fit_q_and_sites
 from obspy_mlglm.spectra.stepwise_variance import split_variance

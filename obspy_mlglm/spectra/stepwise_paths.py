@@ -7,7 +7,7 @@ import pandas as pd
 
 from obspy_mlglm.errors import InputError, check_choice
 from obspy_mlglm.geometry import distance_azimuth
-from obspy_mlglm.spectra.stepwise_inputs import (
+from obspy_mlglm.spectra.inputs import (
     LATITUDE,
     LONGITUDE,
     MAGNITUDE,

@@ -9,7 +9,7 @@ from obspy_mlglm.arrays import Floats
 from obspy_mlglm.calibration.corrections import match_stations
 from obspy_mlglm.errors import InputError, Rejection, check_choice
 from obspy_mlglm.geometry import distance_azimuth
-from obspy_mlglm.spectra.stepwise_inputs import LATITUDE, LONGITUDE, MAGNITUDE, listed, number
+from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE, MAGNITUDE, listed, number
 from obspy_mlglm.spectra.stepwise_model import (
     SHEAR_KM_S,
     corner_of,

@@ -17,8 +17,8 @@ from obspy_mlglm.readings import REJECTED, SIGNAL
 from obspy_mlglm.settings import Config, Settings, as_settings
 from obspy_mlglm.source import Source
 from obspy_mlglm.spectra import stepwise_bands as bands
+from obspy_mlglm.spectra.inputs import band
 from obspy_mlglm.spectra.stepwise_channel import LONGEST_NOISE_S, SPECTRUM, Channel
-from obspy_mlglm.spectra.stepwise_inputs import band
 from obspy_mlglm.spectra.stepwise_model import LEAST_SCATTER, PHASES
 from obspy_mlglm.waveforms.access import Header, open_waveforms
 from obspy_mlglm.waveforms.channels import Channels, station_of

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.spectra.stepwise_inputs import listed, number
+from obspy_mlglm.spectra.inputs import listed, number
 from obspy_mlglm.spectra.stepwise_model import WAVES, beyond_crossover, log_spreading
 from obspy_mlglm.spectra.stepwise_paths import MOST_Q_ERROR, PATH, PLACES
 from obspy_mlglm.spectra.stepwise_q_fit import UNIT_Q0, Prior, QFit, fit_q

@@ -19,8 +19,7 @@ from obspy_mlglm.spectra.brune import (
     Ratios,
     fit_brune,
 )
-from obspy_mlglm.spectra.ratios import PAIR, POINT, source_ratios
-from obspy_mlglm.spectra.stepwise_inputs import (
+from obspy_mlglm.spectra.inputs import (
     POSITIVE,
     check_unique,
     checked_table,
@@ -28,6 +27,7 @@ from obspy_mlglm.spectra.stepwise_inputs import (
     moment_magnitudes,
     number,
 )
+from obspy_mlglm.spectra.ratios import PAIR, POINT, source_ratios
 from obspy_mlglm.spectra.stepwise_model import SHEAR_KM_S, log_moment, stress_drop_mpa
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
 from obspy_mlglm.stats.likelihood import Censored

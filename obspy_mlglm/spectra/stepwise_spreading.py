@@ -13,7 +13,7 @@ import pandas as pd
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError, check_choice
-from obspy_mlglm.spectra.stepwise_inputs import listed, number
+from obspy_mlglm.spectra.inputs import listed, number
 from obspy_mlglm.spectra.stepwise_model import WAVES, beyond_crossover, log_spreading
 from obspy_mlglm.spectra.stepwise_paths import ETAS, PATH, PLACES, fit_path_spectra
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult

@@ -12,7 +12,7 @@ from obspy_mlglm.errors import InputError
 from obspy_mlglm.readings import REJECTED, as_times
 from obspy_mlglm.result import Result
 from obspy_mlglm.settings import OUTLIER_SIGMA, Config, Settings, as_settings
-from obspy_mlglm.spectra.stepwise_inputs import listed
+from obspy_mlglm.spectra.inputs import listed
 from obspy_mlglm.spectra.tstar_average import average_events
 from obspy_mlglm.spectra.tstar_event import EventFit
 from obspy_mlglm.spectra.tstar_onsets import read_onsets

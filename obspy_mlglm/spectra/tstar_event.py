@@ -7,8 +7,8 @@ import pandas as pd
 
 from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.readings import REJECTED
+from obspy_mlglm.spectra.inputs import listed
 from obspy_mlglm.spectra.spectrum import Spectrum
-from obspy_mlglm.spectra.stepwise_inputs import listed
 from obspy_mlglm.spectra.tstar_common import WIDE, Inversion, Posterior, Priors
 from obspy_mlglm.spectra.tstar_options import COMMON_SPECTRUM, ESTIMATE, LEAST_POINTS, SPECTRAL_RATIO, WEAK, Options
 from obspy_mlglm.spectra.tstar_ratio import fit_ratios

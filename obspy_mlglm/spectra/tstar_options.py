@@ -9,8 +9,8 @@ import numpy as np
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import InputError, check_choice
+from obspy_mlglm.spectra.inputs import band, checked_table, is_table, number
 from obspy_mlglm.spectra.spectrum import Taper
-from obspy_mlglm.spectra.stepwise_inputs import band, checked_table, is_table, number
 
 COMMON_SPECTRUM, SPECTRAL_RATIO = METHODS = ("common_spectrum", "spectral_ratio")
 SUBTRACTIONS = ("power", "amplitude")

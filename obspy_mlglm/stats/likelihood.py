@@ -61,7 +61,7 @@ class Censored:
                 f"Value {at} has the limits {lower[at]} and {upper[at]}. "
                 "The lower may not exceed the upper, and one of them must be finite."
             )
-        self.exact = lower == upper
+        self.exact = upper - lower <= 1e-12 * np.minimum(np.abs(lower), np.abs(upper))
         self.one_sided = np.flatnonzero(closed_below != closed_above)
         self.intervals = np.flatnonzero(closed_below & closed_above & ~self.exact)
         #: +1 where the truth is below the limit, -1 where it is above.

@@ -59,8 +59,10 @@ def censored_means(
     between = solvable & (n_exact == 0)
     mean[between] = (floor[between] + ceiling[between]) / 2
     active = solvable & (np.bincount(group, minlength=n) > n_exact)
-    sigma = np.where(active & estimate, np.maximum(sigma, 0.05), sigma)
     rows = np.flatnonzero(active[group] & ~exact)
+    # A bound that the signals break by far makes σ large, and Newton's damped steps would take long to get there.
+    broken = np.maximum(np.maximum(floor - mean, mean - ceiling), 0) / np.sqrt(n_exact + 1)
+    sigma = np.where(active & estimate, np.maximum(np.maximum(sigma, broken / 2), 0.05), sigma)
     side = np.where(np.isfinite(upper[rows]), 1.0, -1.0)
     bounds = (group[rows], np.where(side > 0, upper[rows], lower[rows]), side / relative[rows])
     for _ in range(MAX_STEPS):

@@ -130,6 +130,7 @@ class NormalEquations:
     """The factored weighted normal matrix of a model."""
 
     def __init__(self, model: Model, weight: Floats, least_pivot: float = 0.0) -> None:
+        self._model = model
         total = np.bincount(model.group, weight, model.n_groups)
         #: The variance of each group's term, in units of σ², were the coefficients known.
         self.own_variance = np.divide(1, total, out=np.zeros(total.size), where=model.free_groups)
@@ -152,6 +153,12 @@ class NormalEquations:
         if self._pattern is None:
             return self.factor.quadratic(self.tradeoff)
         return self._pattern.quadratic(self.coupling.data, self.factor.inverse) * self.own_variance**2
+
+    def fitted_variance(self, rows: Ints) -> Floats:
+        """Of the fitted values of these rows, in units of σ². Times its weight, it is a row's leverage."""
+        group = self._model.group[rows]
+        net = self._model.design[rows] - _scale_rows(self.coupling[group], self.own_variance[group])
+        return self.own_variance[group] + self.factor.quadratic(sparse.csr_array(net))
 
     def solve(self, right: Floats) -> Floats:
         """The inverse times a vector that holds the groups, then the coefficients."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import chdtri
 
 from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import ConvergenceError
@@ -67,15 +68,31 @@ def fit_censored(
     array([1., 2.])
     """
     spare = _spare_values(values, model)
-    if sigma is None and spare < 2:
-        sigma = prior_sigma
+    if sigma is None and prior_sigma is not None and spare < 2:
+        return widened(fit_censored(values, model, sigma=prior_sigma, start=start), values, spare)
     newton = _Newton(values, model, sigma is None)
     if start is None or not values.one_sided.size + values.intervals.size:
         terms, first_sigma = newton.least_squares()
     else:
         groups = np.where(model.free_groups, start.groups, model.fixed_groups)
         terms, first_sigma = np.concatenate([groups, start.coefficients]), start.sigma_raw
-    return newton.finish(newton.climb(terms, sigma or first_sigma), spare)
+    fit = newton.finish(newton.climb(terms, sigma or first_sigma), spare)
+    # A few values can agree by chance, or by rounding.
+    least = prior_sigma / 6 if prior_sigma is not None and fit.dof < 10 else 0.0
+    return fit if fit.sigma >= least else _with_sigma(fit, least, fit.dof)
+
+
+def widened(fit: Fit, values: Censored, spare: float) -> Fit:
+    """A fit with an assumed σ, given the scatter of its own residuals where they contradict that σ."""
+    off = values.value - fit.fitted
+    off[values.one_sided] *= values.side * off[values.one_sided] < 0
+    off[values.intervals] = 0
+    dof, squares = max(spare + np.count_nonzero(off[values.one_sided]), 1), float(off @ off)
+    return _with_sigma(fit, np.sqrt(squares / dof), dof) if squares > chdtri(dof, 0.01) * fit.sigma**2 else fit
+
+
+def _with_sigma(fit: Fit, sigma: float, dof: float) -> Fit:
+    return replace(fit, sigma=float(sigma), dof=float(dof), covariance=replace(fit.covariance, sigma=float(sigma)))
 
 
 def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) -> Fit:
@@ -127,7 +144,7 @@ class _Newton:
     def __init__(self, values: Censored, model: Model, free_sigma: bool) -> None:
         self.values, self.model, self.free_sigma = values, model, free_sigma
         self.n_exact = int(values.exact.sum())
-        self.spread = float(np.std(values.value)) or 1.0
+        self.spread = float(max(np.std(values.value), 0.01 * np.abs(values.value).max())) or 1.0
         self.least_sigma = _LEAST_SIGMA * self.spread
         self.steps = 0
         self.normal: NormalEquations

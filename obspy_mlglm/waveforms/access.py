@@ -156,9 +156,7 @@ class File:
     #: An archive or a compressed file. Testing for that takes ObsPy longer than reading a small file does.
     packed: bool
     size: int
-
-    def __str__(self) -> str:
-        return f"{self.path.name} {self.size}"
+    modified_ns: int
 
 
 def _read(path: Path, form: str | None, packed: bool, **options: Any) -> Any:
@@ -178,8 +176,11 @@ def _reader(form: str, function: str = "readFormat") -> Any:
 def _index(path: Path) -> list[Header]:
     form = next((form for form in ("MSEED", "SAC") if _reader(form, "isFormat")(str(path))), None)
     packed = form is None
-    traces, size = _read(path, form, packed, headonly=True), path.stat().st_size
-    return [header_of(trace, File(path.absolute(), form or trace.stats._format, packed, size)) for trace in traces]
+    traces, status = _read(path, form, packed, headonly=True), path.stat()
+    return [
+        header_of(trace, File(path.absolute(), form or trace.stats._format, packed, status.st_size, status.st_mtime_ns))
+        for trace in traces
+    ]
 
 
 class FileWaveforms(_Indexed):

@@ -54,6 +54,8 @@ def read_amplitude(view: View, scale: Scale, min_snr: float) -> Reading:
         raise Rejection("no noise window: the record is too short to tell a signal from the noise")
     rank = 3 if recipe.rule == "third_largest" else 1
     noise, coda = view.noise.level(rank, view.signal[1] - view.signal[0]), _coda_level(view, rank)
+    if _is_clipped(view, view.signal[1]):  # then the coda may be clipped too, and no wave can rise above it
+        coda = 0.0
     levels = _Levels(max(noise, coda), coda > noise, max(min_snr * noise, min(_OVER_CODA, min_snr) * coda))
     inside = swings.within(view.signal)
     largest = swings.ranked(inside, rank) if inside.size else None
@@ -91,8 +93,13 @@ def _first_motion(view: View, scale: Scale, largest: int, levels: _Levels) -> Re
     assert scale.recipe is not None and view.noise is not None and view.onset is not None
     if not view.noise.before_p:
         raise Rejection("no noise window: the first motion cannot be told without the record before it")
+    # The correction spreads the harm of a clipped peak back over the first swings, most where it raises slow waves.
+    if view.clipped.size and view.band.corners_hz[1] > 1.5 * scale.recipe.instrument.band_hz[0]:
+        raise Rejection("unclear first motion: it cannot be told on this clipped record")
     swings = view.swings
-    swing, sure_size = first_motion(swings, view.signal, levels.threshold, view.noise.rms)
+    # A clipped record's onset is that of its counts, on which a slow first peak may not show.
+    span = (view.signal[0] - 0.5 * bool(view.clipped.size), view.signal[1])
+    swing, sure_size = first_motion(swings, span, levels.threshold, view.noise.rms)
     if swing is None:
         return _under_the_noise(view, scale, largest, levels)
     shortfall = sure_size / abs(swings.peak[swing])
@@ -143,6 +150,8 @@ def _lower_bound(view: View, scale: Scale, simulated: Reading | None, rank: int,
     options = [Reading(SIGNAL, "", _in_nm(size, period, recipe, view), period, time, snr, size, ())]
     options += [simulated] if simulated is not None else []
     safest = min(options, key=lambda reading: reading.amplitude_nm / (reading.period_s if scale.period_s else 1))
+    if recipe.window == "lg":  # a short period would raise the correction for attenuation, and the bound with it
+        safest = replace(safest, period_s=min(max(safest.period_s, 1.3), _periods(scale)[1]))
     return replace(safest, status=CLIPPED, reason=f"clipped: {view.clipping}")
 
 
@@ -164,12 +173,9 @@ def _periods(scale: Scale) -> tuple[float, float]:
 
 
 def _coda_level(view: View, rank: int) -> float:
-    if view.window.coda is None:
-        return 0.0
-    ahead = view.swings.within(view.window.coda)
-    if view.trace.start > sum(view.window.coda) / 2:
+    if view.coda is None:
         raise Rejection("no noise window: the record lacks the coda ahead of the window")
-    return float(view.swings.amplitude[view.swings.ranked(ahead, rank)]) if ahead.size else 0.0
+    return float(view.coda[-min(rank, view.coda.size)]) if view.coda.size else 0.0
 
 
 def _is_clipped(view: View, until: float) -> bool:
@@ -192,6 +198,9 @@ def _under_the_noise(view: View, scale: Scale, swing: int | None, levels: _Level
         raise Rejection("no noise window: the record starts too late, and no signal stands out of the rest of it")
     if _is_clipped(view, view.signal[1]):
         raise Rejection("clipped noise: the record is clipped, yet no signal stands out")
+    later = swings.amplitude[swings.within((view.signal[1], view.trace.end))]
+    if view.window.after_onset_s and recipe.window == "first_p" and later.max(initial=0) > 3 * levels.threshold:
+        raise Rejection("no onset: a wave comes only after the window; check the clock and the origin time")
     if not levels.threshold > 0:
         raise Rejection("dead channel: the record has neither signal nor noise")
     size = 0.0 if swing is None else float(swings.amplitude[swing])
@@ -211,6 +220,6 @@ def _under_the_noise(view: View, scale: Scale, swing: int | None, levels: _Level
     if view.window.coda is not None:
         # Lg is the largest wave of a continental path, so where P could be read and Lg not, it did not get through.
         earlier = swings.within((view.window.p_search[0], view.window.coda[0]))
-        if earlier.size and swings.amplitude[swings.ranked(earlier, 3)] > bound:
+        if earlier.size and swings.amplitude[swings.ranked(earlier, 3)] > 1.2 * bound:
             reason = f"{BLOCKED}: P stands out, and Lg does not"
     return Reading(NOISE, reason, _in_nm(bound, period, recipe, view), period, time, size / levels.noise, bound, ())

@@ -7,6 +7,7 @@ It is working state and not a stored format: another release refuses it.
 import dataclasses
 import hashlib
 import json
+import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,7 @@ class Checkpoint:
             "inventory": _digest(job.channels.describe()),
         }
         self._offsets: dict[str, int] = {}
+        self._sums: dict[int, int] = {}
 
     def __enter__(self) -> "Checkpoint":
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,12 +92,23 @@ class Checkpoint:
         self._file.write(json.dumps(content).encode() + b"\n")
         self._file.flush()
 
-    @staticmethod
-    def key(task: Task) -> str:
+    def key(self, task: Task) -> str:
         """Changes with the event's origin, picks, neighbours and records, so that it is then measured again."""
         others = (repr(dataclasses.replace(other, picks={})) for other in task.others)
-        traces = (f"{h.seed_id} {h.start} {h.end} {h.place if isinstance(h.place, File) else ''}" for h in task.headers)
+        traces = (f"{h.seed_id} {h.start} {h.end} {self._content(h.place)}" for h in task.headers)
         return _digest([repr(task.source), *others, *traces])
+
+    def _content(self, place: Any) -> Any:
+        if isinstance(place, File):
+            return place.path.name, place.size, place.modified_ns
+        if place is not None and id(place) not in self._sums:
+            self._sums[id(place)] = zlib.crc32(place.data.tobytes())
+        return self._sums.get(id(place))
+
+    def finish(self) -> None:
+        """Delete the file once its results are safe, unless some requests have to be made again."""
+        if not self.unfinished:
+            self.path.unlink(missing_ok=True)
 
     def saved(self, key: str) -> list[Row] | None:
         if key not in self._offsets:

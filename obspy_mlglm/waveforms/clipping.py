@@ -11,6 +11,8 @@ import numpy as np
 from obspy_mlglm.arrays import Bools, Floats, Ints, quantum_of, runs
 from obspy_mlglm.waveforms.record import Samples
 
+AT_FULL_SCALE = "the record reaches full scale"
+
 _LIMITS = (2047, 2048, 32767, 32768)
 # The filters of 24-bit digitisers keep the counts of a saturated input a few per cent under full scale.
 _RANGE_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
@@ -27,21 +29,22 @@ _CROWD = 12
 def clipped_times(samples: Samples, full_scale: float | None, in_counts: bool = True) -> tuple[Floats, str]:
     """The times of the clipped samples of a record without gaps, and how the clipping shows."""
     data = samples.data
-    marks, how = _at_full_scale(data, full_scale) if in_counts else None, "the record reaches full scale"
+    marks, how = _at_full_scale(data, full_scale) if in_counts else None, AT_FULL_SCALE
     if marks is None and data.size > 20:
         centred, quantum = samples.centred().data, samples.quantum or quantum_of(data)
         highest, lowest = float(centred.max()), float(centred.min())
         marks, how = _flat_runs(centred, highest, lowest, quantum), "the peaks are cut flat"
-        if marks is None and max(highest, -lowest) > _LEAST_QUANTA * quantum:
-            marks, how = _rounded(centred, highest, lowest), "the peaks are flattened at one level"
+        if marks is None and min(highest, -lowest) > 0 and max(highest, -lowest) > _LEAST_QUANTA * quantum:
+            marks, how = _piled_up(centred, highest, lowest), "the peaks are flattened at one level"
+            marks = _rounded(centred, highest, lowest) if marks is None else marks
     return (np.zeros(0), "") if marks is None else (samples.start + np.flatnonzero(marks) / samples.rate, how)
 
 
 def _at_full_scale(data: Floats, full_scale: float | None) -> Bools | None:
     size = np.abs(data)
     top = size.max()
-    if full_scale is not None and top >= 0.99 * full_scale:
-        return size >= 0.99 * full_scale
+    if full_scale is not None:
+        return size >= 0.99 * full_scale if top >= 0.99 * full_scale else None
     if _RANGE_24_BIT[0] <= top <= _RANGE_24_BIT[1]:
         return size >= _RANGE_24_BIT[0]
     return size >= top - 1 if top in _LIMITS else None
@@ -62,6 +65,20 @@ def _flat_runs(data: Floats, highest: float, lowest: float, quantum: float) -> B
         scattered = np.count_nonzero(steep) >= 4 and top > 500 * quantum and _uneven(np.diff(starts))
         if scattered or np.any(steep & (stops - starts >= 3)):
             marks = at_top if marks is None else marks | at_top
+    return marks
+
+
+def _piled_up(data: Floats, highest: float, lowest: float) -> Bools | None:
+    """Values that pile up within 1 % of an extreme, as where noise is added after the limit."""
+    marks = None
+    for extreme in (highest, lowest):
+        at_top = data >= 0.99 * extreme if extreme > 0 else data <= 0.99 * extreme
+        count = np.count_nonzero(at_top)
+        # A sine has twice as many values in the next 9 %, and the peaks of ground motion many more.
+        if count >= 6 and np.count_nonzero(data / extreme > 0.9) < 2 * count:
+            starts, _ = runs(at_top)
+            if starts.size >= 4 and _uneven(np.diff(starts)):
+                marks = at_top if marks is None else marks | at_top
     return marks
 
 

@@ -23,9 +23,12 @@ def mark_filled_gaps(data: Floats, rate: float, quantum: float) -> None:
     if not (zeros or still or straight):
         return
     record = _Record(data, steps, bends, rate, quantum)
-    fills = [run for run in zeros if record.jumps_into(*run)]
-    fills += [run for run in still if record.is_constant_fill(*run)]
-    fills += [run for run in straight if record.is_line_fill(*run)]
+    if still and still[0][0] == 0 and record.is_noise_free():
+        fills = [run for run in zeros if run[0] and record.cuts_into(*run)]
+    else:
+        fills = [run for run in zeros if record.is_zero_fill(*run)]
+        fills += [run for run in still if record.is_constant_fill(*run)]
+        fills += [run for run in straight if record.is_line_fill(*run)]
     for start, stop in fills:
         data[start:stop] = np.nan
 
@@ -50,6 +53,26 @@ class _Record:
         self.low, self.high = np.fmin.reduce(data), np.fmax.reduce(data)
         self.least_activity = max(4 * self.quantum, 1e-5 * (self.high - self.low))
 
+    def is_noise_free(self) -> bool:
+        """Whether a record that starts still also ends at that level, as a synthetic wave without noise does."""
+        return bool(np.abs(self.data[-20:] - self.data[0]).max() <= max(1e-3 * (self.high - self.low), self.quantum))
+
+    def cuts_into(self, start: int, stop: int) -> bool:
+        """Whether a wave is under way on both sides of a run, and is cut off at one of them."""
+        sides = _beside(self.steps, start - 1, stop)
+        if len(sides) < 2 or min(np.median(side) for side in sides) <= self.least_activity:
+            return False
+        return bool(max(abs(self.steps[start - 1]) / sides[0].max(), abs(self.steps[stop - 1]) / sides[1].max()) > 1.5)
+
+    def is_zero_fill(self, start: int, stop: int) -> bool:
+        """A record that moves by many counts at each step is not exactly zero twice in a row."""
+        sides = _beside(self.steps, start - 1, stop)
+        busy = (
+            len(sides) == 2
+            and min(np.median(side) for side in sides) > 300 ** (1 / (stop - start - 1)) * 4 * self.quantum
+        )
+        return (busy and not self._fades_into(start, stop)) or self.jumps_into(start, stop)
+
     def jumps_into(self, start: int, stop: int) -> bool:
         jumps = [abs(self.steps[i]) for i in (start - 1, stop - 1) if 0 <= i < self.steps.size]
         if not jumps or not min(jumps) > 8 * self.quantum:
@@ -58,7 +81,7 @@ class _Record:
         return bool(sides) and min(jumps) > 4 * max(side.max() for side in sides)
 
     def at_limit(self, start: int, stop: int) -> bool:
-        level, margin = self.data[start:stop], 0.1 * (self.high - self.low)
+        level, margin = self.data[start:stop], 0.02 * (self.high - self.low)
         return bool(level.min() > self.high - margin or level.max() < self.low + margin)
 
     def is_constant_fill(self, start: int, stop: int) -> bool:

@@ -102,16 +102,30 @@ def without_spikes(samples: Samples) -> tuple[Samples, Floats]:
     size = np.abs(steps)
     # A spike goes out and comes back, each time by far more than the steps beside it.
     height = np.minimum(size[1:-2], size[2:-1])
-    at = (height > np.maximum(2 * (size[:-3] + size[3:]), size.sum() / size.size)).nonzero()[0] + 1
+    at = (height > np.maximum(1.2 * (size[:-3] + size[3:]), size.sum() / size.size)).nonzero()[0] + 1
     at = at[steps[at] * steps[at + 1] < 0]
     if not at.size:
         return none
     nearby = size[size.size - 1 - np.abs(size.size - 1 - np.abs(at[:, None] + _AROUND_A_SPIKE))]
     # The third largest step, so that a second spike nearby does not hide this one.
-    usual = np.maximum(np.sort(nearby, axis=1)[:, -3], samples.quantum or quantum_of(data))
-    spikes = at[height[at - 1] > 5 * usual] + 1
+    usual = np.maximum(np.sort(nearby, axis=1)[:, -3], 2 * (samples.quantum or quantum_of(data)))
+    spikes = at[height[at - 1] > 3 * usual] + 1
     if not spikes.size:
         return none
     data = data.copy()
     data[spikes] = (data[spikes - 1] + data[spikes + 1]) / 2
     return Samples(data, samples.start, samples.rate, samples.quantum), samples.start + spikes / samples.rate
+
+
+def has_glitch(samples: Samples, reach_s: float) -> bool:
+    """Whether up to four steps dwarf all others: a short burst of wrong values, or a jump of the level.
+
+    A wave that sets in abruptly also jumps, but then swings about as far within ``reach_s``.
+    """
+    steps = samples.data[1:] - samples.data[:-1]
+    size = np.abs(steps)
+    at = int(size.argmax())
+    if size.size < 30 or size[at] < 30 * samples.quantum or np.count_nonzero(size > size[at] / 6) > 4:
+        return False
+    near = slice(max(at - int(reach_s * samples.rate), 0), at + int(reach_s * samples.rate) + 1)
+    return bool(np.ptp(np.cumsum(steps[near] * (size[near] <= size[at] / 6))) < size[at] / 2)

@@ -10,16 +10,20 @@ from obspy_mlglm.arrays import Floats
 from obspy_mlglm.errors import Rejection
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.settings import Settings
-from obspy_mlglm.waveforms.clipping import clipped_times
+from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, clipped_times
 from obspy_mlglm.waveforms.onset import find_onset
 from obspy_mlglm.waveforms.picking import Swings, find_swings
-from obspy_mlglm.waveforms.record import Samples, Span, without_spikes
+from obspy_mlglm.waveforms.record import Samples, Span, has_glitch, without_spikes
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.simulation import PreFilter, simulate
 from obspy_mlglm.waveforms.windows import Window
 
 # In nominal periods of the instrument: the noise that is needed and wanted, and what is spoilt at a record's start.
 _LEAST_NOISE, _SHORT_NOISE, _LONG_NOISE, _EDGE = 3.0, 15.0, 40.0, 1.0
+#: Microseisms come in groups, and less noise than this may fall between two.
+_MICROSEISMS_S = (40.0, 60.0)
+#: How long after a window that starts at an onset a late wave is looked for.
+_LATE_S = 20.0
 #: A record may end after the core of the window, if its last swings are under this share of the largest.
 _DECAYED = 0.7
 
@@ -63,11 +67,15 @@ class View:
     onset: float | None
     clipped: Floats
     clipping: str
+    #: The amplitudes of the swings in the coda ahead, from the smallest; None where the record lacks it.
+    coda: Floats | None
     notes: list[str] = field(default_factory=list)
 
 
 def noise_span(window: Window, instrument: Instrument) -> Span:
     shortest, longest = (count * instrument.nominal_period_s for count in (_SHORT_NOISE, _LONG_NOISE))
+    if window.after_onset_s is None:
+        shortest, longest = max(shortest, _MICROSEISMS_S[0]), max(longest, _MICROSEISMS_S[1])
     return window.p_search[0] - min(max(window.signal[1] - window.signal[0], shortest), longest), window.p_search[0]
 
 
@@ -89,7 +97,8 @@ def make_view(
     pieces = record.pieces()
     piece, spikes = without_spikes(_piece_of(pieces, window))
     wanted_noise = noise_span(window, instrument)
-    span = (wanted_noise[0], window.signal[1] + 3 * instrument.nominal_period_s)
+    end = window.signal[1] + 3 * instrument.nominal_period_s
+    span = (wanted_noise[0], end + _LATE_S * bool(window.after_onset_s))
     raw = piece.cut(window.signal).data
     if raw.max() - raw.min() <= piece.quantum:
         raise Rejection("dead channel: the record does not move in the window")
@@ -97,10 +106,12 @@ def make_view(
     sound = trace.cut((piece.start + _EDGE * instrument.nominal_period_s, trace.end))
 
     clipped, how = clipped_times(
-        piece.cut((window.signal[0] - instrument.pad_s / 4, span[1])),
+        piece.cut((window.signal[0] - instrument.pad_s / 4, end)),
         settings.full_scale_counts,
         settings.corrected_unit is None,
     )
+    if how != AT_FULL_SCALE and has_glitch(piece.cut((window.signal[0] - 1, end)), instrument.pad_s / 10):
+        raise Rejection("glitch: the record jumps in the window, as ground motion cannot")
 
     onset, signal = None, window.signal
     swings = find_swings(trace)
@@ -121,7 +132,23 @@ def make_view(
         noise = _noise_elsewhere(pieces, piece, signal, window, instrument, trace_of)
     if spikes.size and np.any((spikes >= signal[0]) & (spikes <= signal[1])):
         notes.append("a spike was removed")
-    return View(piece, response, trace, swings, band, window, signal, noise, onset, clipped, how, notes)
+    coda = _coda(window, pieces, piece, swings, trace_of)
+    return View(piece, response, trace, swings, band, window, signal, noise, onset, clipped, how, coda, notes)
+
+
+def _coda(
+    window: Window, pieces: list[Samples], piece: Samples, swings: Swings, trace_of: Callable[[Samples, Span], Samples]
+) -> Floats | None:
+    if window.coda is None:
+        return np.zeros(0)
+    (start, end), found, covered = window.coda, [swings.amplitude[swings.within(window.coda)]], 0.0
+    for part in pieces:
+        span = (max(start, part.start + _EDGE), min(end, part.end - _EDGE))
+        if span[1] - span[0] > 1:
+            covered += span[1] - span[0]
+            if part.start != piece.start:
+                found.append(find_swings(trace_of(part, span)).amplitude)
+    return np.sort(np.concatenate(found)) if covered > 0.3 * (end - start) or piece.start < start else None
 
 
 def _piece_of(pieces: list[Samples], window: Window) -> Samples:
@@ -150,10 +177,10 @@ def _covered(
         if window.after_onset_s
         else (window.core[0] if onset is None else max(onset, window.core[0]), window.core[1])
     )
-    gapless = signal if window.whole else core
+    gapless = (signal[0] if window.whole else core[0], signal[1])
     slack = 1.5 / piece.rate
-    if (piece is not pieces[0] and piece.start > gapless[0] + slack) or (
-        piece is not pieces[-1] and piece.end < gapless[1] - slack
+    if (piece.start > pieces[0].start and piece.start > gapless[0] + slack) or (
+        piece.end < pieces[-1].end and piece.end < gapless[1] - slack
     ):
         raise Rejection("gap: the record has a gap in the window")
     if piece.start > core[0] + slack:
@@ -189,7 +216,7 @@ def _noise_elsewhere(
     period, wanted = instrument.nominal_period_s, noise_span(window, instrument)
     end_of_record = (max(piece.end - _SHORT_NOISE * period, signal[1]), piece.end)
     for before_p, places in (
-        (True, [(part, (wanted[0] - instrument.pad_s, wanted[1])) for part in pieces if part is not piece]),
+        (True, [(part, (wanted[0] - instrument.pad_s, wanted[1])) for part in pieces if part.start != piece.start]),
         (
             False,
             [(piece, (piece.start, min(piece.start + _SHORT_NOISE * period, window.core[0]))), (piece, end_of_record)],

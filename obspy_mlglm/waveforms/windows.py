@@ -46,7 +46,7 @@ class Window:
     after_onset_s: float | None = None
     #: The coda of earlier waves, out of which this one must rise.
     coda: Span | None = None
-    #: A gap after the core rejects the reading too.
+    #: A gap before the core rejects the reading too.
     whole: bool = False
     #: How much later than predicted the picked P is.
     delay_s: float = 0.0
@@ -83,6 +83,8 @@ def make_window(kind: str, ray: Ray, settings: Settings) -> Window:
 
     s_predicted = ray.predicted("S", settings)
     s = picks.get("S", s_predicted + delay)
+    if max(abs(picks.get(wave, s_predicted) - s_predicted) for wave in ("S", "Lg")) > 60 + 0.5 * s_predicted:
+        raise Rejection("bad pick: the S pick is far from its predicted time")
     if kind == "local":
         late = max(s, picks.get("Lg", s))
         end, core_end = max(late, path_km / 2.8 + delay) + 15, max(late, path_km / 3.1 + delay) + 3
