@@ -79,7 +79,11 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
     table = table.rename(columns=misspelt) if misspelt else table
     if table.columns.has_duplicates:
         raise InputError(f"The readings have two columns named {table.columns[table.columns.duplicated()][0]!r}.")
-    readings = table.reset_index(drop=True)
+    # Each known column is made anew below, so only the others need copying.
+    readings = table.copy(deep=False)
+    readings.index = pd.RangeIndex(len(table))
+    for name in readings.columns.difference(list(COLUMNS), sort=False):
+        readings[name] = readings[name].copy()
     if "distance_km" not in readings and "distance_deg" in readings:
         readings["distance_km"] = pd.to_numeric(readings["distance_deg"], errors="coerce") * KM_PER_DEGREE
     require(readings, ("event", "station", *needs))
@@ -121,7 +125,8 @@ def columns_of_kind(table: pd.DataFrame, kind: str) -> list[str]:
 
 def in_order(readings: pd.DataFrame) -> pd.DataFrame:
     """The table with the known columns first."""
-    return readings[[name for name in COLUMNS if name in readings] + [c for c in readings if c not in COLUMNS]]
+    order = [name for name in COLUMNS if name in readings] + [name for name in readings if name not in COLUMNS]
+    return readings if order == list(readings.columns) else readings[order]
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -141,8 +146,6 @@ def _filled(size: int, text: str) -> Any:
 
 
 def _spell(value: Any) -> str:
-    if type(value) is str:
-        return value.strip()
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
@@ -207,7 +210,8 @@ def _respell(column: pd.Series, spell: Any) -> pd.Series:
 def _respelled(column: pd.Series, spell: Any) -> tuple[pd.Series, list[str]]:
     """Also the texts that the column then holds."""
     codes, distinct = factorize(column)
-    spelled = [*map(spell, distinct.tolist()), *[""] * bool(codes.size and codes.min() < 0)]
+    all_text = spell is _spell and pd.api.types.infer_dtype(distinct) == "string"
+    spelled = [*map(str.strip if all_text else spell, distinct.tolist()), *[""] * bool(codes.size and codes.min() < 0)]
     return pd.Series(np.array(spelled, object).take(codes), column.index, dtype=object, copy=False), spelled
 
 

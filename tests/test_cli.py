@@ -127,8 +127,14 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path):
 
 
 def test_importing_loads_no_matplotlib():
-    code = "import sys, obspy_mlglm as m; assert 'pandas' not in sys.modules; [getattr(m, n) for n in m.__all__ if n not in ('plot_map', 'write_report')]; "
-    subprocess.run([sys.executable, "-c", code + "assert 'matplotlib' not in sys.modules"], check=True)
+    code = """
+import sys, obspy_mlglm
+assert "pandas" not in sys.modules
+for name in set(obspy_mlglm.__all__) - {"plot_map", "write_report"}:
+    getattr(obspy_mlglm, name)
+assert "matplotlib" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_editors_see_the_public_names():

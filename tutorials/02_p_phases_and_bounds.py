@@ -56,7 +56,8 @@ print(noisy.events[["scale", "status", "magnitude", "n_signal", "n_noise"]].roun
 noisy.plot("record", event="test", station="S03", scale="mb_Pmax").savefig("upper_bound.png")
 
 # %% [markdown]
-# The stations that detect the event are those that read high, so their mean is too large. The bounds pull the estimate back.
+# The stations that detect the event are those that read high, so their mean is too large. The bounds pull the
+# estimate back.
 
 # %%
 pmax = noisy.readings[noisy.readings.scale == "mb_Pmax"]

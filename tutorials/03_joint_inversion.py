@@ -21,7 +21,8 @@ result.plot("stations").savefig("station_terms.png")
 #
 # ## Do the corrections help?
 #
-# The scatter of the events that were fitted always falls. What counts is the scatter of events that the fit has not seen.
+# The scatter of the events that were fitted always falls. What counts is the scatter of events that the fit has not
+# seen.
 
 # %%
 print(result.cross_validation.round(2))
@@ -38,8 +39,8 @@ for calibration in (None, "calibration.json"):
 # %% [markdown]
 # ## Path terms
 #
-# A station may read high for one source region and low for another. These readings are **synthetic**: two regions, eight
-# stations, and a noise level that turns the smallest readings into upper bounds.
+# A station may read high for one source region and low for another. These readings are **synthetic**: two regions,
+# eight stations, and a noise level that turns the smallest readings into upper bounds.
 
 # %%
 rng = np.random.default_rng(0)

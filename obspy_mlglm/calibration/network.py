@@ -77,7 +77,8 @@ def prepare(
     """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
     table = as_readings(readings)
     restore(table)
-    table = table.drop(columns=["correction", "residual"], errors="ignore")
+    for name in {"correction", "residual"} & set(table.columns):
+        del table[name]
     if "note" in table and any(_UNSEEN in note for note in table["note"].unique()):
         table["note"] = table["note"].str.replace(rf"; {_UNSEEN}|{_UNSEEN}(; )?", "", regex=True).astype(object)
     if calibration is not None:

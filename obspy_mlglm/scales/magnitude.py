@@ -47,7 +47,9 @@ def station_magnitude(
     values = {**scale.constants, **scale.given}
     values |= {name: _as_numbers(scale, name, values[name]) for name in _numeric(scale)}
     try:
-        given = [np.ma.filled(np.ma.asarray(x, float), np.nan) for x in (amplitude_nm, period_s, distance_km, depth_km)]
+        given: list[Any] = [
+            np.ma.filled(np.ma.asarray(x, float), np.nan) for x in (amplitude_nm, period_s, distance_km, depth_km)
+        ]
         arrays = np.broadcast_arrays(*given, *(values[name] for name in _numeric(scale)))[:4]
     except (TypeError, ValueError) as error:
         raise InputError(f"The amplitudes and all that goes with them must be numbers of one shape: {error}") from error

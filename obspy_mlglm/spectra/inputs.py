@@ -1,4 +1,4 @@
-"""Checks of the options and tables that users give the steps."""
+"""Checks of the options and tables that users give the spectral methods."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -39,7 +39,11 @@ def solvable_parts(lower: Floats, upper: Floats, row: Ints, column: Ints, fixed_
     above, below = np.isfinite(upper), np.isfinite(lower)
     two_way = bool(above.all() and below.all())
     tails, heads = (a, b) if two_way else (np.concatenate([a[above], b[below]]), np.concatenate([b[above], a[below]]))
-    arrows = sparse.csr_array((np.ones(tails.size, bool), (tails, heads)), shape=(ground + 1, ground + 1))
+    if two_way and np.all(tails[1:] >= tails[:-1]):  # in order already, which saves sorting them
+        starts = np.searchsorted(tails, np.arange(ground + 2, dtype=np.int32)).astype(np.int32)
+        arrows = sparse.csr_array((np.ones(tails.size), heads, starts), shape=(ground + 1, ground + 1))
+    else:
+        arrows = sparse.csr_array((np.ones(tails.size, bool), (tails, heads)), shape=(ground + 1, ground + 1))
     count, label = connected_components(arrows, connection="weak" if two_way else "strong")
     used = label[a] == label[b]
     sizes = np.bincount(label[a[used]], minlength=count)

@@ -119,7 +119,7 @@ def fit_without_outliers(
     for _ in range(_MAX_ROUNDS):
         if solution is None or threshold is None:
             break
-        gone = np.count_nonzero(dropped)
+        gone = int(np.count_nonzero(dropped))
         rows, off = _gross_errors(
             solution, lower, upper, factors, (threshold, least_scale, usual_scale or 6 * least_scale, gone)
         )
@@ -151,7 +151,8 @@ def _gross_errors(
     off, exact = misfit(lower, upper, fit.fitted), lower == upper
     sample = np.flatnonzero(exact)
     sample = sample[:: 1 + sample.size // _SAMPLE]
-    limit = _limit(fit, *_studentised(fit, off, exact, sample), sample.size / max(exact.sum(), 1), *rule)
+    size, kept = _studentised(fit, off, exact, sample)
+    limit = _limit(size, kept, sample.size / max(exact.sum(), 1), *rule)
 
     # The true leverage is dear, so in a large fit that of each term alone first picks the suspects.
     terms, suspect = [factor[used] for factor in factors], off != 0
@@ -176,9 +177,7 @@ def _studentised(fit: Fit, off: Floats, exact: Bools, rows: Ints) -> tuple[Float
     return pull / np.sqrt(weight * np.maximum(kept, _LEAST_KEPT)), kept
 
 
-def _limit(
-    fit: Fit, size: Floats, kept: Floats, share: float, threshold: float, least: float, usual: float, gone: int
-) -> float:
+def _limit(size: Floats, kept: Floats, share: float, threshold: float, least: float, usual: float, gone: int) -> float:
     """The size beyond which a misfit is gross, from those of this share of the exact values."""
     telling = kept > _LEAST_KEPT
     dof = kept.sum() / max(share, 1e-12)

@@ -13,8 +13,9 @@ from obspy_mlglm.stats.likelihood import Censored, Terms
 from obspy_mlglm.stats.normal import Model, NormalEquations
 
 MAX_STEPS = 100
-# The squared length of the last step, in standard errors. The step is still taken, which about squares it.
-_TOLERANCE = 1e-6
+# The squared length of the last step in standard errors: for each term, and at most in all. The step is still
+# taken, which about squares it.
+_TOLERANCE, _MOST_TOLERANCE = 1e-6, 0.05
 # Data that fit exactly would send σ to zero. It stops at this fraction of their spread.
 _LEAST_SIGMA = 1e-7
 
@@ -192,7 +193,7 @@ class _Newton:
                 length /= 2
                 if length < 1e-12:
                     raise ConvergenceError("The fit cannot raise the likelihood, yet is not at its maximum.")
-            if decrement < _TOLERANCE:
+            if decrement < min(_TOLERANCE * terms.size, _MOST_TOLERANCE):
                 return point
         raise ConvergenceError(
             f"The fit did not converge in {MAX_STEPS} steps. Some term may be held on one side only, "
