@@ -93,8 +93,8 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
     for name, blank in (("scale", scale), ("status", SIGNAL), ("reason", "")):
         if name not in readings:
             readings[name] = pd.Series(_filled(len(readings), blank), dtype=object, copy=False)
-    if any(_scale_name(name or scale) != name for name in texts.get("scale", ())):
-        readings["scale"] = _respell(readings["scale"], lambda name: _scale_name(name or scale))
+    if any(usual_scale_name(name or scale) != name for name in texts.get("scale", ())):
+        readings["scale"] = _respell(readings["scale"], lambda name: usual_scale_name(name or scale))
     if "network" in readings:
         network, station = as_text(readings["network"]), readings["station"]
         bare = (network != "") & (station != "") & ~station.str.contains(".", regex=False)
@@ -134,7 +134,7 @@ def as_text(column: pd.Series) -> pd.Series:
     return _respell(column, _spell)
 
 
-def _scale_name(name: str) -> str:
+def usual_scale_name(name: str) -> str:
     """The usual spelling, where the letter case cannot mean another scale, as it does in mb and mB."""
     return _CASELESS_SCALES.get(name.lower(), name)
 

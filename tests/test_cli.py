@@ -89,6 +89,11 @@ def test_a_mistake_gets_one_message(tmp_path, mlglm_command, arguments, named):
     assert not (tmp_path / "out").exists()
 
 
+def test_an_option_of_the_inversion_is_not_ignored_without_it(tmp_path, mlglm_command):
+    run = mlglm_command(*(word.format(tmp_path) for word in RUN), "ml", "--reference-station", "X", "--out", tmp_path)
+    assert run.exit_code == 2 and "--reference-station belongs to the joint inversion" in run.stderr
+
+
 @pytest.mark.parametrize("name", _COMMANDS)
 def test_every_command_explains_every_option(name, mlglm_command):
     from obspy_mlglm.cli import main

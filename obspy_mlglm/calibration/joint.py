@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_votes, scatter_of
 from obspy_mlglm.calibration.constants import constants_used
 from obspy_mlglm.calibration.corrections import PATH_COLUMNS, Calibration, ScaleCalibration, match_stations
-from obspy_mlglm.calibration.network import finish_events, prepare, set_aside_blocked_paths
+from obspy_mlglm.calibration.joint_tables import (
+    Fitted,
+    events_table,
+    notes_on,
+    paths_table,
+    pooled,
+    pooled_scatter,
+    spread_of,
+    stations_table,
+    with_terms,
+)
+from obspy_mlglm.calibration.network import prepare, set_aside_blocked_paths
 from obspy_mlglm.calibration.regions import Regions, assign_regions, complete_regions, make_regions
 from obspy_mlglm.calibration.selection import select
 from obspy_mlglm.calibration.set_aside import reject_outliers
 from obspy_mlglm.calibration.terms import (
-    NO_REGION,
-    Problem,
     design_effect,
     held_out_corrections,
     is_by_scale,
@@ -27,25 +34,16 @@ from obspy_mlglm.calibration.terms import (
 from obspy_mlglm.calibration.votes import Votes, cast_votes
 from obspy_mlglm.errors import InputError, check_choice
 from obspy_mlglm.labels import equals
-from obspy_mlglm.readings import add_note, in_order
+from obspy_mlglm.readings import in_order
 from obspy_mlglm.result import Result
 from obspy_mlglm.scales.definition import Scale
 from obspy_mlglm.settings import ESTIMATOR, OUTLIER_SIGMA, Config, Settings, as_settings
-from obspy_mlglm.stats.effects import Effects, Estimates, Solution, level_effects
+from obspy_mlglm.stats.effects import level_effects
 
 NO_REGIONS = (
     "Path terms need source regions, and no event has one. Give the column region, "
     "or the setting region_radius_km (--region-radius-km), or region_polygons (--regions)."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class _Fitted:
-    problem: Problem
-    solution: Solution
-    effects: Effects
-    #: The votes that are no outliers.
-    keep: Bools
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,7 +66,7 @@ class JointResult(Result):
     sigma: float
     calibration: Calibration
     settings: Settings
-    _fits: list[_Fitted] = field(default_factory=list)
+    _fits: list[Fitted] = field(default_factory=list)
 
     @cached_property
     def cross_validation(self) -> pd.DataFrame:
@@ -82,7 +80,7 @@ class JointResult(Result):
             corrections = held_out_corrections(fitted.problem, fitted.keep)
             for scale in fitted.problem.scales:
                 own = (self.events["scale"].to_numpy()[fitted.problem.targets] == scale)[fitted.problem.layout.row]
-                before, after = _pooled_scatter(fitted, own, corrections)
+                before, after = pooled_scatter(fitted, own, corrections)
                 rows.append((scale, before, after, after < before))
         return pd.DataFrame(rows, columns=["scale", "scatter_before", "scatter_after", "helps"])
 
@@ -135,33 +133,33 @@ def solve_joint(
         if solution is None:
             notes.append(f"{', '.join(names)}: no station and event are tied by a signal, so there are no corrections")
             continue
-        fits.append(_Fitted(problem, solution, level_effects(solution, problem.layout), off[problem.votes] == 0))
+        fits.append(Fitted(problem, solution, level_effects(solution, problem.layout), off[problem.votes] == 0))
         correction[problem.votes] = problem.corrections(fits[-1].effects)
         _check_level(fits[-1])
-        notes += _notes(fits[-1])
+        notes += notes_on(fits[-1])
     if not fits:
         raise NothingToInvert(why_nothing(readings))
     reject_outliers(readings, votes.spread(off, 0), "the joint fit")
     readings["correction"] = votes.spread(correction)
-    events = _events(readings, votes, fits, correction, off == 0, settings)
+    events = events_table(readings, votes, fits, correction, off == 0, settings)
 
     stations, path_tables, summary, calibrated = [], [], [], {}
     for fitted in fits:
         fit, inflation = fitted.solution.fit, np.sqrt(design_effect(fitted.problem, fitted.solution))
         for name in fitted.problem.scales:
             own = (votes.targets["scale"].to_numpy()[fitted.problem.targets] == name)[fitted.problem.layout.row]
-            stations.append(_stations(fitted, name, own & fitted.keep, inflation))
-            path_tables += [_paths(fitted, name, own & fitted.keep, inflation)] if paths else []
+            stations.append(stations_table(fitted, name, own & fitted.keep, inflation))
+            path_tables += [paths_table(fitted, name, own & fitted.keep, inflation)] if paths else []
             counts = events["n_signal"].to_numpy() * equals(events["scale"], name)
-            scatter = [_pooled(events[f"scatter_{when}"].to_numpy(), counts) for when in ("before", "after")]
+            scatter = [pooled(events[f"scatter_{when}"].to_numpy(), counts) for when in ("before", "after")]
             summary.append((name, fit.sigma, fit.sigma_raw, fit.dof, *scatter, own.sum(), (own & ~fitted.keep).sum()))
             rows = votes.row[fitted.problem.votes][own & fitted.keep]
             constants, foreign = constants_used(readings, rows, name, settings, (scales or {}).get(name))
             calibrated[name] = ScaleCalibration(
                 sigma=fit.sigma,
                 constants=constants,
-                station_spread=_spread(fitted.effects.columns, settings.prior_sigma),
-                path_spread=_spread(fitted.effects.cells, 0.0),
+                station_spread=spread_of(fitted.effects.columns, settings.prior_sigma),
+                path_spread=spread_of(fitted.effects.cells, 0.0),
                 level_sd=fitted.effects.level_sd,
                 foreign_magnitudes=foreign,
             )
@@ -177,7 +175,7 @@ def solve_joint(
         dropped=dropped,
         scales=by_scale,
         sigma=float(np.sqrt(np.average(by_scale["sigma"] ** 2, weights=by_scale["n"]))),
-        calibration=Calibration(calibrated, _with_terms(station_table), _with_terms(path_table), regions),
+        calibration=Calibration(calibrated, with_terms(station_table), with_terms(path_table), regions),
         settings=settings,
         _fits=fits,
         notes=tuple(notes),
@@ -233,7 +231,7 @@ def _scale_sets(votes: Votes, settings: Settings) -> list[list[str]]:
     return sets
 
 
-def _check_level(fitted: _Fitted) -> None:
+def _check_level(fitted: Fitted) -> None:
     """A level that was asked for and cannot be had must not silently become another."""
     problem, effects = fitted.problem, fitted.effects
     scales = ", ".join(problem.scales)
@@ -242,124 +240,3 @@ def _check_level(fitted: _Fitted) -> None:
     fixed = ~np.isnan(problem.layout.fixed_rows)
     if fixed.any() and not fitted.solution.parts.anchored.any():
         raise InputError(f"No fixed event has a usable signal of {scales}. Choose others.")
-
-
-def _notes(fitted: _Fitted) -> list[str]:
-    problem, effects = fitted.problem, fitted.effects
-    notes = []
-    groups = effects.column_part.max() + 1
-    if groups > 1:
-        notes.append(
-            f"the network is disconnected: {groups} groups share no station and so have no common level. "
-            "Each is levelled on its own; see the column group"
-        )
-    gross = np.bincount(problem.layout.column, fitted.keep, len(problem.stations)) == 0
-    if gross.any():
-        notes.append(f"all readings of {_some(problem.stations[gross])} are outliers: check the response")
-    without = problem.stations[(effects.column_part < 0) & ~gross]
-    if len(without):
-        notes.append(f"{len(without)} stations get no term, having bounds on one side only: {_some(without)}")
-    if not fitted.keep.all():
-        notes.append(f"{np.count_nonzero(~fitted.keep)} station magnitudes were rejected as outliers")
-    if np.isinf(fitted.solution.fit.dof):
-        notes.append(f"too few readings to estimate the scatter, so {problem.settings.prior_sigma:g} is assumed")
-    if problem.regions is not None and NO_REGION in problem.regions:
-        notes.append(f"the events without a region were put together in the region {NO_REGION}")
-    return [f"{', '.join(problem.scales)}: {note}" for note in notes]
-
-
-def _some(names: pd.Index) -> str:
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-
-
-def _events(
-    readings: pd.DataFrame,
-    votes: Votes,
-    fits: list[_Fitted],
-    correction: Floats,
-    keep: Bools,
-    settings: Settings,
-) -> pd.DataFrame:
-    n = len(votes.targets)
-    magnitude, sd, dof, group = np.full(n, np.nan), np.full(n, np.nan), np.full(n, np.inf), np.full(n, -1)
-    sigma, fixed = np.full(n, settings.prior_sigma), np.zeros(n, bool)
-    for fitted in fits:
-        own, rows = fitted.problem.targets, fitted.effects.rows
-        fixed[own] = ~np.isnan(fitted.problem.layout.fixed_rows)
-        magnitude[own] = np.where(fixed[own], fitted.problem.layout.fixed_rows, rows.value)
-        sd[own], group[own] = np.where(fixed[own], 0.0, rows.sd), fitted.effects.row_part
-        sigma[own], dof[own] = fitted.solution.fit.sigma, fitted.solution.fit.dof
-    lower, upper, target = (
-        votes.lower[keep] + correction[keep],
-        votes.upper[keep] + correction[keep],
-        votes.target[keep],
-    )
-    # An event with no finite maximum is a bound, taken from its corrected readings.
-    solved = ~np.isnan(magnitude)
-    rest = ~solved[target]
-    events = average_votes(lower[rest], upper[rest], target[rest], sigma, np.ones(n, bool), np.ones(rest.sum()), "mle")
-    for name, values in (("magnitude", magnitude), ("uncertainty", sd), ("dof", dof), ("sigma", sigma)):
-        events[name] = np.where(solved, values, events[name])
-    events.loc[solved, "status"] = ESTIMATE
-    events = events.assign(**count_votes(lower, upper, target, n))
-    exact = lower == upper
-    events["scatter_before"] = scatter_of(votes.lower[keep & votes.exact], target[exact], n)
-    events["scatter_after"] = scatter_of(lower[exact], target[exact], n)
-    events["group"] = group
-    events = finish_events(events, readings, votes, correction)
-    add_note(events, fixed, "fixed")
-    add_note(events, group > 0, "not tied to the level of the largest group")
-    return events
-
-
-def _terms(estimates: Estimates, inflation: float, counts: dict[str, Any]) -> dict[str, Any]:
-    columns = {"correction": 0.0 - estimates.value, "uncertainty": estimates.sd * inflation}
-    return columns | {"n": sum(counts.values())} | counts
-
-
-def _stations(fitted: _Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
-    problem = fitted.problem
-    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.column[own], len(problem.stations))
-    terms = _terms(fitted.effects.columns, inflation, counts)
-    return pd.DataFrame({"station": problem.stations, "scale": scale, **terms, "group": fitted.effects.column_part})
-
-
-def _paths(fitted: _Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
-    problem, effects = fitted.problem, fitted.effects
-    assert problem.layout.cell is not None
-    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.cell[own], problem.layout.n_cells)
-    names = {
-        "region": problem.regions,
-        "station": problem.stations[problem.layout.cell_column],
-        "scale": scale,
-    }
-    total = {
-        "total_correction": 0.0 - effects.totals.value,
-        "total_uncertainty": effects.totals.sd * inflation,
-    }
-    return pd.DataFrame(names | _terms(effects.cells, inflation, counts) | total)
-
-
-def _with_terms(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["correction"].notna()].reset_index(drop=True)
-
-
-def _spread(terms: Estimates, otherwise: float) -> float:
-    known = terms.value[~np.isnan(terms.value)]
-    return float(np.std(known, ddof=1)) if known.size > 2 else otherwise
-
-
-def _pooled_scatter(fitted: _Fitted, own: Bools, corrections: Floats) -> list[float]:
-    """The standard deviation of the signals about their events' means, before and after correction."""
-    problem = fitted.problem
-    signals = own & fitted.keep & (problem.lower == problem.upper)
-    row, n = problem.layout.row[signals], problem.targets.size
-    counts = np.bincount(row, minlength=n)
-    return [
-        _pooled(scatter_of(values[signals], row, n), counts) for values in (problem.lower, problem.lower + corrections)
-    ]
-
-
-def _pooled(scatter: Floats, counts: Floats) -> float:
-    spare = np.maximum(counts - 1, 0)
-    return float(np.sqrt(np.nansum(spare * scatter**2) / spare.sum())) if spare.any() else np.nan

@@ -40,6 +40,12 @@ class _Commands(click.Group):
             return None
         return getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), f"{name.replace('-', '_')}_command")
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each command's first sentence, wrapped and not cut off."""
+        commands = [(name, self.get_command(ctx, name)) for name in _COMMANDS]
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, command.get_short_help_str(200)) for name, command in commands if command])
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", MlglmWarning)

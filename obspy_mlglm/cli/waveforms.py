@@ -19,7 +19,7 @@ from obspy_mlglm.io.files import output_folder
 from obspy_mlglm.io.settings import write_settings
 from obspy_mlglm.io.tables import write_table
 from obspy_mlglm.pipeline import check_regions, compute_magnitudes, plan_survey, settings_for, solve
-from obspy_mlglm.readings import in_order
+from obspy_mlglm.readings import in_order, usual_scale_name
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.settings import Settings
 from obspy_mlglm.waveforms.checkpoint import Checkpoint
@@ -28,6 +28,10 @@ from obspy_mlglm.waveforms.workers import leave_with_parent
 
 _CHECKPOINT = "unfinished.jsonl"
 _MEASURED = ", ".join(name for name, scale in BUILT_IN.items() if scale.recipe)
+
+_JOINT_ONLY = {
+    option.name: option.opts[0] for option in shared.joint(lambda: None).__click_params__ if option.name != "paths"
+}
 
 _inputs = shared.together(
     click.option(
@@ -75,6 +79,9 @@ def demo_command(out: Path, report: bool) -> None:
 @shared.together(shared.joint, _running)
 def run_command(out: Path, report: bool, joint: bool, paths: bool, **options: Any) -> None:
     """From raw waveforms to magnitudes in QuakeML. After a kill, the same command carries on."""
+    idle = [flag for name, flag in _JOINT_ONLY.items() if options[name] not in (None, ())]
+    if idle and not (joint or paths):
+        raise click.UsageError(f"{idle[0]} belongs to the joint inversion. Add --joint.")
     calibration = as_calibration(options.pop("calibration"))
     settings = settings_for(shared.take_settings(options), joint or paths, calibration)
     survey, catalog = _plan(options, settings)
@@ -116,7 +123,7 @@ def _plan(options: dict[str, Any], settings: Settings) -> tuple[Survey, Any]:
         raise click.UsageError("Give one of --waveforms, --sds and --fdsn.")
     if options["workers"] and options["scheduler"]:
         raise click.UsageError("Give --workers or --scheduler, not both.")
-    scales = [name.strip() for given in options["scales"] for name in given.split(",")]
+    scales = [usual_scale_name(name.strip()) for given in options["scales"] for name in given.split(",")]
     return plan_survey(_waveforms(options), list(options["inventory"]) or None, options["events"], scales, settings)
 
 
