@@ -1,7 +1,9 @@
 """The stepwise calibration from synthetic waveforms: what it recovers, predicts and saves."""
 
+import gzip
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -162,3 +164,12 @@ def test_the_command_carries_on_without_gstools_and_applies(world, result, mlglm
     assert run.exit_code == 0
     spectra = pd.read_csv(tmp_path / "new" / "spectra.csv").query("frequency_hz < 0.3")
     assert np.log10(spectra["moment_n_m"].median()) == pytest.approx(1.5 * 4.4 + 9.1, abs=0.06)
+
+
+def test_a_stored_result_of_format_version_1_still_opens(tmp_path):
+    """It was fitted to the Lg of the synthetic world of seed 0, whose Q0 are that seed's first draws."""
+    stored = Path(__file__).parent / "stored" / "stepwise.json.gz"
+    (tmp_path / "stepwise.json").write_bytes(gzip.decompress(stored.read_bytes()))
+    result = read_stepwise(tmp_path)
+    assert list(result.stations["q0"]) == pytest.approx(np.random.default_rng(0).uniform(350, 650, 4), rel=0.1)
+    assert result.step == 7 and (result.predict("S2", 4.5, 42, 83)["amplitude_nm_s"] > 0).all()
