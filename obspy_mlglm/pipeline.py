@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -52,9 +52,15 @@ class MagnitudeResult(Result):
     joint: JointResult | None
     settings: Settings
     _catalog: Any = None
-    _sources: list[Source] | None = None
-    _scales: Mapping[str, Scale] = field(default_factory=dict)
     _survey: Survey | None = None
+
+    @property
+    def _sources(self) -> list[Source]:
+        return [] if self._survey is None else self._survey.sources
+
+    @property
+    def _scales(self) -> Mapping[str, Scale]:
+        return {} if self._survey is None else self._survey.scales
 
     @cached_property
     def catalog(self) -> Any:
@@ -81,7 +87,7 @@ class MagnitudeResult(Result):
         if form != "per_event":
             return
         given = {} if self._catalog is None else dict(zip(event_names(self._catalog), self._catalog, strict=True))
-        sources = {source.event: [source] for source in self._sources or ()}
+        sources = {source.event: [source] for source in self._sources}
         summaries, taken = self.events.groupby("event", sort=False).indices, set[str]()
         for name, rows in self.readings.groupby("event", sort=False).indices.items():
             catalog = _single_event_catalog(given[name], name) if name in given else None
@@ -106,10 +112,10 @@ def _quakeml_form(settings: Settings, readings: pd.DataFrame, has_catalog: bool)
 
 
 def _single_event_catalog(event: Any, name: str) -> Any:
-    catalog = obspy.Catalog([event.copy()], resource_id=f"{PREFIX}/catalog")
-    if event_names(catalog) != [name]:  # its id occurred twice
-        set_tag(catalog[0], "name", name)
-    return catalog
+    if event_names([event]) != [name]:  # its id occurred twice
+        event = event.copy()
+        set_tag(event, "name", name)
+    return obspy.Catalog([event], resource_id=f"{PREFIX}/catalog")
 
 
 def measure(
@@ -253,8 +259,6 @@ def solve(
         joint=inversion,
         settings=settings,
         _catalog=catalog,
-        _sources=None if survey is None else survey.sources,
-        _scales=scales,
         _survey=survey,
         notes=tuple(notes),
     )

@@ -96,9 +96,7 @@ def as_readings(table: Any, *, needs: Iterable[str] = (), scale: str = UNNAMED_S
     if any(usual_scale_name(name or scale) != name for name in texts.get("scale", ())):
         readings["scale"] = _respell(readings["scale"], lambda name: usual_scale_name(name or scale))
     if "network" in readings:
-        network, station = as_text(readings["network"]), readings["station"]
-        bare = (network != "") & (station != "") & ~station.str.contains(".", regex=False)
-        readings["station"] = as_text(station.where(~bare, network + "." + station))
+        readings["station"] = as_text(with_network(readings["station"], as_text(readings["network"])))
     if not set(texts.get("status", ())) <= set(STATUSES):
         _check_statuses(readings)
     for name in columns_of_kind(readings, "number"):
@@ -132,6 +130,12 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
 def as_text(column: pd.Series) -> pd.Series:
     """Stripped text, with ``""`` for missing values. Whole numbers lose their ``.0``."""
     return _respell(column, _spell)
+
+
+def with_network(station: pd.Series, network: pd.Series) -> pd.Series:
+    """``NET.STA`` in place of each bare code whose network is known."""
+    bare = (network != "") & (station != "") & ~station.str.contains(".", regex=False)
+    return station.where(~bare, network + "." + station)
 
 
 def usual_scale_name(name: str) -> str:

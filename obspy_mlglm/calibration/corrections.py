@@ -91,10 +91,9 @@ class Corrections:
     known: Floats
 
 
-def look_up(
-    calibration: Calibration, scale: str, station: Floats, region: Floats | None, rows: pd.DataFrame
-) -> Corrections:
-    """Station plus path corrections of one scale, for arrays of names. ``rows`` are their readings."""
+def look_up(calibration: Calibration, scale: str, rows: pd.DataFrame) -> Corrections:
+    """Station plus path corrections for readings of one scale."""
+    station, region = rows["station"].to_numpy(), rows["region"].to_numpy() if "region" in rows else None
     if "gamma_per_km" in calibration.paths:
         paths = calibration.paths[(calibration.paths["scale"] == scale) & calibration.paths["gamma_per_km"].notna()]
         if len(paths):

@@ -1,5 +1,6 @@
 """The tables and the notes of a joint inversion."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,10 +40,10 @@ def notes_on(fitted: Fitted) -> list[str]:
         )
     gross = np.bincount(problem.layout.column, fitted.keep, len(problem.stations)) == 0
     if gross.any():
-        notes.append(f"all readings of {_some(problem.stations[gross])} are outliers: check the response")
+        notes.append(f"all readings of {first_few(problem.stations[gross])} are outliers: check the response")
     without = problem.stations[(effects.column_part < 0) & ~gross]
     if len(without):
-        notes.append(f"{len(without)} stations get no term, having bounds on one side only: {_some(without)}")
+        notes.append(f"{len(without)} stations get no term, having bounds on one side only: {first_few(without)}")
     if not fitted.keep.all():
         notes.append(f"{np.count_nonzero(~fitted.keep)} station magnitudes were rejected as outliers")
     if np.isinf(fitted.solution.fit.dof):
@@ -52,7 +53,7 @@ def notes_on(fitted: Fitted) -> list[str]:
     return [f"{', '.join(problem.scales)}: {note}" for note in notes]
 
 
-def _some(names: pd.Index) -> str:
+def first_few(names: Sequence[str]) -> str:
     return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
 
 

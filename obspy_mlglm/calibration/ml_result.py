@@ -12,6 +12,7 @@ from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_votes
 from obspy_mlglm.calibration.constants import plain
 from obspy_mlglm.calibration.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.calibration.joint_tables import first_few
 from obspy_mlglm.calibration.ml_curves import Nodes, Segments, covered_km
 from obspy_mlglm.calibration.ml_fit import MlSolution
 from obspy_mlglm.calibration.ml_options import MlOptions
@@ -240,8 +241,7 @@ def _fit_notes(solution: MlSolution, stations: pd.DataFrame, keep: Bools) -> lis
         )
     without = stations["station"][stations["correction"].isna()].tolist()
     if without:
-        listed = ", ".join(without[:5]) + ", ..." * (len(without) > 5)
-        notes.append(f"{len(without)} stations get no correction, having bounds on one side only: {listed}")
+        notes.append(f"{len(without)} stations get no correction, having bounds on one side only: {first_few(without)}")
     if not keep.all():
         notes.append(f"{np.count_nonzero(~keep)} station magnitudes were rejected as outliers")
     if np.isinf(solution.fit.dof):

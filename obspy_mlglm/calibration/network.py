@@ -191,9 +191,7 @@ def _corrections(readings: pd.DataFrame, votes: Votes, calibration: Calibration)
     value, sd, unseen = np.zeros(votes.row.size), np.zeros(votes.row.size), np.zeros(votes.row.size, bool)
     for name in calibration.scales:
         own = (votes.targets["scale"].to_numpy() == name)[votes.target]
-        rows = readings.iloc[votes.row[own]]
-        region = rows["region"].to_numpy() if "region" in rows else None
-        found = look_up(calibration, name, rows["station"].to_numpy(), region, rows)
+        found = look_up(calibration, name, readings.iloc[votes.row[own]])
         value[own], sd[own] = found.value, found.sd
         unseen[own] = ~found.known & (calibration.stations["scale"] == name).any()
     add_note(readings, votes.spread(unseen, False), _UNSEEN)

@@ -15,6 +15,7 @@ from obspy_mlglm.calibration.corrections import PATH_COLUMNS, STATION_COLUMNS, C
 from obspy_mlglm.calibration.regions import Regions
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.io.files import PathName, existing_file, write_text
+from obspy_mlglm.io.versioned_json import read_versioned
 from obspy_mlglm.version import __version__
 
 FORMAT = "obspy-mlglm calibration"
@@ -53,17 +54,7 @@ def read_calibration(path: PathName) -> Calibration:
     """The calibration in a JSON file, or in the ``calibration.json`` of a folder."""
     file = existing_file(Path(path) / "calibration.json" if Path(path).is_dir() else path, "calibration")
     cure = "Give a calibration.json that an inversion wrote."
-    try:
-        content = json.loads(file.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is not JSON: {error}. {cure}") from error
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{file} is not a calibration. {cure}")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format version {content.get('format_version')!r}, and this release reads version "
-            f"{FORMAT_VERSION}. Upgrade obspy-mlglm."
-        )
+    content = read_versioned(file, FORMAT, FORMAT_VERSION, "calibration", cure)
     try:
         scales = {name: _scale(about) for name, about in content["scales"].items()}
         regions = Regions(**content.get("regions", {}))

@@ -18,7 +18,18 @@ from obspy_mlglm.io.decimals import as_floats
 from obspy_mlglm.io.files import PathName
 from obspy_mlglm.io.headers import usual_name
 from obspy_mlglm.io.tables import read_rows
-from obspy_mlglm.readings import CLIPPED, COLUMNS, NOISE, SIGNAL, add_note, as_readings, numbers, reject, usable
+from obspy_mlglm.readings import (
+    CLIPPED,
+    COLUMNS,
+    NOISE,
+    SIGNAL,
+    add_note,
+    as_readings,
+    numbers,
+    reject,
+    usable,
+    with_network,
+)
 from obspy_mlglm.scales.registry import BUILT_IN
 
 _KM = {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}
@@ -79,10 +90,7 @@ class _Rows:
         ]
         table["scale"] = pd.Series(np.array(spelled, object)[codes], dtype=object)
         if "network" in table:
-            bare = (
-                (table["network"] != "") & (table["station"] != "") & ~table["station"].str.contains(".", regex=False)
-            )
-            table["station"] = table["station"].where(~bare, table["network"] + "." + table["station"])
+            table["station"] = with_network(table["station"], table["network"])
         if "status" in table:
             codes, names = pd.factorize(table["status"])
             self.rejected_in_file = np.array([name.lower() == "rejected" for name in names])[codes]

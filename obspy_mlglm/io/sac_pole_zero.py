@@ -12,6 +12,7 @@ import obspy
 from obspy.core.inventory import Channel, Network, PolesZerosResponseStage, Response, Station
 
 from obspy_mlglm.errors import InputError
+from obspy_mlglm.io.text import decode_head
 from obspy_mlglm.waveforms.units import ground_unit
 
 _LARGEST_BYTES = 200_000_000
@@ -47,14 +48,9 @@ class _Block:
     constant: float | None = None
 
 
-def _text(raw: bytes) -> str:
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def is_pole_zero_file(path: Path) -> bool:
     with path.open("rb") as file:
-        return bool(_KEYWORD.search(_text(file.read(8192)))) and path.stat().st_size < _LARGEST_BYTES
+        return bool(_KEYWORD.search(decode_head(file.read(8192)))) and path.stat().st_size < _LARGEST_BYTES
 
 
 def read_pole_zero_file(path: Path) -> Any:
@@ -64,7 +60,7 @@ def read_pole_zero_file(path: Path) -> Any:
 
 def _blocks(path: Path) -> list[_Block]:
     blocks, listing = [_Block(1)], ""
-    for number, line in enumerate(map(str.strip, _text(path.read_bytes()).split("\n")), 1):
+    for number, line in enumerate(map(str.strip, decode_head(path.read_bytes()).split("\n")), 1):
         words, block = line.strip("\x1a").upper().split(), blocks[-1]
         header = _HEADER.match(line)
         repeated = words and (words[0] in block.counts or (words[0] == "CONSTANT" and block.constant is not None))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from obspy_mlglm.errors import InputError
 from obspy_mlglm.io.files import PathName, existing_file, write_text
+from obspy_mlglm.io.versioned_json import read_versioned
 from obspy_mlglm.spectra.stepwise_result import TABLES, StepwiseResult
 from obspy_mlglm.version import __version__
 
@@ -46,17 +47,7 @@ def read_stepwise(path: PathName) -> StepwiseResult:
     what, cure = "stepwise calibration", f"Give a {FILE_NAME} that source-ratio, stepwise or .write() wrote."
     file = Path(path).expanduser()
     file = existing_file(file / FILE_NAME if file.is_dir() else file, what)
-    try:
-        content = json.loads(file.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file} is not JSON: {error}. {cure}") from error
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{file} is not a {what}. {cure}")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format version {content.get('format_version')!r}, and this release reads version "
-            f"{FORMAT_VERSION}. Upgrade obspy-mlglm."
-        )
+    content = read_versioned(file, FORMAT, FORMAT_VERSION, what, cure)
     try:
         tables = {name: _table(content["tables"][name]) for names in TABLES.values() for name in names}
         if content["step"] not in TABLES or not all(re.match(r"Step \d: ", note) for note in content["notes"]):

@@ -7,6 +7,7 @@ from obspy_mlglm.errors import InputError
 from obspy_mlglm.spectra.inputs import listed, number
 from obspy_mlglm.spectra.stepwise_model import CODA
 from obspy_mlglm.spectra.stepwise_result import StepwiseResult
+from obspy_mlglm.stats.outliers import MAD_TO_SIGMA
 
 PAIR = ["larger", "smaller"]
 POINT = [*PAIR, "phase", "frequency_hz"]
@@ -52,7 +53,7 @@ def _network_medians(by_station: pd.DataFrame) -> pd.DataFrame:
     away = (by_station["log_ratio"] - by_station.groupby(POINT)["log_ratio"].transform("median")).abs()
     groups = by_station.assign(away=away).groupby(POINT, as_index=False)
     ratios = groups.agg(log_ratio=("log_ratio", "median"), scatter=("away", "median"), n_stations=("away", "size"))
-    return ratios.assign(scatter=(1.4826 * ratios["scatter"]).where(ratios["n_stations"] > 1))
+    return ratios.assign(scatter=(MAD_TO_SIGMA * ratios["scatter"]).where(ratios["n_stations"] > 1))
 
 
 def _why_none(result: StepwiseResult) -> str:

@@ -43,10 +43,6 @@ def log_moment(mw: Any) -> Any:
     return 1.5 * mw + 9.1
 
 
-def moment_magnitude(log10_moment: Any) -> Any:
-    return (log10_moment - 9.1) / 1.5
-
-
 def stress_drop_mpa(mw: Any, corner_hz: Any, shear_km_s: float = SHEAR_KM_S) -> Any:
     """Δσ = 7 M0 / (16 a³), with the radius a = 2.34 β / (2π fc) of Brune (1970).
 

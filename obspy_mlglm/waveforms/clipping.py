@@ -9,13 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from obspy_mlglm.arrays import Bools, Floats, Ints, quantum_of, runs
+from obspy_mlglm.waveforms.gaps import RAIL_24_BIT
 from obspy_mlglm.waveforms.record import Samples
 
 AT_FULL_SCALE = "the record reaches full scale"
 
 _LIMITS = (2047, 2048, 32767, 32768)
-# The filters of 24-bit digitisers keep the counts of a saturated input a few per cent under full scale.
-_RANGE_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
 #: A record of fewer counts has flat tops from rounding alone.
 _LEAST_QUANTA = 40
 #: A peak's width at 85 % of its height over that at 40 %. A sine has 0.48, and one clipped by a third 0.74.
@@ -45,8 +44,8 @@ def _at_full_scale(data: Floats, full_scale: float | None) -> Bools | None:
     top = size.max()
     if full_scale is not None:
         return size >= 0.99 * full_scale if top >= 0.99 * full_scale else None
-    if _RANGE_24_BIT[0] <= top <= _RANGE_24_BIT[1]:
-        return size >= _RANGE_24_BIT[0]
+    if RAIL_24_BIT[0] <= top <= RAIL_24_BIT[1]:
+        return size >= RAIL_24_BIT[0]
     return size >= top - 1 if top in _LIMITS else None
 
 

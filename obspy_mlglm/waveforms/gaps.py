@@ -11,7 +11,8 @@ import numpy as np
 from obspy_mlglm.arrays import Bools, Floats, runs
 
 _SHORTEST_FILL = 10  # samples
-_RAIL_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
+#: The filters of 24-bit digitisers keep the counts of a saturated input a few per cent under full scale.
+RAIL_24_BIT = (0.9 * 2**23, 1.01 * 2**23)
 
 
 def mark_filled_gaps(data: Floats, rate: float, quantum: float) -> None:
@@ -85,7 +86,7 @@ class _Record:
         return bool(level.min() > self.high - margin or level.max() < self.low + margin)
 
     def is_constant_fill(self, start: int, stop: int) -> bool:
-        if _RAIL_24_BIT[0] < abs(self.data[start]) < _RAIL_24_BIT[1]:
+        if RAIL_24_BIT[0] < abs(self.data[start]) < RAIL_24_BIT[1]:
             return False
         if self.jumps_into(start, stop):
             return True
