@@ -4,10 +4,17 @@ import os
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run in parallel, and BLAS threads that compete for the same cores slow them tenfold.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Property tests try the same few examples on every run, so that they are quick and a failure repeats.
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")

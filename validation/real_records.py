@@ -14,7 +14,7 @@ from scipy.signal import decimate, resample
 
 import obspy_mlglm as mlglm
 from obspy_mlglm.waveforms.clipping import clipped_times
-from obspy_mlglm.waveforms.record import Samples, assemble, without_spikes
+from obspy_mlglm.waveforms.samples import Samples, assemble, without_spikes
 
 PUBLISHED = Path(__file__).parent.parent / "tests" / "published"
 

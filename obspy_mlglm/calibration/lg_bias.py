@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize_scalar
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.corrections import match_stations
 from obspy_mlglm.calibration.lg_fit import Problem, Solution
 from obspy_mlglm.calibration.lg_paths import path_table
-from obspy_mlglm.errors import ConvergenceError, InputError
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import ConvergenceError, InputError
+from obspy_mlglm.magnitudes.corrections import match_stations
 
 _STEP, _TOLERANCE, _WIDEST, _MAX_ROUNDS = 0.1, 1e-3, 5.0, 20
 

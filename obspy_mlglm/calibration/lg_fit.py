@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.calibration.lg_paths import Attenuation
 from obspy_mlglm.calibration.lg_readings import ASSUMED_ETA, ETA_SPREAD, LgReadings
-from obspy_mlglm.errors import ConvergenceError, InputError
-from obspy_mlglm.stats.graph import solvable_parts
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.errors import ConvergenceError, InputError
+from obspy_mlglm.stats.connectivity import solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal import Model, indicator
+from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import MAX_STEPS, Fit, fit_censored, widened
 

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools
-from obspy_mlglm.calibration.averages import ESTIMATE, NONE, average_votes
-from obspy_mlglm.calibration.corrections import Calibration
 from obspy_mlglm.calibration.lg_bias import best_bias, known_q0_of_paths, scan
 from obspy_mlglm.calibration.lg_fit import Level, Problem, Solution
 from obspy_mlglm.calibration.lg_paths import add_reading_q, apply_paths, lg_calibration, path_notes, path_table
 from obspy_mlglm.calibration.lg_readings import LgReadings, as_magnitudes, as_number, lg_readings
-from obspy_mlglm.calibration.network import finish_events
-from obspy_mlglm.calibration.set_aside import reject_outliers
-from obspy_mlglm.calibration.votes import cast_votes
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import add_note, in_order
-from obspy_mlglm.result import Result
-from obspy_mlglm.settings import OUTLIER_SIGMA, Config, as_settings
+from obspy_mlglm.core.arrays import Bools
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import add_note, in_order
+from obspy_mlglm.core.result import Result
+from obspy_mlglm.core.settings import OUTLIER_SIGMA, Config, as_settings
+from obspy_mlglm.magnitudes.averages import ESTIMATE, NONE, average_votes
+from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.network import finish_events
+from obspy_mlglm.magnitudes.selection import reject_outliers
+from obspy_mlglm.magnitudes.station import cast_votes
 
 _NOTABLE_OFFSET = 0.02
 _SCAN_ABOUT_BEST = (-0.2, -0.1, 0.0, 0.1, 0.2)

@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.attenuation import ATTENUATION_COLUMNS, path_gamma
-from obspy_mlglm.calibration.averages import ESTIMATE, NONE, count_votes
-from obspy_mlglm.calibration.constants import plain
-from obspy_mlglm.calibration.corrections import PATH_COLUMNS, Calibration, ScaleCalibration
 from obspy_mlglm.calibration.lg_readings import SCALE, LgReadings, loss_per_gamma
-from obspy_mlglm.calibration.set_aside import deselect
-from obspy_mlglm.readings import add_note, numbers, usable
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.readings import add_note, numbers, usable
+from obspy_mlglm.magnitudes.averages import ESTIMATE, NONE, count_votes
+from obspy_mlglm.magnitudes.constants import plain
+from obspy_mlglm.magnitudes.corrections import (
+    ATTENUATION_COLUMNS,
+    PATH_COLUMNS,
+    Calibration,
+    ScaleCalibration,
+    path_gamma,
+)
+from obspy_mlglm.magnitudes.selection import deselect
 from obspy_mlglm.scales.registry import get_scale
 
 NO_ETA, NEGATIVE_GAMMA = "no_eta", "negative_gamma"

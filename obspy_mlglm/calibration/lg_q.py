@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.averages import NONE
-from obspy_mlglm.calibration.corrections import Calibration
 from obspy_mlglm.calibration.lg_paths import (
     NEGATIVE_GAMMA,
     Attenuation,
@@ -29,12 +26,15 @@ from obspy_mlglm.calibration.lg_readings import (
     lg_readings,
 )
 from obspy_mlglm.calibration.regression import fit_line
-from obspy_mlglm.calibration.set_aside import deselect, reject_outliers
-from obspy_mlglm.readings import SIGNAL, add_note, in_order, limits, usable
-from obspy_mlglm.result import Result
-from obspy_mlglm.settings import Config, as_settings
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.readings import SIGNAL, add_note, in_order, limits, usable
+from obspy_mlglm.core.result import Result
+from obspy_mlglm.core.settings import Config, as_settings
+from obspy_mlglm.magnitudes.averages import NONE
+from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.selection import deselect, reject_outliers
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal import Model, indicator
+from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import fit_censored
 

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
-from obspy_mlglm.calibration.averages import ESTIMATE
-from obspy_mlglm.calibration.network import prepare
-from obspy_mlglm.calibration.regions import Regions, assign_regions, make_regions
-from obspy_mlglm.calibration.selection import select
-from obspy_mlglm.calibration.set_aside import deselect
-from obspy_mlglm.calibration.votes import Votes, cast_votes
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import CLIPPED, NOISE, UNNAMED_SCALE, as_readings, as_text, numbers, require, usable
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import CLIPPED, NOISE, UNNAMED_SCALE, as_readings, as_text, numbers, require, usable
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.averages import ESTIMATE
+from obspy_mlglm.magnitudes.network import prepare
+from obspy_mlglm.magnitudes.regions import Regions, assign_regions, make_regions
+from obspy_mlglm.magnitudes.selection import deselect, select
+from obspy_mlglm.magnitudes.station import Votes, cast_votes
 from obspy_mlglm.scales.lg import REFERENCE_KM, without_attenuation
 from obspy_mlglm.scales.registry import configured
-from obspy_mlglm.settings import Settings
 
 SCALE = "mb_Lg"
 #: What η is taken to be where the data do not give it, and how far real paths stray from that.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from obspy_mlglm.arrays import Floats
+from obspy_mlglm.core.arrays import Floats
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _ONE = re.compile(rf"(<=?|>=?|=|≤|≥)?\s*{_NUMBER}")

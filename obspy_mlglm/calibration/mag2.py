@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Floats, Ints
 from obspy_mlglm.calibration.mag2_rules import Mag2Parameters, apply_mag2_rules
 from obspy_mlglm.calibration.ml_curves import Segments
 from obspy_mlglm.calibration.ml_fit import MlSolution
+from obspy_mlglm.calibration.ml_inversion import log_amplitudes, pose_ml, prepare_ml, solve_ml
 from obspy_mlglm.calibration.ml_options import MlOptions
 from obspy_mlglm.calibration.ml_result import MlScaleResult, build_result
-from obspy_mlglm.calibration.ml_scale import log_amplitudes, pose_ml, prepare_ml, solve_ml
 from obspy_mlglm.calibration.ml_selection import hypocentral_km
 from obspy_mlglm.calibration.ml_trials import solve_with_a
-from obspy_mlglm.calibration.votes import Votes, cast_votes
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import as_readings, reject, usable
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import as_readings, reject, usable
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.station import Votes, cast_votes
 
 _SYNTHETIC_A, _SYNTHETIC_B = 1.1, 0.00189
 # MAG2 holds a term by a row of this weight, which shows as its error.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools
 from obspy_mlglm.calibration.ml_selection import decays, group_velocity_km_s, hypocentral_km, least_nearer, span_km
-from obspy_mlglm.readings import numbers, reject, usable
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.core.arrays import Bools
+from obspy_mlglm.core.readings import numbers, reject, usable
+from obspy_mlglm.core.settings import Settings
 
 #: Where a segment starts that is not wanted.
 NO_SEGMENT_KM = 9999.0

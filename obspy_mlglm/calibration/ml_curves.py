@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from obspy_mlglm.arrays import Floats
+from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.scales.local import LOG_MM_PER_NM
-from obspy_mlglm.stats.normal import indicator
+from obspy_mlglm.stats.normal_equations import indicator
 
 _SIGNALS_PER_NODE = 10
 _NODES_PER_DECADE = 20

@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
 from obspy_mlglm.calibration.ml_curves import Curve
-from obspy_mlglm.calibration.terms import gross_stations, level_is_the_zero_sum
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.joint_model import gross_stations, level_is_the_zero_sum
+from obspy_mlglm.stats.connectivity import Parts, solvable_parts
 from obspy_mlglm.stats.covariance import Levels
-from obspy_mlglm.stats.effects import Estimates
-from obspy_mlglm.stats.graph import Parts, solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal import Model, indicator
+from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
+from obspy_mlglm.stats.two_way import Estimates
 
 _LEAST_OUTLIER_SCALE = 0.05
 

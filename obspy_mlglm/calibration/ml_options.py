@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from obspy_mlglm.errors import InputError, check_choice
-from obspy_mlglm.scales.definition import COMPONENTS
+from obspy_mlglm.core.errors import InputError, check_choice
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
+from obspy_mlglm.scales.scale import COMPONENTS
 
 ROUGHNESSES = ("curvature", "differences")
 AUTO = "auto"

@@ -8,25 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.calibration.averages import ESTIMATE, average_votes, count_votes
-from obspy_mlglm.calibration.constants import plain
-from obspy_mlglm.calibration.corrections import Calibration, ScaleCalibration
-from obspy_mlglm.calibration.joint_tables import first_few
 from obspy_mlglm.calibration.ml_curves import Nodes, Segments, covered_km
 from obspy_mlglm.calibration.ml_fit import MlSolution
 from obspy_mlglm.calibration.ml_options import MlOptions
 from obspy_mlglm.calibration.ml_selection import components_of, hypocentral_km
 from obspy_mlglm.calibration.ml_trials import recover, scan_over_a
-from obspy_mlglm.calibration.network import finish_events
-from obspy_mlglm.calibration.set_aside import reject_outliers
-from obspy_mlglm.calibration.votes import Votes
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import add_note, in_order, numbers, usable
-from obspy_mlglm.result import Result
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import add_note, in_order, numbers, usable
+from obspy_mlglm.core.result import Result
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.averages import ESTIMATE, average_votes, count_votes
+from obspy_mlglm.magnitudes.constants import plain
+from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.joint_tables import first_few
+from obspy_mlglm.magnitudes.network import finish_events
+from obspy_mlglm.magnitudes.selection import reject_outliers
+from obspy_mlglm.magnitudes.station import Votes
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
 from obspy_mlglm.scales.registry import get_scale
-from obspy_mlglm.settings import Settings
 
 _CURVE_POINTS = 60
 _POOR_SD = 0.2  # magnitude units: a curve this uncertain is no better than the standard one

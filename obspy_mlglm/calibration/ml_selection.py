@@ -5,14 +5,13 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
-from obspy_mlglm.calibration.corrections import match_stations
 from obspy_mlglm.calibration.ml_options import AUTO, MlOptions
-from obspy_mlglm.calibration.selection import select
-from obspy_mlglm.calibration.set_aside import deselect
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import SIGNAL, numbers, require, usable
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import SIGNAL, numbers, require, usable
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.corrections import match_stations
+from obspy_mlglm.magnitudes.selection import deselect, select
 
 _ORIENTATIONS = {"Z": "vertical"} | dict.fromkeys("NE12RT", "horizontal")
 

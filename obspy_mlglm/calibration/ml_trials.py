@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.calibration.ml_curves import Nodes, Segments
 from obspy_mlglm.calibration.ml_fit import MlSolution
-from obspy_mlglm.errors import ConvergenceError, InputError
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.scales.local import LOG_MM_PER_NM
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.means import censored_means

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 from scipy.special import stdtrit
 
-from obspy_mlglm.arrays import Floats
 from obspy_mlglm.calibration.limits import kinds
-from obspy_mlglm.errors import ConvergenceError, InputError, MlglmWarning
-from obspy_mlglm.readings import REJECTED
-from obspy_mlglm.result import Result
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import ConvergenceError, InputError, MlglmWarning
+from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.result import Result
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal import Model
+from obspy_mlglm.stats.normal_equations import Model
 from obspy_mlglm.stats.outliers import misfit
 from obspy_mlglm.stats.solver import fit_censored
 

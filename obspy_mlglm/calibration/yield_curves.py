@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from obspy_mlglm.arrays import Bools, Floats
 from obspy_mlglm.calibration.regression import Line, number_or_array
 from obspy_mlglm.calibration.yield_fit import Resampled
-from obspy_mlglm.errors import InputError, MlglmWarning
-from obspy_mlglm.readings import REJECTED, as_text, require
-from obspy_mlglm.result import Result
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.readings import REJECTED, as_text, require
+from obspy_mlglm.core.result import Result
 
 #: The report's band starts from the outermost of its 800 lines. That is this many deviations out, on average.
 _OUTERMOST = 3.18

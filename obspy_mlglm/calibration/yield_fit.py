@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import truncnorm
 
-from obspy_mlglm.arrays import Floats
 from obspy_mlglm.calibration.regression import Line, fit_line
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

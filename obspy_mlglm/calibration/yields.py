@@ -12,8 +12,8 @@ from obspy_mlglm.calibration.limits import kinds, parse_limits
 from obspy_mlglm.calibration.regression import Line, left_out
 from obspy_mlglm.calibration.yield_curves import YieldCurve, errors_of, with_residuals
 from obspy_mlglm.calibration.yield_fit import resample
-from obspy_mlglm.errors import InputError, check_choice
-from obspy_mlglm.readings import REJECTED, as_text, require
+from obspy_mlglm.core.errors import InputError, check_choice
+from obspy_mlglm.core.readings import REJECTED, as_text, require
 
 RESAMPLES = 10_000
 _ERRORS = ("yield_sd", "yield_rounding", "magnitude_sd")

@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.errors import MlglmError, MlglmWarning
+from obspy_mlglm.core.errors import MlglmError, MlglmWarning
 from obspy_mlglm.version import __version__
 
 #: Each command's module. It is imported when the command is used, and holds it as ``<name>_command``.
 _COMMANDS = {
-    "demo": "waveforms",
-    "run": "waveforms",
-    "measure": "waveforms",
+    "demo": "magnitudes",
+    "run": "magnitudes",
+    "measure": "magnitudes",
     "station": "readings",
     "network": "readings",
     "invert": "readings",

@@ -13,10 +13,10 @@ from obspy_mlglm.calibration.lg_readings import as_magnitudes, as_number
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_magnitudes, show_statuses, show_table
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.geometry import distance_azimuth
-from obspy_mlglm.io.tables import read_table
-from obspy_mlglm.readings import require
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.core.readings import require
+from obspy_mlglm.textio.tables import read_table
 
 _SELECTION = ("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals", "region_radius_km")
 _common = shared.together(

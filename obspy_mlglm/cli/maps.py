@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.errors import InputError
 
 _PROJECTIONS = ("equidistant", "stereographic", "orthographic", "radial", "linear", "mercator")
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".ps", ".jpg")
@@ -62,8 +62,8 @@ def map_command(inputs: tuple[str, ...], out: Path, inventory: tuple[str, ...], 
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    from obspy_mlglm.io.files import replacing
     from obspy_mlglm.plot.maps import plot_map
+    from obspy_mlglm.textio.files import replacing
 
     out = out.expanduser()
     file = out / "map.png" if out.is_dir() or not out.suffix else out

@@ -7,19 +7,19 @@ from typing import Any
 import click
 
 from obspy_mlglm.calibration.mag2 import run_mag2
+from obspy_mlglm.calibration.ml_inversion import invert_ml_scale
 from obspy_mlglm.calibration.ml_options import AUTO, MlOptions, steps
 from obspy_mlglm.calibration.ml_result import MlScaleResult
-from obspy_mlglm.calibration.ml_scale import invert_ml_scale
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.files import existing_file
-from obspy_mlglm.io.mag2_input import mag2_lines, read_mag2_parameters
-from obspy_mlglm.io.mag2_output import read_mag2_stations, scale_lines, write_mag2
-from obspy_mlglm.io.nordic import read_nordic_events
-from obspy_mlglm.io.seisan_export import export_seisan
-from obspy_mlglm.io.seiscomp_export import export_seiscomp
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.io.formats.mag2_input import mag2_lines, read_mag2_parameters
+from obspy_mlglm.io.formats.mag2_output import read_mag2_stations, scale_lines, write_mag2
+from obspy_mlglm.io.formats.nordic import read_nordic_events
+from obspy_mlglm.io.formats.seisan import export_seisan
+from obspy_mlglm.io.formats.seiscomp import export_seiscomp
+from obspy_mlglm.textio.files import existing_file
 
 _FIELDS = dataclasses.fields(MlOptions)
 _FLAGS = {"ignore_stations": "--ignore-station", "ignore_channels": "--ignore-channel"}

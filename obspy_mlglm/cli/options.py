@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.geojson import read_polygons
-from obspy_mlglm.settings import Settings, as_settings
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.settings import Settings, as_settings
+from obspy_mlglm.io.map_data import read_polygons
 
 Decorator = Callable[[Any], Any]
 _FIELDS = {item.name: item for item in dataclasses.fields(Settings)}

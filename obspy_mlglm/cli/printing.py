@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from obspy_mlglm.errors import MlglmError
-from obspy_mlglm.result import Result
+from obspy_mlglm.core.errors import MlglmError
+from obspy_mlglm.core.result import Result
 
 _MOST_ROWS = 40
 _RESULT_FILES = ("catalog.xml", "events.csv", "stations.csv", "paths.csv", "calibration.json", "report.html")
@@ -65,7 +65,7 @@ def finish(result: Result, out: Path, report: bool) -> None:
 def _report(result: Result, out: Path) -> list[Path]:
     """It comes last, and a failure is only a warning: the numbers are on the disk by then."""
     try:
-        from obspy_mlglm.plot.report import write_report
+        from obspy_mlglm.report.page import write_report
 
         return [write_report(result, out / "report.html")]
     except Exception as error:

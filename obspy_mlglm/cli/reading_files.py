@@ -7,11 +7,11 @@ import click
 import pandas as pd
 
 from obspy_mlglm.cli.options import together
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.io.readings import FORMATS, Reader
 from obspy_mlglm.io.signatures import parse_control
-from obspy_mlglm.io.text import read_head
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.textio.encoding import read_head
 
 
 def _take_defaults(ctx: click.Context, _: Any, file: str | None) -> str | None:

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.calibration.corrections import as_calibration
-from obspy_mlglm.calibration.network import station_magnitudes
+from obspy_mlglm.api.magnitudes import settings_for, solve
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import (
     announce,
@@ -18,8 +17,9 @@ from obspy_mlglm.cli.printing import (
 )
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
 from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.io.tables import write_table
-from obspy_mlglm.pipeline import settings_for, solve
+from obspy_mlglm.magnitudes.corrections import as_calibration
+from obspy_mlglm.magnitudes.network import station_magnitudes
+from obspy_mlglm.textio.tables import write_table
 
 
 @click.command("station")

@@ -13,10 +13,10 @@ from obspy_mlglm.calibration.yield_curves import YieldCurve, estimate_yields
 from obspy_mlglm.calibration.yields import CURVES, RESAMPLES, SCALES, calibrate_yield, yield_curve
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_table
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.legacy import read_regression_input, read_yield_input
-from obspy_mlglm.io.tables import read_table
-from obspy_mlglm.readings import CLIPPED, NOISE, SIGNAL, as_text, require
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL, as_text, require
+from obspy_mlglm.io.formats.jih1993 import read_regression_input, read_yield_input
+from obspy_mlglm.textio.tables import read_table
 
 _NAMES = ("event", "station", "name", "id", "status")
 _SIDES = {

@@ -7,21 +7,21 @@ from typing import Any
 
 import click
 
+from obspy_mlglm.api.stepwise import last_step
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.io.stepwise import read_stepwise
 from obspy_mlglm.spectra.inputs import moment_magnitudes
-from obspy_mlglm.spectra.kriging import krige
-from obspy_mlglm.spectra.pairs import find_event_pairs
-from obspy_mlglm.spectra.ratios import source_ratios
-from obspy_mlglm.spectra.stepwise import last_step
-from obspy_mlglm.spectra.stepwise_model import PHASES
-from obspy_mlglm.spectra.stepwise_paths import fit_path_spectra
-from obspy_mlglm.spectra.stepwise_result import StepwiseResult
-from obspy_mlglm.spectra.stepwise_sites import fit_q_and_sites
-from obspy_mlglm.spectra.stepwise_sources import fit_source_ratios
-from obspy_mlglm.spectra.stepwise_spreading import fit_spreading
+from obspy_mlglm.spectra.regional_phases import PHASES
+from obspy_mlglm.spectra.stepwise.kriging import krige
+from obspy_mlglm.spectra.stepwise.model import StepwiseResult
+from obspy_mlglm.spectra.stepwise.pairs import find_event_pairs
+from obspy_mlglm.spectra.stepwise.paths import fit_path_spectra
+from obspy_mlglm.spectra.stepwise.q_and_sites import fit_q_and_sites
+from obspy_mlglm.spectra.stepwise.ratios import source_ratios
+from obspy_mlglm.spectra.stepwise.sources import fit_source_ratios
+from obspy_mlglm.spectra.stepwise.spreading import fit_spreading
 
 Step = Callable[..., StepwiseResult]
 _STEPS: dict[int, Step] = dict(

@@ -9,13 +9,13 @@ import pandas as pd
 
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.dates import parse_times
-from obspy_mlglm.io.tables import read_table
-from obspy_mlglm.readings import require
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import require
 from obspy_mlglm.spectra.inputs import check_unique, checked_table
-from obspy_mlglm.spectra.tstar import estimate_tstar
-from obspy_mlglm.spectra.tstar_options import METHODS, SPECTRAL_RATIO, SUBTRACTIONS
+from obspy_mlglm.spectra.tstar.inversion import estimate_tstar
+from obspy_mlglm.spectra.tstar.options import METHODS, SPECTRAL_RATIO, SUBTRACTIONS
+from obspy_mlglm.textio.tables import read_table
+from obspy_mlglm.textio.values import parse_times
 
 
 def _option(name: str, text: str, kind: Any = float, **more: Any) -> shared.Decorator:

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.errors import MlglmWarning
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import MlglmWarning
+from obspy_mlglm.core.readings import add_note, numbers, reject, usable
 from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN
-from obspy_mlglm.readings import add_note, numbers, reject, usable
-from obspy_mlglm.scales.magnitude import station_magnitude
 from obspy_mlglm.scales.registry import BUILT_IN
+from obspy_mlglm.scales.station_magnitude import station_magnitude
 
 # Agencies' formulae differ by tenths, and units by 3 or more.
 _MOST_OFF = 1.5

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.scales.registry import BUILT_IN
 
 WOOD_ANDERSON_GAIN = 2080

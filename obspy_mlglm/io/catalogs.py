@@ -12,13 +12,13 @@ from typing import Any
 import obspy
 from obspy.core import event as quakeml
 
-from obspy_mlglm.errors import InputError, MlglmWarning
-from obspy_mlglm.io import ims, nordic
-from obspy_mlglm.io.bulletin_lines import BulletinEvent, amplitude_id
-from obspy_mlglm.io.files import PathName
-from obspy_mlglm.io.identifiers import PREFIX, has_uuid, id_part, origin_of, renumber, set_tag, stabilise_ids
-from obspy_mlglm.io.text import read_head, sized_file
-from obspy_mlglm.io.xml_events import is_xml, read_xml_events
+from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.io.formats import ims, nordic
+from obspy_mlglm.io.formats.bulletin import BulletinEvent, amplitude_id
+from obspy_mlglm.io.formats.identifiers import PREFIX, has_uuid, id_part, origin_of, renumber, set_tag, stabilise_ids
+from obspy_mlglm.io.formats.xml_events import is_xml, read_xml_events
+from obspy_mlglm.textio.encoding import read_head, sized_file
+from obspy_mlglm.textio.files import PathName
 
 _IMS_HEAD = ["DATA_TYPE BULLETIN IMS1.0:short", "Bulletin"]
 

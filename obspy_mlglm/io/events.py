@@ -13,18 +13,17 @@ import obspy
 import pandas as pd
 from obspy.core.event import Event
 
-from obspy_mlglm.errors import InputError, MlglmWarning
+from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.origin import Origin
+from obspy_mlglm.core.readings import as_text, as_times, require
 from obspy_mlglm.io.catalogs import UnknownFormat, read_catalog
-from obspy_mlglm.io.columns import join_date_and_time, with_usual_names
-from obspy_mlglm.io.dates import parse_times
-from obspy_mlglm.io.decimals import as_floats
-from obspy_mlglm.io.headers import find_header, usual_name
-from obspy_mlglm.io.identifiers import event_names, origin_of, own_tag
-from obspy_mlglm.io.tables import read_rows
-from obspy_mlglm.io.text import read_head, sized_file
-from obspy_mlglm.readings import as_text, as_times, require
-from obspy_mlglm.source import Source
-from obspy_mlglm.waveforms.access import find_files
+from obspy_mlglm.io.formats.identifiers import event_names, origin_of, own_tag
+from obspy_mlglm.textio.columns import join_date_and_time, with_usual_names
+from obspy_mlglm.textio.encoding import read_head, sized_file
+from obspy_mlglm.textio.files import find_files
+from obspy_mlglm.textio.headers import find_header, usual_name
+from obspy_mlglm.textio.tables import read_rows
+from obspy_mlglm.textio.values import as_floats, parse_times
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 _SYNONYMS = {"id": "event", "origin_time": "time", "event_latitude": "latitude", "event_longitude": "longitude"}
@@ -37,7 +36,7 @@ _WAVES = {
 }
 
 
-def read_events(events: Any) -> tuple[list[Source], Any]:
+def read_events(events: Any) -> tuple[list[Origin], Any]:
     """The sources, and their Catalog where they came as one. A faulty event is a source with its ``fault``."""
     if isinstance(events, str | os.PathLike):
         events = _read_files(events)
@@ -58,7 +57,7 @@ def read_events(events: Any) -> tuple[list[Source], Any]:
     return sources, catalog
 
 
-def read_sources(events: Any) -> list[Source]:
+def read_sources(events: Any) -> list[Origin]:
     return read_events(events)[0]
 
 
@@ -113,13 +112,13 @@ def _read_table(file: Path) -> pd.DataFrame:
     return table
 
 
-def source_of(event: Any, name: str) -> Source:
+def source_of(event: Any, name: str) -> Origin:
     origin = origin_of(event)
     if origin is None:
-        return Source(name, fault="bad event: it has no origin")
+        return Origin(name, fault="bad event: it has no origin")
     magnitudes = [m for m in event.magnitudes if m.resource_id == event.preferred_magnitude_id] or event.magnitudes
     return _checked(
-        Source(
+        Origin(
             name,
             origin.time.timestamp if origin.time is not None else np.nan,
             np.nan if origin.latitude is None else float(origin.latitude),
@@ -177,7 +176,7 @@ def _place(about: dict[Any, Any], label: int) -> str:
     return f"line {label}" if "file" in about else f"row {label + 1}"
 
 
-def _from_table(table: pd.DataFrame) -> list[Source]:
+def _from_table(table: pd.DataFrame) -> list[Origin]:
     about, blank = table.attrs, pd.Series("", table.index, dtype=object)
     times = table["time"] if "time" in table else as_times(blank)
     names = as_text(table.get("event", blank))
@@ -191,7 +190,7 @@ def _from_table(table: pd.DataFrame) -> list[Source]:
     for i, (line, name) in enumerate(names.items()):
         seen[name] += 1
         name += f"#{seen[name]}" if seen[name] > 1 else ""
-        source = Source(name, seconds[i], latitude[i], longitude[i], depth[i], regions[i], magnitude[i])
+        source = Origin(name, seconds[i], latitude[i], longitude[i], depth[i], regions[i], magnitude[i])
         why = _fault(source, "time" in table, "latitude" in table)
         why = f"its depth is {depth_text[i]!r}, not a number" if bad_depth[i] else why
         why = about.get("faults", {}).get(line, why)
@@ -200,12 +199,12 @@ def _from_table(table: pd.DataFrame) -> list[Source]:
     return sources
 
 
-def _checked(source: Source) -> Source:
+def _checked(source: Origin) -> Origin:
     why = _fault(source)
     return dataclasses.replace(source, fault=f"bad event: {why}") if why else source
 
 
-def _fault(source: Source, needs_time: bool = True, needs_epicentre: bool = True) -> str:
+def _fault(source: Origin, needs_time: bool = True, needs_epicentre: bool = True) -> str:
     if needs_time and not np.isfinite(source.time):
         return "its origin has no time that can be read"
     if needs_epicentre and not (abs(source.latitude) <= 90 and abs(source.longitude) <= 360):

@@ -8,9 +8,9 @@ from typing import Any
 
 import obspy
 
-from obspy_mlglm.errors import InputError, MlglmWarning
-from obspy_mlglm.io.sac_pole_zero import is_pole_zero_file, read_pole_zero_file
-from obspy_mlglm.waveforms.access import find_files
+from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.io.formats.sacpz import is_pole_zero_file, read_pole_zero_file
+from obspy_mlglm.textio.files import find_files
 
 
 def read_inventory(inventory: Any) -> Any:

@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.io.signatures import is_readings_table, parse_control
-from obspy_mlglm.io.text import decode_head
+from obspy_mlglm.textio.encoding import decode_head
 
 _HEAD_BYTES = 8192
 
@@ -44,7 +44,8 @@ def read_control_file(source: Any, **options: Any) -> Any:
 
 def write_table(catalog: Any, target: Any, **options: Any) -> None:
     """Write a Catalog's readings as a table. ``options`` are those of ``read_readings``."""
-    from obspy_mlglm.io import readings, tables
+    from obspy_mlglm.io import readings
+    from obspy_mlglm.textio import tables
 
     table = readings.read_readings(catalog, **options)
     if not hasattr(target, "write"):
@@ -56,7 +57,8 @@ def write_table(catalog: Any, target: Any, **options: Any) -> None:
 
 
 def _catalog(path: Any, kind: str, options: dict[str, Any]) -> Any:
-    from obspy_mlglm.io import quakeml, readings
+    from obspy_mlglm.io import readings
+    from obspy_mlglm.io.formats import quakeml_write as quakeml
 
     return quakeml.to_catalog(readings.read_readings(path, format=kind, **options))
 

@@ -8,17 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Bools, Floats
-from obspy_mlglm.errors import InputError, MlglmWarning, check_choice
-from obspy_mlglm.geometry import KM_PER_DEGREE
-from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN, parse_unit
-from obspy_mlglm.io.columns import join_date_and_time, map_columns, with_usual_names
-from obspy_mlglm.io.dates import parse_times
-from obspy_mlglm.io.decimals import as_floats
-from obspy_mlglm.io.files import PathName
-from obspy_mlglm.io.headers import usual_name
-from obspy_mlglm.io.tables import read_rows
-from obspy_mlglm.readings import (
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
+from obspy_mlglm.core.geometry import KM_PER_DEGREE
+from obspy_mlglm.core.readings import (
     CLIPPED,
     COLUMNS,
     NOISE,
@@ -30,7 +23,13 @@ from obspy_mlglm.readings import (
     usable,
     with_network,
 )
+from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN, parse_unit
 from obspy_mlglm.scales.registry import BUILT_IN
+from obspy_mlglm.textio.columns import join_date_and_time, map_columns, with_usual_names
+from obspy_mlglm.textio.files import PathName
+from obspy_mlglm.textio.headers import usual_name
+from obspy_mlglm.textio.tables import read_rows
+from obspy_mlglm.textio.values import as_floats, parse_times
 
 _KM = {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}
 _AMPLITUDE = re.compile(r"(amplitude|noise)(?:_(nm|um|mm|m))?")

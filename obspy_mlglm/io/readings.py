@@ -11,24 +11,25 @@ import obspy
 import pandas as pd
 from obspy.core.event import Event
 
-from obspy_mlglm.errors import InputError, MlglmWarning, check_choice
-from obspy_mlglm.geometry import distance_azimuth
-from obspy_mlglm.io import ims, legacy, nordic
+from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
+from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.core.readings import UNNAMED_SCALE, as_readings, as_times, in_order, numbers, usable
+from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.io.agency_checks import check_positions, check_units, use_reported_magnitudes
 from obspy_mlglm.io.amplitude_types import Overrides
-from obspy_mlglm.io.bulletin_lines import readings_of
-from obspy_mlglm.io.catalog_readings import network_magnitude_of, readings_in
 from obspy_mlglm.io.catalogs import UnknownFormat, catalog_of, read_catalog
 from obspy_mlglm.io.events import read_origins
-from obspy_mlglm.io.headers import find_header, usual_name
+from obspy_mlglm.io.formats import ims, nordic
+from obspy_mlglm.io.formats import jih1993 as legacy
+from obspy_mlglm.io.formats.bulletin import readings_of
+from obspy_mlglm.io.formats.quakeml_read import network_magnitude_of, readings_in
+from obspy_mlglm.io.formats.xml_events import is_xml
 from obspy_mlglm.io.reading_tables import read_reading_table
 from obspy_mlglm.io.signatures import parse_control
-from obspy_mlglm.io.station_lists import place_stations, station_positions
-from obspy_mlglm.io.text import read_head, read_text, sized_file
-from obspy_mlglm.io.xml_events import is_xml
-from obspy_mlglm.readings import UNNAMED_SCALE, as_readings, as_times, in_order, numbers, usable
-from obspy_mlglm.settings import Settings
-from obspy_mlglm.waveforms.access import find_files
+from obspy_mlglm.io.stations import place_stations, station_positions
+from obspy_mlglm.textio.encoding import read_head, read_text, sized_file
+from obspy_mlglm.textio.files import find_files
+from obspy_mlglm.textio.headers import find_header, usual_name
 
 FORMATS = ("csv", "quakeml", "seiscomp", "nordic", "ims", "mlglm93", "emils")
 _LINE_READERS = {"nordic": nordic.read_nordic_events, "ims": ims.read_ims_events}

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from obspy_mlglm.io.calibration import json_text, write_calibration
-from obspy_mlglm.io.files import PathName, output_folder, replacing, write_text
+from obspy_mlglm.core.result import Result
 from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.io.tables import write_table
-from obspy_mlglm.result import Result
+from obspy_mlglm.magnitudes.calibration_file import json_text, write_calibration
+from obspy_mlglm.textio.files import PathName, output_folder, replacing, write_text
+from obspy_mlglm.textio.tables import write_table
 from obspy_mlglm.version import __version__
 
 _ALWAYS = ("readings", "events")  # a reader may count on these, even where they are empty

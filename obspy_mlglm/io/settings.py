@@ -7,10 +7,10 @@ from typing import Any
 
 import tomli_w
 
-from obspy_mlglm.calibration.constants import plain
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.files import PathName, existing_file, write_text
-from obspy_mlglm.settings import Settings, as_settings
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.settings import Settings, as_settings
+from obspy_mlglm.magnitudes.constants import plain
+from obspy_mlglm.textio.files import PathName, existing_file, write_text
 
 FORMAT_VERSION = 1
 

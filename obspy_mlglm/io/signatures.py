@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from obspy_mlglm.io.headers import find_header, usual_name
+from obspy_mlglm.textio.headers import find_header, usual_name
 
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _PARAMETERS = re.compile(rf"([0-5])\n(\d+)\n([01])[ \t,]+({NUMBER})[ \t,]+({NUMBER})\n\d+")

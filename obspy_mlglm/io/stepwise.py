@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.io.files import PathName, existing_file, write_text
-from obspy_mlglm.io.versioned_json import read_versioned
-from obspy_mlglm.spectra.stepwise_result import TABLES, StepwiseResult
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.spectra.stepwise.model import TABLES, StepwiseResult
+from obspy_mlglm.textio.files import PathName, existing_file, write_text
+from obspy_mlglm.textio.json_files import read_versioned
 from obspy_mlglm.version import __version__
 
 FORMAT = "obspy-mlglm stepwise"

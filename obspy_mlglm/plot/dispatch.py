@@ -10,9 +10,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from obspy_mlglm.errors import InputError, check_choice
+from obspy_mlglm.core.errors import InputError, check_choice
+from obspy_mlglm.core.result import Result
 from obspy_mlglm.plot.style import new_axes
-from obspy_mlglm.result import Result
 
 
 def plots_of(result: Result) -> dict[str, Callable[..., None]]:

@@ -9,7 +9,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from obspy_mlglm.calibration.lg_inversion import LgInversionResult
 from obspy_mlglm.calibration.lg_paths import path_names
 from obspy_mlglm.calibration.lg_q import LgPathResult
-from obspy_mlglm.errors import check_choice
+from obspy_mlglm.core.errors import check_choice
+from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -21,7 +22,6 @@ from obspy_mlglm.plot.style import (
     finish_axes,
     plain_text,
 )
-from obspy_mlglm.readings import REJECTED
 
 Fitted = LgPathResult | LgInversionResult
 _COLOURS = [colour for colour in COLOURS if colour != YELLOW]

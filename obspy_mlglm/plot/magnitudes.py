@@ -7,15 +7,16 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import MaxNLocator
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.calibration.joint import JointResult
-from obspy_mlglm.calibration.votes import cast_votes
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.geometry import KM_PER_DEGREE
-from obspy_mlglm.labels import equals
-from obspy_mlglm.pipeline import MagnitudeResult
-from obspy_mlglm.plot.records import draw_record, see_again
-from obspy_mlglm.plot.report_advice import reason_kinds
+from obspy_mlglm.api.magnitudes import MagnitudeResult
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.geometry import KM_PER_DEGREE
+from obspy_mlglm.core.labels import equals
+from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL, numbers, usable
+from obspy_mlglm.core.reasons import reason_kinds
+from obspy_mlglm.magnitudes.joint import JointResult
+from obspy_mlglm.magnitudes.station import cast_votes
+from obspy_mlglm.plot.seismograms import draw_record, see_again
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -30,7 +31,6 @@ from obspy_mlglm.plot.style import (
     plain_text,
     short_name,
 )
-from obspy_mlglm.readings import CLIPPED, NOISE, SIGNAL, numbers, usable
 
 Magnitudes = MagnitudeResult | JointResult
 _MOST_POINTS = 20_000

@@ -16,15 +16,15 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.geometry import KM_PER_DEGREE
-from obspy_mlglm.io.files import existing_file
-from obspy_mlglm.io.headers import usual_name
-from obspy_mlglm.io.tables import read_table
-from obspy_mlglm.plot.map_frame import Frame, destination
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.geometry import KM_PER_DEGREE
+from obspy_mlglm.core.readings import require
+from obspy_mlglm.plot.basemap import Frame, destination
 from obspy_mlglm.plot.style import plain_text, short_name
-from obspy_mlglm.readings import require
+from obspy_mlglm.textio.files import existing_file
+from obspy_mlglm.textio.headers import usual_name
+from obspy_mlglm.textio.tables import read_table
 
 _CURE = "Give GeoJSON, or a table with latitude and longitude."
 _STEP_DEG = 0.5

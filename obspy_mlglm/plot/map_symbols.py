@@ -9,12 +9,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, ScaledTranslation
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.plot.map_data import Panel, middle_of
-from obspy_mlglm.plot.map_frame import Frame
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import SIGNAL
+from obspy_mlglm.io.map_data import Panel, middle_of
+from obspy_mlglm.plot.basemap import Frame
 from obspy_mlglm.plot.style import BLACK, BLUE, VERMILION, YELLOW, draw_values, plain_text, short_name
-from obspy_mlglm.readings import SIGNAL
 
 #: The width in points of the symbol of the limit, and the least width, at which a value of zero can still be seen.
 _LARGEST_PT, _SMALLEST_PT = 20.0, 2.0

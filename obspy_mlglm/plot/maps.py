@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import Normalize
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import InputError, MlglmWarning, check_choice
-from obspy_mlglm.geometry import KM_PER_DEGREE, distance_azimuth
-from obspy_mlglm.plot.map_data import Panel, middle_of, open_tables, panels_of
-from obspy_mlglm.plot.map_frame import PROJECTIONS, Frame, cartopy_crs, degrees_text, draw_frame, make_frame
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
+from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
+from obspy_mlglm.io.map_data import Panel, middle_of, open_tables, panels_of
+from obspy_mlglm.plot.basemap import PROJECTIONS, Frame, cartopy_crs, degrees_text, draw_frame, make_frame
 from obspy_mlglm.plot.map_overlays import draw_overlays, read_overlays
 from obspy_mlglm.plot.map_symbols import draw_grid, draw_legend, draw_names, draw_symbols, round_up
 from obspy_mlglm.plot.style import NothingToPlot, plain_text, short_name

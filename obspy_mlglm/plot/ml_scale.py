@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from obspy_mlglm.arrays import Floats
 from obspy_mlglm.calibration.ml_result import MlScaleResult
 from obspy_mlglm.calibration.ml_selection import hypocentral_km
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.readings import SIGNAL
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -19,7 +20,6 @@ from obspy_mlglm.plot.style import (
     finish_axes,
     plain_text,
 )
-from obspy_mlglm.readings import SIGNAL
 
 _DISTANCE = "Hypocentral distance (km)"
 _MOST_NAMES = 60

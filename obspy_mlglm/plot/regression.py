@@ -10,8 +10,8 @@ from matplotlib.ticker import FuncFormatter
 
 from obspy_mlglm.calibration.regression import RegressionResult
 from obspy_mlglm.calibration.yields import YieldCurve
+from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 from obspy_mlglm.plot.style import BLACK, BLUE, GREEN, GREY, SKY, NothingToPlot, draw_values, finish_axes
-from obspy_mlglm.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 
 _STATUSES = {"exact": SIGNAL, "upper_bound": NOISE, "lower_bound": CLIPPED}
 _LINES_SHOWN = 800

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from obspy_mlglm.errors import check_choice
+from obspy_mlglm.core.errors import check_choice
+from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -24,10 +25,9 @@ from obspy_mlglm.plot.style import (
     finish_axes,
     plain_text,
 )
-from obspy_mlglm.readings import CLIPPED, NOISE, SIGNAL
-from obspy_mlglm.spectra.stepwise_model import corner_of, log_fall, log_moment, log_spreading
-from obspy_mlglm.spectra.stepwise_paths import source_corrected
-from obspy_mlglm.spectra.stepwise_result import CorrectedSpectra, StepwiseResult
+from obspy_mlglm.spectra.regional_phases import corner_of, log_fall, log_moment, log_spreading
+from obspy_mlglm.spectra.stepwise.model import CorrectedSpectra, StepwiseResult
+from obspy_mlglm.spectra.stepwise.paths import source_corrected
 
 _COLOURS = [colour for colour in COLOURS if colour != YELLOW]
 _OF_PHASE = {"Pn": BLUE, "Sn": GREEN, "Lg": VERMILION, "coda": PURPLE, "joint": BLACK}

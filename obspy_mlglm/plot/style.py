@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import CLIPPED, NOISE, REJECTED, SIGNAL
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 
 # The palette of Okabe and Ito, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = COLOURS = (

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.errors import check_choice
+from obspy_mlglm.core.errors import check_choice
+from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.plot.style import BLACK, BLUE, COLOURS, GREY, ORANGE, YELLOW, NothingToPlot, finish_axes, plain_text
-from obspy_mlglm.readings import REJECTED
-from obspy_mlglm.spectra.tstar import TstarResult
-from obspy_mlglm.spectra.tstar_options import ESTIMATE, WEAK
+from obspy_mlglm.spectra.tstar.inversion import TstarResult
+from obspy_mlglm.spectra.tstar.options import ESTIMATE, WEAK
 
 _COLOURS = [colour for colour in COLOURS if colour not in (YELLOW, BLACK)]
 _MOST_NAMES = 50

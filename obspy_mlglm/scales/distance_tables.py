@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm import hooks
-from obspy_mlglm.arrays import Floats, Ints
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.core.errors import InputError
 
 DATA = Path(__file__).parent / "data"
 # The file, and what turns its values into corrections for zero-to-peak nm.

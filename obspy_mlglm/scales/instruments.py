@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from obspy_mlglm.arrays import Floats
+from obspy_mlglm.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import check_choice
-from obspy_mlglm.scales.definition import Recipe, Scale
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import check_choice
 from obspy_mlglm.scales.distance_tables import DATA
 from obspy_mlglm.scales.instruments import WWSSN_SP
+from obspy_mlglm.scales.scale import Recipe, Scale
 
 REFERENCE_KM = 10.0
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.scales.definition import Recipe, Scale
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON
+from obspy_mlglm.scales.scale import Recipe, Scale
 
 #: Added to log A in nm at gain 1, this gives log A in mm on the real instrument, whose gain is 2080.
 LOG_MM_PER_NM = float(np.log10(2080e-6))

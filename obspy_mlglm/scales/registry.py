@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from obspy_mlglm.errors import InputError, check_choice
-from obspy_mlglm.scales import body, lg, local, surface
-from obspy_mlglm.scales.definition import Scale
+from obspy_mlglm.core.errors import InputError, check_choice
+from obspy_mlglm.scales import body_wave as body
+from obspy_mlglm.scales import lg, local
+from obspy_mlglm.scales import surface_wave as surface
+from obspy_mlglm.scales.scale import Scale
 
 BUILT_IN = {scale.name: scale for module in (body, lg, local, surface) for scale in module.SCALES}
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from obspy_mlglm.arrays import Floats, Ints
-from obspy_mlglm.spectra.stepwise_model import LN10, inflation, log_fall, row_medians
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.spectra.regional_phases import LN10, inflation, log_fall, row_medians
 
 ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE = "estimate", "upper_bound", "lower_bound", "none"
 #: Fewer frequencies cannot give two corners and a level.

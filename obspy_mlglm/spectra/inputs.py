@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm import hooks
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.readings import as_text, require
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import as_text, require
 
 Range = tuple[float, float]
 POSITIVE = (1e-6, 1e12)

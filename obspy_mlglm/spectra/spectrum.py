@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from obspy_mlglm.arrays import Bools, Floats, quantum_of, runs
-from obspy_mlglm.errors import Rejection
-from obspy_mlglm.settings import Settings
+from obspy_mlglm.core.arrays import Bools, Floats, runs
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.waveforms.clipping import clipped_times
-from obspy_mlglm.waveforms.record import Samples, Span, without_spikes
 from obspy_mlglm.waveforms.response import GroundResponse
+from obspy_mlglm.waveforms.samples import Samples, Span, quantum_of, without_spikes
 
 #: A recorder needs about this long to recover from clipping.
 _RECOVERY_S = 10.0

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.stats.normal import NormalEquations
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.stats.normal_equations import NormalEquations
 
 
 @dataclass(frozen=True, eq=False)

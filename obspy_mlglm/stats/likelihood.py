@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import InputError
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import InputError
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 # A bound that is met by many σ has no curvature. This much keeps the normal equations solvable.

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
-from obspy_mlglm.errors import ConvergenceError
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.errors import ConvergenceError
 from obspy_mlglm.stats.likelihood import LEAST_WEIGHT, bound_terms
 from obspy_mlglm.stats.solver import MAX_STEPS
 

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from obspy_mlglm.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.likelihood import bound_terms
 from obspy_mlglm.stats.means import bracket
 from obspy_mlglm.stats.solver import Fit

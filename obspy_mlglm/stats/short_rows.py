@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from obspy_mlglm.arrays import Floats, Ints
+from obspy_mlglm.core.arrays import Floats, Ints
 
 _CHUNK = 30_000  # entries that are worked on at once, so that they stay in the processor's cache
 _DENSE_SHARE = 0.15  # from this share of the columns on, a row is faster as a dense one

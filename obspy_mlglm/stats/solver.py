@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import ConvergenceError
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import ConvergenceError
 from obspy_mlglm.stats.covariance import Covariance
 from obspy_mlglm.stats.likelihood import Censored, Terms
-from obspy_mlglm.stats.normal import Model, NormalEquations
+from obspy_mlglm.stats.normal_equations import Model, NormalEquations
 
 MAX_STEPS = 100
 # The squared length of the last step in standard errors: for each term, and at most in all. The step is still

@@ -15,9 +15,10 @@ from typing import Any, Protocol
 import numpy as np
 import obspy
 
-from obspy_mlglm.errors import InputError, Rejection
-from obspy_mlglm.waveforms.channels import Channels, Position, normal_id
+from obspy_mlglm.core.errors import InputError, Rejection
+from obspy_mlglm.textio.files import find_files
 from obspy_mlglm.waveforms.clients import for_sending, request
+from obspy_mlglm.waveforms.inventory import Channels, Position, normal_id
 
 #: By channel, the start and the end that are wanted, in POSIX seconds.
 Requests = Mapping[str, tuple[float, float]]
@@ -76,23 +77,6 @@ def open_waveforms(waveforms: Any, channels: Channels) -> Waveforms:
     raise InputError(
         f"The waveforms are a {type(waveforms).__name__}. Give a Stream, files, a folder, or an ObsPy client."
     )
-
-
-def find_files(places: Iterable[str | os.PathLike[str]], what: str) -> list[Path]:
-    """The files that are named, matched by globs, or in folders at any depth. Hidden ones are left out."""
-    files: dict[Path, None] = {}
-    for given in places:
-        place = os.path.expanduser(given)
-        found = []
-        for path in map(Path, [place] if os.path.exists(place) else sorted(glob.glob(place, recursive=True))):
-            inside = sorted(path.rglob("*")) if path.is_dir() else []
-            found += [p for p in inside if not any(part.startswith(".") for part in p.relative_to(path).parts)]
-            found.append(path)
-        found = [path for path in found if path.is_file()]
-        if not found:
-            raise InputError(f"There is no {what} file at {place}. Give a file, a folder or a glob that has some.")
-        files |= dict.fromkeys(found)
-    return list(files)
 
 
 def header_of(trace: Any, place: Any) -> Header:

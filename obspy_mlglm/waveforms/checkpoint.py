@@ -12,12 +12,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from obspy_mlglm.errors import InputError
-from obspy_mlglm.scales.definition import Scale
+from obspy_mlglm.amplitudes.event import Job, Row, Task
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.version import __version__
 from obspy_mlglm.waveforms.access import File
 from obspy_mlglm.waveforms.clients import REQUEST_FAILED
-from obspy_mlglm.waveforms.event import Job, Row, Task
 
 #: The settings on which a reading depends. Those of the inversions may change between two starts.
 _MEASURING = (

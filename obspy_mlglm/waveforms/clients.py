@@ -8,7 +8,7 @@ from typing import Any
 
 from obspy import UTCDateTime
 
-from obspy_mlglm.errors import Rejection
+from obspy_mlglm.core.errors import Rejection
 
 #: How the reason starts where the archive gave no answer. Such an event is not finished, and a later run asks again.
 REQUEST_FAILED = "request failed"

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from obspy_mlglm.arrays import Bools, Floats, Ints, quantum_of, runs
-from obspy_mlglm.waveforms.gaps import RAIL_24_BIT
-from obspy_mlglm.waveforms.record import Samples
+from obspy_mlglm.core.arrays import Bools, Floats, Ints, runs
+from obspy_mlglm.waveforms.quality import RAIL_24_BIT
+from obspy_mlglm.waveforms.samples import Samples, quantum_of
 
 AT_FULL_SCALE = "the record reaches full scale"
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from obspy_mlglm.arrays import Floats
-from obspy_mlglm.errors import Rejection
+from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.scales.instruments import Instrument
-from obspy_mlglm.waveforms.record import Samples, Span
 from obspy_mlglm.waveforms.response import GroundResponse
+from obspy_mlglm.waveforms.samples import Samples, Span
 
 #: Samples in a cycle at the top of the band. A parabola through three of them then gives a peak within 3 %.
 _SAMPLES_PER_CYCLE = 6

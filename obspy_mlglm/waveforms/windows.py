@@ -1,14 +1,17 @@
 """Where on a record a wave is looked for. Times are seconds after the origin."""
 
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from obspy_mlglm.errors import Rejection
-from obspy_mlglm.geometry import KM_PER_DEGREE
-from obspy_mlglm.settings import Settings
-from obspy_mlglm.waveforms.record import Span
-from obspy_mlglm.waveforms.traveltimes import travel_time
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
+from obspy_mlglm.core.origin import Origin
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.waveforms.arrivals import travel_time
+from obspy_mlglm.waveforms.inventory import Position
+from obspy_mlglm.waveforms.samples import Span
 
 FIRST_P_S = 5.0
 _PICK_SLACK_S = 1.0
@@ -98,3 +101,54 @@ def make_window(kind: str, ray: Ray, settings: Settings) -> Window:
     coda_end = start - max(0.05 * path_km / 3.6, 1.5)
     coda = (max(coda_end - (span[1] - span[0]), (p + coda_end) / 2), coda_end)
     return Window(span, span, search, coda=coda, whole=True, delay_s=delay)
+
+
+#: Origins that are closer in time are taken for one event, listed twice.
+_SAME_EVENT_S = 2.0
+#: Waves that are smaller by this much, in log10, do not disturb a reading.
+_NEGLIGIBLE = 1.0
+_REGIONAL_KM = 2000.0
+
+
+def clear_of_others(
+    window: Window,
+    long_period: bool,
+    source: Origin,
+    ray: Ray,
+    others: Iterable[Origin],
+    station: Position,
+    settings: Settings,
+) -> Window:
+    """The window, ended before another event's waves; a Rejection where these reach its core."""
+    for other in others:
+        lag = other.time - source.time
+        if abs(lag) <= _SAME_EVENT_S:
+            continue
+        distance = float(distance_azimuth(other.latitude, other.longitude, *station)[0])
+        other_ray = Ray(distance, settings.default_depth_km if math.isnan(other.depth_km) else other.depth_km)
+        larger = other.magnitude - source.magnitude
+        excess = (0.0 if math.isnan(larger) else larger) + _loss(ray, long_period) - _loss(other_ray, long_period)
+        if excess < -_NEGLIGIBLE:
+            continue
+        for start, end in _strong_motion(other_ray, long_period, settings):
+            if start + lag < window.core[1] and end + lag > window.signal[0]:
+                raise Rejection(f"overlap: the waves of event {other.event} arrive in the window")
+            if window.core[1] <= start + lag < window.signal[1]:
+                window = dataclasses.replace(window, signal=(window.signal[0], start + lag))
+    return window
+
+
+def _loss(ray: Ray, long_period: bool) -> float:
+    """Roughly how amplitudes fall with distance: as Ms, or as ML, which meets teleseismic mb at 1,000 km."""
+    km = max(ray.hypocentral_km, 1.0)
+    return 1.66 * math.log10(km) if long_period else 1.11 * math.log10(min(km, 1000)) + 0.00189 * min(km, 1000)
+
+
+def _strong_motion(ray: Ray, long_period: bool, settings: Settings) -> list[Span]:
+    """When an event's large waves pass. Its coda afterwards counts as noise."""
+    if long_period:
+        return [(ray.distance_km / 4.0, ray.distance_km / 2.5)]
+    p = ray.predicted("P", settings)
+    if ray.distance_km > _REGIONAL_KM:
+        return [(p, p + 30)]
+    return [(p, ray.hypocentral_km / 3.0 + 3)]

@@ -1,0 +1,3 @@
+"""Public functions: plot_map."""
+
+from obspy_mlglm.plot.maps import plot_map as plot_map

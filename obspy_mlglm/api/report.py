@@ -1,0 +1,3 @@
+"""Public functions: write_report."""
+
+from obspy_mlglm.report.page import write_report as write_report

@@ -1,0 +1,3 @@
+"""Public functions: estimate_tstar."""
+
+from obspy_mlglm.spectra.tstar.inversion import estimate_tstar as estimate_tstar

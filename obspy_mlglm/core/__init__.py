@@ -1,0 +1,1 @@
+"""The types that every layer shares: errors, the readings table, reasons, settings and origins."""

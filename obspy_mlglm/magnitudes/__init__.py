@@ -1,0 +1,1 @@
+"""From readings to event magnitudes: network averages, the joint inversion, and station corrections."""

@@ -1,0 +1,75 @@
+"""Rejections that belong to one fit and not to the reading. The next fit undoes them and decides anew."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.readings import numbers, reject, require, usable
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.magnitudes.station import cast_votes
+
+_SET_ASIDE = re.compile(r"(?:outlier|not selected): .*?; was (signal|noise|clipped)(?: \((.*)\))?")
+
+
+def reject_outliers(readings: pd.DataFrame, misfit: Floats, reference: str) -> None:
+    """Reject the rows whose misfit is not zero, in place."""
+    _set_aside(readings, misfit != 0, [f"outlier: {off:+.2f} from {reference}" for off in misfit[misfit != 0]])
+
+
+def deselect(readings: pd.DataFrame, rows: Bools, why: str) -> None:
+    """Reject the rows that a selection leaves out, in place."""
+    _set_aside(readings, rows, [f"not selected: {why}"] * int(np.count_nonzero(rows)))
+
+
+def _set_aside(readings: pd.DataFrame, rows: Bools, reasons: Any) -> None:
+    was = zip(reasons, readings["status"].to_numpy()[rows], readings["reason"].to_numpy()[rows], strict=True)
+    reject(readings, rows, [f"{why}; was {status}" + (f" ({old})" if old else "") for why, status, old in was])
+
+
+def restore(readings: pd.DataFrame) -> None:
+    """Give the rows that were set aside their own status and reason back, in place."""
+    rejected = np.flatnonzero(~usable(readings))
+    matches = zip(rejected, map(_SET_ASIDE.fullmatch, readings["reason"].to_numpy()[rejected]), strict=True)
+    restored = [(row, match[1], match[2] or "") for row, match in matches if match]
+    if restored:
+        rows, statuses, reasons = map(list, zip(*restored, strict=True))
+        readings.loc[rows, "status"], readings.loc[rows, "reason"] = statuses, reasons
+
+
+def select(readings: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Reject the readings that the settings leave out, in place, and list them by station and by event.
+
+    Dropping a thin station can make an event thin, so the counts are applied until nothing changes.
+    """
+    dropped = []
+    near, far = settings.min_distance_km, settings.max_distance_km
+    if near is not None or far is not None:
+        require(readings, ["distance_km"])
+        distance, near, far = numbers(readings, "distance_km"), near or 0.0, np.inf if far is None else far
+        outside = ~((distance >= near) & (distance <= far)) & usable(readings)
+        why = f"the distance is not within {near:g}-{far:g} km"
+        for (station, scale), n in readings[outside].groupby(["station", "scale"], sort=False).size().items():
+            dropped.append(("readings", station, scale, n, why))
+        deselect(readings, outside, why)
+    if settings.min_station_signals or settings.min_event_signals:
+        votes = cast_votes(readings)
+        scale, scales = pd.factorize(votes.targets["scale"])
+        site = votes.station * len(scales) + scale[votes.target]
+        keep, changed = np.ones(site.size, bool), True
+        while changed:
+            changed = False
+            for kind, term, least in (
+                ("station", site, settings.min_station_signals),
+                ("event", votes.target, settings.min_event_signals),
+            ):
+                thin = keep & (np.bincount(term, keep & votes.exact)[term] < least)
+                rows, why = votes.spread(thin, False), f"the {kind} has fewer than {least} signals"
+                for (name, of_scale), n in readings[rows].groupby([kind, "scale"], sort=False).size().items():
+                    dropped.append((kind, name, of_scale, n, why))
+                deselect(readings, rows, why)
+                keep &= ~thin
+                changed |= bool(thin.any())
+    return pd.DataFrame(dropped, columns=["kind", "name", "scale", "n", "reason"])

@@ -1,0 +1,1 @@
+"""The attenuation factor t* across a network (Gao 1997)."""

@@ -1,0 +1,1 @@
+"""Reading and writing text files and tables. Nothing here knows any seismology."""

@@ -1,0 +1,303 @@
+"""Tables as people save them."""
+
+import codecs
+import gzip
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import obspy_mlglm as mlglm
+from obspy_mlglm import InputError, MlglmWarning
+from obspy_mlglm.io.events import read_sources
+from obspy_mlglm.io.stations import read_station_list
+from obspy_mlglm.textio import encoding as text
+from obspy_mlglm.textio.tables import read_table, write_table
+from obspy_mlglm.textio.values import parse_times
+
+CLEAN = """event,station,scale,status,amplitude_nm,period_s,distance_km,region
+007,NA,ML,signal,1481.9,0.3,82.2,Tromsø
+007,NS.SUE,ML,noise,1243.75,0.5,90,Tromsø
+e2,NS.MOL,mb,clipped,213.1,1.08,7558,Kuril
+"""
+HEADER, BODY = CLEAN.split("\n", 1)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",").replace("NS,", "NS.")
+SPELLINGS = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "UTF-32": CLEAN.encode("utf-32"),
+    "old Mac lines": CLEAN.replace("\n", "\r").encode(),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "decimal commas": EUROPEAN.encode(),
+    "sep line": f"sep=;\n{EUROPEAN}".encode(),
+    "thousands": EUROPEAN.replace("1481", "1.481").replace("1243", "1\u00a0243").encode(),
+    "quoted thousands": CLEAN.replace("1481.9", '"1,481.9"').replace("7558", '"7,558"').encode(),
+    "spaces between": CLEAN.replace(",", "   ").encode(),
+    "stray spaces": CLEAN.replace(",", " , ").encode(),
+    "letter case": (HEADER.upper() + "\n" + BODY.replace("ML", "ml").replace("noise", "Noise")).encode(),
+    "header in words": CLEAN.replace("amplitude_nm", "Amplitude (nm)").replace("event", "Event ID").encode(),
+    "title": f"Readings, 1996, by BER\n,,,,,,,\n\n{CLEAN}".encode(),
+    "comments": f"# made by hand\n#{HEADER}\n# first\n{BODY}".encode(),
+    "empty rows": CLEAN.replace("\ne2", "\n\n,,,,,,,\n  \ne2").encode() + b"\n\n",
+    "empty last column": CLEAN.replace("\n", ",\n").encode(),
+    "joined files": CLEAN.replace("\ne2", f"\n\ufeff{HEADER}\ne2").encode(),
+    "protected zeros": CLEAN.replace("007", '="007"').encode(),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="table.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_spelling_gives_the_same_readings(saved, spelling):
+    assert mlglm.read_readings(saved(SPELLINGS[spelling])).to_dict("list") == {
+        "event": ["007", "007", "e2"],
+        "station": ["NA", "NS.SUE", "NS.MOL"],
+        "scale": ["ML", "ML", "mb"],
+        "status": ["signal", "noise", "clipped"],
+        "reason": ["", "", ""],
+        "amplitude_nm": [1481.9, 1243.75, 213.1],
+        "period_s": [0.3, 0.5, 1.08],
+        "distance_km": [82.2, 90, 7558],
+        "region": ["Tromsø", "Tromsø", "Kuril"],
+    }
+
+
+@pytest.mark.parametrize(("name", "page"), [("Tromsø", "cp1252"), ("Дегелен", "cp1251")])
+def test_a_code_page_is_read_and_named(saved, name, page):
+    with pytest.warns(MlglmWarning, match=f"line 2: .* {page}"):
+        assert mlglm.read_readings(saved(CLEAN.replace("Tromsø", name).encode(page))).region[0] == name
+
+
+def test_cells_are_text_and_the_index_is_the_line(saved):
+    table = read_table(saved('Yields\n\n Event ;Yield (kt);Note\n007;2,5;"two\nlines"\n\nb;<1,5;\nc;20,5-150;1,5\n'))
+    assert table.to_dict("index") == {
+        4: {"event": "007", "yield_kt": "2.5", "note": "two\nlines"},
+        7: {"event": "b", "yield_kt": "<1.5", "note": ""},
+        8: {"event": "c", "yield_kt": "20.5-150", "note": "1,5"},
+    }
+    assert set(table.dtypes) == {np.dtype(object)}
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [("x\n4,5\n5\n", ["4.5", "5"]), ("a;x\nA;6,341\n", ["6.341"]), ("a\tx\n0,5\t6,341\n", ["6.341"])],
+)
+def test_a_decimal_comma_is_told_from_its_company(saved, content, values):
+    assert read_table(saved(content))["x"].tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (codecs.BOM_UTF8 + b"\r\n", "is empty"),
+        (HEADER, "a header and no readings"),
+        (CLEAN[:-20], "line 4: the file is cut short"),
+        (CLEAN.encode("utf-16")[:-1], "cut short"),
+        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (CLEAN.replace("Kuril", '"Kuril'), "line 4: a quotation mark is never closed"),
+        (b"PK\x03\x04" + bytes(40), "workbook"),
+        (bytes(range(256)), "not a text file"),
+        ("<html><body>404</body></html>", "not a table"),
+        ("Dear colleague,\nhere they are.\n", "lacks the column event"),
+        ("event,station,magnitude,Magnitude\na,A,1,2\n", "two columns are named 'magnitude'"),
+        ("event\tstation\tamplitude_nm\na\tA\t1,234\n", "line 2: amplitude_nm is '1,234', where the mark"),
+        ("event;station;amplitude_nm;period_s\na;A;1.234;0,5\n", "line 2: amplitude_nm is '1.234', where the mark"),
+        ("event,station,amplitude,distance_km\na,A,1,2\n", "amplitude states no unit"),
+        ("event,station,scale,amplitude_mm\na,A,ML,2\n", "Wood-Anderson trace or at gain 1"),
+        ("event,station,magnitude,time\na,A,1,01/02/2024 10:00\n", "line 2: it is not clear whether dates"),
+        ("event,station,magnitude\n" + "x" * 1_000_001 + "\n", "line 2: the line is longer than the limit"),
+    ],
+    ids=lambda value: "" if len(value) > 40 else None,
+)
+def test_a_file_that_cannot_be_used_gets_one_message(saved, content, message):
+    with pytest.raises(InputError, match=message) as caught:
+        mlglm.read_readings(saved(content))
+    assert "table.csv" in str(caught.value)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_the_limit_on_size_holds_for_packed_files_too(saved, monkeypatch, pack):
+    monkeypatch.setattr(text, "LARGEST_BYTES", 1000)
+    with pytest.raises(InputError, match="more than the limit"):
+        mlglm.read_readings(saved(pack((CLEAN + BODY * 50).encode())))
+
+
+def test_bad_rows_are_kept_with_their_line(saved):
+    rows = [
+        "a,A,4.5,",
+        "",
+        "a,B,4,5,=",
+        "a,C,four,",
+        "a,,4.1,",
+        "a,E,4.2,maybe",
+        "a,F,n/a,",
+        "a,G,<4.0,",
+        "a,H,4.4",
+        "",
+    ]
+    with pytest.warns(MlglmWarning, match="line 4: there are 5 cells.* Bad rows rejected: 5"):
+        readings = mlglm.read_readings(saved("\n".join(["event,station,magnitude,status", *rows])))
+    assert readings.status.tolist() == ["signal", *["rejected"] * 5, "noise", "signal"]
+    assert [reason[:15] for reason in readings.reason[1:6]] == [f"bad row: line {line}" for line in range(4, 9)]
+    assert readings.magnitude[6] == 4.0
+
+
+def test_a_row_that_lacks_a_cell_is_not_read_shifted(saved):
+    with pytest.warns(MlglmWarning, match="line 2"):
+        readings = mlglm.read_readings(
+            saved("event,station,amplitude_nm,period_s,distance_km\na,A,0.5,80\na,B,1,1,9\n")
+        )
+    assert readings.status.tolist() == ["rejected", "signal"]
+
+
+@pytest.mark.parametrize(
+    "spelled",
+    [
+        "2021-02-13T14:07:45.5Z",
+        "2021-02-13 15:07:45.5+01:00",
+        "2021/02/13 14:07:45.500 UTC",
+        "13.02.2021 14:07:45,5",
+        "13/02/2021 14:07:45.5",
+        "2/13/2021 2:07:45.5 PM",
+        "13-Feb-2021 14:07:45.5",
+        "Saturday, February 13, 2021 09:07:45.5 -0500",
+        "20210213T140745.5",
+        "2021-044T14:07:45.5",
+        "1613225265.5",
+    ],
+)
+def test_dates(spelled):
+    assert parse_times(pd.Series([spelled]), str)[0] == pd.Timestamp(2021, 2, 13, 14, 7, 45, 500_000)
+
+
+def test_one_clear_date_settles_the_order_of_the_others():
+    assert parse_times(pd.Series(["01/02/2024", "25/02/2024"]), str).dt.month.tolist() == [2, 2]
+    assert parse_times(pd.Series(["01/02/2024", "02/25/2024"]), str).dt.month.tolist() == [1, 2]
+    assert (
+        parse_times(pd.Series(["2021", "44240.5", "07:45.5", "2021-02-30", "2021-02-13 14:07 CET"]), str).isna().all()
+    )
+    for unclear in (["13/02/2024", "02/13/2024"], ["13/02/98"]):
+        with pytest.raises(InputError, match="year-month-day"):
+            parse_times(pd.Series(unclear), str)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "event,time,latitude,longitude,depth_km\nq,2021-02-13T14:07:45.5,36.5,-142.25,50\n",
+        "Our events\nEvid;Date;Time;Lat;Lon;Depth (km)\nq;13.02.2021;14:07:45,5;36,5;−142,25;50\n",
+        "id year month day hour min sec lat lon depth_m\nq 2021 2 13 14 7 45.5 36.5 -142.25 50000\n",
+        "time,latitude,longitude,depth,mag,magType,nst,dmin,id\n2021-02-13T14:07:45.500Z,36.5,-142.25,50,7,mww,,,q\n",
+    ],
+)
+def test_events_tables(saved, content):
+    (source,) = read_sources(saved(content, "events.txt"))
+    assert (source.event, source.time, source.fault) == ("q", 1613225265.5, "")
+    assert (source.latitude, source.longitude, source.depth_km) == (36.5, -142.25, 50)
+
+
+def test_a_bad_event_has_its_line_and_a_depth_needs_its_unit(saved):
+    rows = "a,2021-02-13,14:07,1,2,3\n\nb,2021-02-13,,1,2,3\nc,2021-02-13,14:07,91,2,3\nd,2021-02-13,14:07,1,2,deep\n"
+    faults = [source.fault[:17] for source in read_sources(saved(f"event,date,time,lat,lon,depth_km\n{rows}"))]
+    assert faults == ["", "bad event: line 4", "bad event: line 5", "bad event: line 6"]
+    with pytest.raises(InputError, match="may be in m or in km"):
+        read_sources(saved(f"event,date,time,lat,lon,depth\n{rows}"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "RESET TEST(02)=500.0\n\n  BER 6022.50S  515.00W  21\n\n  6.2       0.0\n",
+        "  BER 6022500S  515000W  21\n",
+        "BER, BER, -60.37500, -5.25000, 21.0\n",
+        '"BER"\t-60.375\t-5.25\n',
+        "Code;Lat;Long\nBER;-60,375;-5,25\n",
+    ],
+)
+def test_station_lists(saved, content):
+    assert read_station_list(saved(content, "stations")).to_numpy().tolist() == [["BER", -60.375, -5.25]]
+
+
+def test_distances_and_regions_come_from_events_and_stations(saved):
+    readings = saved("event,station,magnitude\na,XX.A,4\na,B,4\na,YY.C,4\na,D,4\nb,B,4\n")
+    stations = saved(
+        "network,station,latitude,longitude\nXX,A,0,10\nXX,B,0,-1\nXX,C,0,3\nXX,D,0,4\nYY,D,9,9\n", "s.csv"
+    )
+    events = saved("event,time,latitude,longitude,region\na,2020-01-01T00:00:01.25,0,0,Gulf\n", "e.csv")
+    with pytest.warns(MlglmWarning) as caught:
+        table = mlglm.read_readings(readings, inventory=stations, events=events)
+    assert "several places, and get no position: D" in str(caught[0].message)
+    assert "such as 'b'" in str(caught[1].message)
+    np.testing.assert_allclose(table.distance_km, [1111.95, 111.195, np.nan, np.nan, np.nan])
+    assert table.azimuth_deg[:2].tolist() == [90, 270]
+    assert table.region.tolist() == ["Gulf"] * 4 + [""]
+    assert table.origin_time[0] == pd.Timestamp("2020-01-01T00:00:01.25")
+
+
+@pytest.mark.parametrize(
+    ("unit", "nm"), [("um", 2080), ("mm@2080", 1000), ("mm@2080:pp", 500), ("um/s", 520 / math.pi)]
+)
+def test_units(saved, unit, nm):
+    file = saved("event,station,A,period,dist\na,A,2.08,0.5,2\n")
+    columns, units = {"amplitude": "A", "distance": "dist"}, {"amplitude": unit, "distance": "deg"}
+    row = mlglm.read_readings(file, columns=columns, units=units, scale="ML").iloc[0]
+    assert (row.amplitude_nm, row.distance_km) == pytest.approx((nm, 222.39))
+
+
+def test_noise_columns_become_bounds_on_the_command_line(saved, mlglm_command, tmp_path):
+    file = saved("ID,NET,STA,R,Z,RN,TN,RA,TA\nq,WY,A,50,30,1,3,9,11\nq,WY,B,50,30,1,3,3,4\n")
+    names = ["event=ID", "station=NET+STA", "hypocentral_km=R", "depth_km=Z", "amplitude=RA+TA", "noise=RN+TN"]
+    options = [part for name in names for part in ("--column", name)]
+    run = mlglm_command("station", file, *options, "--unit", "amplitude=nm", "--default-scale", "ML", "--out", tmp_path)
+    assert run.exit_code == 0, run.output
+    readings = pd.read_csv(tmp_path / "readings.csv")[["station", "status", "amplitude_nm", "snr", "distance_km"]]
+    assert readings.to_numpy().tolist() == [["WY.A", "signal", 10, 5, 40], ["WY.B", "noise", 4, 1.75, 40]]
+    assert "has no column 'x'" in mlglm_command("station", file, "--column", "event=x", "--out", tmp_path).output
+
+
+def test_formulae_are_written_as_text_and_come_back(tmp_path):
+    texts = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "'=x", "'plain", 'a "b", c', "#1", "x;=1+1", "=", "two\nlines"]
+    file = write_table(pd.DataFrame({"event": texts, "=x": -1.5}), tmp_path / "t.csv")
+    written = pd.read_csv(file)
+    assert not written.event.str.match(r"[=+\-@].").any()
+    assert written["'=x"].eq(-1.5).all()
+    assert read_table(file).to_dict("list") == {"event": texts, "=x": ["-1.5"] * len(texts)}
+
+
+def test_yellowstone_loads_unedited(data):
+    folder = data / "yellowstone-ml"
+    file = folder / "yellowstone.amps.clean.geobalanced.csv"
+    columns = {"origin_time": "Date+Time", "amplitude": "halfAmpH", "distance_km": "Repi", "depth_km": "EqDep"}
+    readings, raw = (
+        mlglm.read_readings(file, columns=columns, units={"amplitude": "mm@2080"}, scale="ML"),
+        pd.read_csv(file),
+    )
+    assert (len(readings), readings.event.nunique(), set(readings.status)) == (7728, 1383, {"signal"})
+    assert readings.station.tolist() == (raw.Net + "." + raw.Sta).tolist()
+    np.testing.assert_allclose(readings.amplitude_nm * 2080e-6, raw.halfAmpH)
+
+    columns = {"event": "UTC", "amplitude": "RA+TA", "noise": "RN+TN", "distance_km": "DISTANCE", "depth_km": "DEPTH"}
+    with pytest.warns(MlglmWarning, match="Bad rows rejected: 236"):
+        readings = mlglm.read_readings(
+            folder / "2020.auto.amps.csv", columns=columns, units={"amplitude": "m@2080"}, scale="ML"
+        )
+    assert len(readings) == 37_227
+    assert round((readings.status == "noise").mean(), 2) == 0.83
+
+
+def test_a_row_of_totals_is_no_datum(tmp_path):
+    (tmp_path / "in.csv").write_text("event,station,magnitude\na,X,4\na,Y,5\nTotal,2,9\n")
+    with pytest.raises(InputError, match="line 4: the row 'Total'"):
+        read_table(tmp_path / "in.csv")
