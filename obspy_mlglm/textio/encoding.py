@@ -27,7 +27,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def sized_file(path: PathName, what: str) -> Path:
+def checked_file(path: PathName, what: str) -> Path:
     """The path of a file that is there, and neither empty nor too large."""
     file = existing_file(path, what)
     if file.stat().st_size > LARGEST_BYTES:
@@ -46,7 +46,7 @@ def decode_head(raw: bytes) -> str:
 
 def read_text(path: PathName, what: str, *, quiet: bool = False) -> str:
     """A file's text, with lines that end in a line feed. Unless ``quiet``, a guessed code page is warned of."""
-    file = sized_file(path, what)
+    file = checked_file(path, what)
     start = _read_bytes(file, 4 * LONGEST_LINE + 8)
     head = decode_head(start)
     if start.startswith(_WORKBOOKS):
@@ -73,7 +73,7 @@ def read_bytes(file: Path) -> bytes:
     return raw
 
 
-def cut_short(file: PathName, line: int) -> InputError:
+def cut_short_error(file: PathName, line: int) -> InputError:
     return InputError(f"{file}, line {line}: the file is cut short. Copy it again, or mend or remove this line.")
 
 
@@ -157,3 +157,7 @@ def _check_lines(text: str, file: Path) -> None:
                 "Check that this is the right file."
             )
         start = end + 1
+
+
+sized_file = checked_file  # ALIAS: use checked_file
+cut_short = cut_short_error  # ALIAS: use cut_short_error

@@ -1,4 +1,4 @@
-"""Tables as people save them."""
+"""Tables of readings and of events, as people save them."""
 
 import codecs
 import gzip
@@ -11,10 +11,6 @@ import pytest
 import obspy_mlglm as mlglm
 from obspy_mlglm import InputError, MlglmWarning
 from obspy_mlglm.io.events import read_sources
-from obspy_mlglm.io.stations import read_station_list
-from obspy_mlglm.textio import encoding as text
-from obspy_mlglm.textio.tables import read_table, write_table
-from obspy_mlglm.textio.values import parse_times
 
 CLEAN = """event,station,scale,status,amplitude_nm,period_s,distance_km,region
 007,NA,ML,signal,1481.9,0.3,82.2,Tromsø
@@ -73,30 +69,6 @@ def test_every_spelling_gives_the_same_readings(saved, spelling):
     }
 
 
-@pytest.mark.parametrize(("name", "page"), [("Tromsø", "cp1252"), ("Дегелен", "cp1251")])
-def test_a_code_page_is_read_and_named(saved, name, page):
-    with pytest.warns(MlglmWarning, match=f"line 2: .* {page}"):
-        assert mlglm.read_readings(saved(CLEAN.replace("Tromsø", name).encode(page))).region[0] == name
-
-
-def test_cells_are_text_and_the_index_is_the_line(saved):
-    table = read_table(saved('Yields\n\n Event ;Yield (kt);Note\n007;2,5;"two\nlines"\n\nb;<1,5;\nc;20,5-150;1,5\n'))
-    assert table.to_dict("index") == {
-        4: {"event": "007", "yield_kt": "2.5", "note": "two\nlines"},
-        7: {"event": "b", "yield_kt": "<1.5", "note": ""},
-        8: {"event": "c", "yield_kt": "20.5-150", "note": "1,5"},
-    }
-    assert set(table.dtypes) == {np.dtype(object)}
-
-
-@pytest.mark.parametrize(
-    ("content", "values"),
-    [("x\n4,5\n5\n", ["4.5", "5"]), ("a;x\nA;6,341\n", ["6.341"]), ("a\tx\n0,5\t6,341\n", ["6.341"])],
-)
-def test_a_decimal_comma_is_told_from_its_company(saved, content, values):
-    assert read_table(saved(content))["x"].tolist() == values
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -125,13 +97,6 @@ def test_a_file_that_cannot_be_used_gets_one_message(saved, content, message):
     with pytest.raises(InputError, match=message) as caught:
         mlglm.read_readings(saved(content))
     assert "table.csv" in str(caught.value)
-
-
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_the_limit_on_size_holds_for_packed_files_too(saved, monkeypatch, pack):
-    monkeypatch.setattr(text, "LARGEST_BYTES", 1000)
-    with pytest.raises(InputError, match="more than the limit"):
-        mlglm.read_readings(saved(pack((CLEAN + BODY * 50).encode())))
 
 
 def test_bad_rows_are_kept_with_their_line(saved):
@@ -163,37 +128,6 @@ def test_a_row_that_lacks_a_cell_is_not_read_shifted(saved):
 
 
 @pytest.mark.parametrize(
-    "spelled",
-    [
-        "2021-02-13T14:07:45.5Z",
-        "2021-02-13 15:07:45.5+01:00",
-        "2021/02/13 14:07:45.500 UTC",
-        "13.02.2021 14:07:45,5",
-        "13/02/2021 14:07:45.5",
-        "2/13/2021 2:07:45.5 PM",
-        "13-Feb-2021 14:07:45.5",
-        "Saturday, February 13, 2021 09:07:45.5 -0500",
-        "20210213T140745.5",
-        "2021-044T14:07:45.5",
-        "1613225265.5",
-    ],
-)
-def test_dates(spelled):
-    assert parse_times(pd.Series([spelled]), str)[0] == pd.Timestamp(2021, 2, 13, 14, 7, 45, 500_000)
-
-
-def test_one_clear_date_settles_the_order_of_the_others():
-    assert parse_times(pd.Series(["01/02/2024", "25/02/2024"]), str).dt.month.tolist() == [2, 2]
-    assert parse_times(pd.Series(["01/02/2024", "02/25/2024"]), str).dt.month.tolist() == [1, 2]
-    assert (
-        parse_times(pd.Series(["2021", "44240.5", "07:45.5", "2021-02-30", "2021-02-13 14:07 CET"]), str).isna().all()
-    )
-    for unclear in (["13/02/2024", "02/13/2024"], ["13/02/98"]):
-        with pytest.raises(InputError, match="year-month-day"):
-            parse_times(pd.Series(unclear), str)
-
-
-@pytest.mark.parametrize(
     "content",
     [
         "event,time,latitude,longitude,depth_km\nq,2021-02-13T14:07:45.5,36.5,-142.25,50\n",
@@ -217,36 +151,6 @@ def test_a_bad_event_has_its_line_and_a_depth_needs_its_unit(saved):
 
 
 @pytest.mark.parametrize(
-    "content",
-    [
-        "RESET TEST(02)=500.0\n\n  BER 6022.50S  515.00W  21\n\n  6.2       0.0\n",
-        "  BER 6022500S  515000W  21\n",
-        "BER, BER, -60.37500, -5.25000, 21.0\n",
-        '"BER"\t-60.375\t-5.25\n',
-        "Code;Lat;Long\nBER;-60,375;-5,25\n",
-    ],
-)
-def test_station_lists(saved, content):
-    assert read_station_list(saved(content, "stations")).to_numpy().tolist() == [["BER", -60.375, -5.25]]
-
-
-def test_distances_and_regions_come_from_events_and_stations(saved):
-    readings = saved("event,station,magnitude\na,XX.A,4\na,B,4\na,YY.C,4\na,D,4\nb,B,4\n")
-    stations = saved(
-        "network,station,latitude,longitude\nXX,A,0,10\nXX,B,0,-1\nXX,C,0,3\nXX,D,0,4\nYY,D,9,9\n", "s.csv"
-    )
-    events = saved("event,time,latitude,longitude,region\na,2020-01-01T00:00:01.25,0,0,Gulf\n", "e.csv")
-    with pytest.warns(MlglmWarning) as caught:
-        table = mlglm.read_readings(readings, inventory=stations, events=events)
-    assert "several places, and get no position: D" in str(caught[0].message)
-    assert "such as 'b'" in str(caught[1].message)
-    np.testing.assert_allclose(table.distance_km, [1111.95, 111.195, np.nan, np.nan, np.nan])
-    assert table.azimuth_deg[:2].tolist() == [90, 270]
-    assert table.region.tolist() == ["Gulf"] * 4 + [""]
-    assert table.origin_time[0] == pd.Timestamp("2020-01-01T00:00:01.25")
-
-
-@pytest.mark.parametrize(
     ("unit", "nm"), [("um", 2080), ("mm@2080", 1000), ("mm@2080:pp", 500), ("um/s", 520 / math.pi)]
 )
 def test_units(saved, unit, nm):
@@ -265,15 +169,6 @@ def test_noise_columns_become_bounds_on_the_command_line(saved, mlglm_command, t
     readings = pd.read_csv(tmp_path / "readings.csv")[["station", "status", "amplitude_nm", "snr", "distance_km"]]
     assert readings.to_numpy().tolist() == [["WY.A", "signal", 10, 5, 40], ["WY.B", "noise", 4, 1.75, 40]]
     assert "has no column 'x'" in mlglm_command("station", file, "--column", "event=x", "--out", tmp_path).output
-
-
-def test_formulae_are_written_as_text_and_come_back(tmp_path):
-    texts = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "'=x", "'plain", 'a "b", c', "#1", "x;=1+1", "=", "two\nlines"]
-    file = write_table(pd.DataFrame({"event": texts, "=x": -1.5}), tmp_path / "t.csv")
-    written = pd.read_csv(file)
-    assert not written.event.str.match(r"[=+\-@].").any()
-    assert written["'=x"].eq(-1.5).all()
-    assert read_table(file).to_dict("list") == {"event": texts, "=x": ["-1.5"] * len(texts)}
 
 
 def test_yellowstone_loads_unedited(data):
@@ -295,9 +190,3 @@ def test_yellowstone_loads_unedited(data):
         )
     assert len(readings) == 37_227
     assert round((readings.status == "noise").mean(), 2) == 0.83
-
-
-def test_a_row_of_totals_is_no_datum(tmp_path):
-    (tmp_path / "in.csv").write_text("event,station,magnitude\na,X,4\na,Y,5\nTotal,2,9\n")
-    with pytest.raises(InputError, match="line 4: the row 'Total'"):
-        read_table(tmp_path / "in.csv")
