@@ -54,10 +54,13 @@ def solvable_parts(lower: Floats, upper: Floats, row: Ints, column: Ints, fixed_
     return Parts(part[node_of_row], part[n_rows:ground], used, anchored)
 
 
-def pins(parts: Parts, strength: Floats) -> Bools:
+def columns_to_pin(parts: Parts, strength: Floats) -> Bools:
     """The columns to hold at zero: those in no part, and the strongest of each part whose level is open."""
     pinned = parts.of_column < 0
     order = np.argsort(-strength, kind="stable")
     part, first = np.unique(parts.of_column[order], return_index=True)
     pinned[order[first[np.isin(part, np.flatnonzero(~parts.anchored))]]] = True
     return pinned
+
+
+pins = columns_to_pin  # ALIAS: use columns_to_pin

@@ -24,15 +24,19 @@ LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True)
-class Terms:
+class Likelihood:
     """The log-likelihood (without the -log σ of exact values) and its derivatives, in total or for each value."""
 
-    log: float
+    log_likelihood: float
     score: Floats  #: d/d shift: the expected standardised residual
     weight: Floats  #: -d²/d shift²: 1 for an exact value, between 0 and 1 for a bound
     cross: Floats  #: -d²/d shift d stretch
     stretch_score: float  #: d/d stretch
     stretch_weight: float  #: -d²/d stretch²
+
+    @property
+    def log(self) -> float:  # ALIAS: use log_likelihood
+        return self.log_likelihood
 
 
 def bound_terms(margin: Floats) -> tuple[Floats, Floats, Floats]:
@@ -74,7 +78,7 @@ class Censored:
     def __len__(self) -> int:
         return self.value.size
 
-    def terms(self, mean: Floats, sigma: float) -> Terms:
+    def likelihood(self, mean: Floats, sigma: float) -> Likelihood:
         """The likelihood at these means."""
         score = (self.value - mean) / sigma
         rows, margin = self.one_sided, self.side * score[self.one_sided]
@@ -93,7 +97,9 @@ class Censored:
             a, b = (self._limits - mean[rows]) / sigma
             score[rows], weight[rows], cross[rows], sums = _interval_terms(a, b)
             totals += sums
-        return Terms(float(totals[0]), score, weight, cross, float(totals[1]), float(totals[2]))
+        return Likelihood(float(totals[0]), score, weight, cross, float(totals[1]), float(totals[2]))
+
+    terms = likelihood  # ALIAS: use likelihood
 
 
 def _interval_terms(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:

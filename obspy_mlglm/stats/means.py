@@ -31,12 +31,12 @@ def censored_means(
     upper: Floats,
     group: Ints,
     sigma: Floats,
-    estimate: Bools,
+    estimate_sigma: Bools,
     relative_sd: Floats | None = None,
 ) -> Means:
     """Maximum-likelihood means of exact and one-sided values.
 
-    ``sigma`` is each group's σ, or its first guess where ``estimate`` is set.
+    ``sigma`` is each group's σ, or its first guess where ``estimate_sigma`` is set.
 
     A group whose σ is estimated needs two different exact values. A value's standard deviation is its group's
     σ times its ``relative_sd``.
@@ -50,7 +50,7 @@ def censored_means(
         information = np.bincount(group, precision, n)
         mean = np.bincount(group, precision * np.where(exact, lower, 0), n) / information
         squares = np.bincount(group, precision * np.where(exact, lower - mean[group], 0) ** 2, n)
-        sigma = np.where(estimate, np.sqrt(squares / n_exact), sigma)
+        sigma = np.where(estimate_sigma, np.sqrt(squares / n_exact), sigma)
         sums = np.array([n_exact, information, np.nan_to_num(mean), squares])
         variance, n_effective = 1 / information, n_exact.copy()
 
@@ -62,7 +62,7 @@ def censored_means(
     rows = np.flatnonzero(active[group] & ~exact)
     # A bound that the signals break by far makes σ large, and Newton's damped steps would take long to get there.
     broken = np.maximum(np.maximum(floor - mean, mean - ceiling), 0) / np.sqrt(n_exact + 1)
-    sigma = np.where(active & estimate, np.maximum(np.maximum(sigma, broken / 2), 0.05), sigma)
+    sigma = np.where(active & estimate_sigma, np.maximum(np.maximum(sigma, broken / 2), 0.05), sigma)
     side = np.where(np.isfinite(upper[rows]), 1.0, -1.0)
     bounds = (group[rows], np.where(side > 0, upper[rows], lower[rows]), side / relative[rows])
     for _ in range(MAX_STEPS):
@@ -70,7 +70,9 @@ def censored_means(
         if not which.size:
             break
         local = (np.cumsum(active) - 1)[bounds[0]]
-        step = _newton_step(sums[:, which], local, bounds[1], bounds[2], mean[which], sigma[which], estimate[which])
+        step = _newton_step(
+            sums[:, which], local, bounds[1], bounds[2], mean[which], sigma[which], estimate_sigma[which]
+        )
         mean[which], sigma[which], variance[which], n_effective[which], active[which] = step
         if not step[-1].all():
             going = np.flatnonzero(active[bounds[0]])
@@ -78,7 +80,7 @@ def censored_means(
     else:
         raise ConvergenceError(f"The censored mean of {active.sum()} groups did not converge.")
 
-    dof = np.where(estimate, np.maximum(n_effective, n_exact) - 1, np.inf)
+    dof = np.where(estimate_sigma, np.maximum(n_effective, n_exact) - 1, np.inf)
     sigma = sigma * np.sqrt(1 + 1 / dof)
     sd = sigma * np.sqrt(variance)
     sd[between] = np.minimum(sd, interval_sd(floor, ceiling, sigma))[between]
@@ -100,7 +102,7 @@ def interval_sd(floor: Floats, ceiling: Floats, sigma: Floats | float) -> Floats
 
 
 def _newton_step(
-    sums: Floats, group: Ints, limit: Floats, slope: Floats, mean: Floats, sigma: Floats, estimate: Bools
+    sums: Floats, group: Ints, limit: Floats, slope: Floats, mean: Floats, sigma: Floats, estimate_sigma: Bools
 ) -> tuple[Floats, Floats, Floats, Floats, Bools]:
     """New means and σ, the means' variance over σ², the effective count, and which groups still move.
 
@@ -120,13 +122,15 @@ def _newton_step(
     weight = precision + total(np.maximum(curvature, LEAST_WEIGHT) * slope**2)
     curvature *= margin
     response = -(exact_score + total(curvature * slope)) / weight
-    information = np.where(estimate, count + exact_squares + total(curvature * margin) - weight * response**2, np.inf)
+    information = np.where(
+        estimate_sigma, count + exact_squares + total(curvature * margin) - weight * response**2, np.inf
+    )
     pull = count - exact_squares + total(hazard * margin) - response * score
     stretch = pull / information
     shift = score / weight - stretch * response
     decrement = score**2 / weight + pull * stretch
     # The damped step of Nesterov and Nemirovski: it needs no line search, and is the full step near the top.
-    length = np.where(decrement > 0.25, 1 / (1 + np.sqrt(decrement) * estimate), 1.0)
+    length = np.where(decrement > 0.25, 1 / (1 + np.sqrt(decrement) * estimate_sigma), 1.0)
     new_sigma = sigma / (1 + length * stretch)
     variance = 1 / weight + response**2 / information
     return mean + new_sigma * length * shift, new_sigma, variance, information / 2, decrement > 1e-9

@@ -9,9 +9,11 @@ from scipy.special import ndtr, stdtrit
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.likelihood import bound_terms
 from obspy_mlglm.stats.means import bracket
+
+# ALIAS: other modules import these names from stats.medians, not from here
+from obspy_mlglm.stats.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
 from obspy_mlglm.stats.solver import Fit
 
-MAD_TO_SIGMA = 1.4826
 _MAX_ROUNDS = 50
 _SAMPLE, _SMALL_FIT = 3000, 100
 #: A value that keeps less than this of its own error in its residual says nothing of the scatter.
@@ -32,58 +34,26 @@ class Solved(Protocol):
 S = TypeVar("S", bound=Solved)
 
 
-def misfit(lower: Floats, upper: Floats, fitted: Floats) -> Floats:
-    """The residual of an exact value; for a bound, by how much the fit breaks it, or zero."""
-    return np.clip(fitted, lower, upper) - fitted
-
-
-def group_quantile(values: Floats, group: Ints, weight: Floats, target: Floats) -> Floats:
-    """In each group, the value at which the weights, summed from below, reach the target. NaN if it is empty.
-
-    Where they reach it exactly, the result lies midway to the next value, as a median does.
-    """
-    order = np.argsort(values)
-    order = order[np.argsort(group[order], kind="stable")]
-    ordered, climbed = np.append(values[order], np.nan), np.cumsum(weight[order])
-    counts = np.bincount(group, minlength=target.size)
-    last = np.cumsum(counts) - 1
-    first = last + 1 - counts
-    goal = np.append(0, climbed)[first] + target
-    below, above = (np.clip(np.searchsorted(climbed, goal, side), first, last) for side in ("left", "right"))
-    return np.where(counts > 0, (ordered[below] + ordered[above]) / 2, np.nan)
-
-
-def censored_median(lower: Floats, upper: Floats, group: Ints, n_groups: int) -> Floats:
-    """The value with the least summed ``misfit`` in each group: the median, where all values are exact."""
-    closed_below, closed_above = np.isfinite(lower), np.isfinite(upper)
-    weight = closed_below.astype(float) + closed_above
-    return group_quantile(
-        np.where(closed_above, upper, lower), group, weight, np.bincount(group, closed_below, n_groups)
-    )
-
-
 def outliers_of_groups(
-    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, least_scale: Floats
+    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats
 ) -> Floats:
     """For values that are gross errors within their group, the misfit to its median; zero for the others.
 
-    The scale is the group's median absolute deviation, but no less than each value's ``least_scale``. A
+    The scale is the group's median absolute deviation, but no less than each value's ``min_scale``. A
     majority must be able to outvote the value, so a group needs three values that bear on its median.
     """
     floor, ceiling = bracket(lower, upper, group, n_groups)
     least = np.full(n_groups, np.inf)
-    np.minimum.at(least, group, least_scale)
+    np.minimum.at(least, group, min_scale)
     rows = np.flatnonzero((floor - ceiling > threshold * least)[group])  # the others agree too well to need sorting
     found = np.zeros(group.size)
-    found[rows] = _outliers(lower[rows], upper[rows], group[rows], n_groups, threshold, least_scale[rows])
+    found[rows] = _outliers(lower[rows], upper[rows], group[rows], n_groups, threshold, min_scale[rows])
     return found
 
 
-def _outliers(
-    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, least_scale: Floats
-) -> Floats:
+def _outliers(lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats) -> Floats:
     off = misfit(lower, upper, censored_median(lower, upper, group, n_groups)[group])
-    suspect = np.abs(off) > threshold * least_scale
+    suspect = np.abs(off) > threshold * min_scale
     bearing = (lower == upper) | (off != 0)
     bearing &= (np.bincount(group, suspect, n_groups) > 0)[group]
     if not bearing.any():
@@ -101,16 +71,16 @@ def fit_without_outliers(
     keep: Bools,
     factors: Sequence[Ints],
     threshold: float | None,
-    least_scale: float,
-    whole_terms: Callable[[S], Floats] | None = None,
+    min_scale: float,
+    absorbed_errors: Callable[[S], Floats] | None = None,
     usual_scale: float | None = None,
 ) -> tuple[S | None, Floats]:
     """Fit, drop gross errors, and fit again until none is left. Also returns their misfits, zero elsewhere.
 
     ``solve(keep, previous)`` fits the values marked ``keep``. ``factors`` give each value's terms, such as its
     row and its column. An error drags the other values of its terms along, so a round drops only the worst of
-    each term. Two values that only have each other cannot be told apart, and both go. ``whole_terms`` gives a
-    misfit to each value that a term has absorbed, and that is a gross error all the same. ``least_scale``
+    each term. Two values that only have each other cannot be told apart, and both go. ``absorbed_errors`` gives a
+    misfit to each value that a term has absorbed, and that is a gross error all the same. ``min_scale``
     is the least scatter that is believed, and ``usual_scale`` that to expect where the data do not show it: by
     default, six times as much.
     """
@@ -121,10 +91,10 @@ def fit_without_outliers(
             break
         gone = int(np.count_nonzero(dropped))
         rows, off = _gross_errors(
-            solution, lower, upper, factors, (threshold, least_scale, usual_scale or 6 * least_scale, gone)
+            solution, lower, upper, factors, (threshold, min_scale, usual_scale or 6 * min_scale, gone)
         )
-        if not rows.size and whole_terms is not None:
-            absorbed = whole_terms(solution)
+        if not rows.size and absorbed_errors is not None:
+            absorbed = absorbed_errors(solution)
             rows = np.flatnonzero(keep & (absorbed != 0))
             off = absorbed[rows]
         if not rows.size:
@@ -134,10 +104,10 @@ def fit_without_outliers(
     return solution, dropped
 
 
-def gross_terms(terms: Floats, part: Ints, threshold: float, least_scale: float) -> Floats:
+def outlying_terms(terms: Floats, part: Ints, threshold: float, min_scale: float) -> Floats:
     """For terms that are far from the median of their part, how far; zero for the others and for part -1."""
     solved, off = np.flatnonzero(part >= 0), np.zeros(terms.size)
-    least = np.full(solved.size, least_scale)
+    least = np.full(solved.size, min_scale)
     off[solved] = outliers_of_groups(terms[solved], terms[solved], part[solved], part.max() + 1, threshold, least)
     return off
 
@@ -214,3 +184,6 @@ def _worst(rows: Ints, size: Floats, terms: list[Ints], lower: Floats, upper: Fl
     beside = np.flatnonzero((np.bincount(group[rows], minlength=group.max() + 1) > 0)[group])
     median = censored_median(lower[beside], upper[beside], group[beside], group.max() + 1)
     return leading(rows, np.abs(misfit(lower[rows], upper[rows], median[group[rows]])))
+
+
+gross_terms = outlying_terms  # ALIAS: use outlying_terms

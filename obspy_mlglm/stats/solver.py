@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import ConvergenceError
 from obspy_mlglm.stats.covariance import Covariance
-from obspy_mlglm.stats.likelihood import Censored, Terms
+from obspy_mlglm.stats.likelihood import Censored, Likelihood
 from obspy_mlglm.stats.normal_equations import Model, NormalEquations
 
 MAX_STEPS = 100
@@ -39,12 +39,17 @@ class Fit:
     log_likelihood: float
     steps: int
 
+    def with_sigma(self, sigma: float, dof: float) -> "Fit":
+        """Return the same terms with error bars that rest on another σ, which has ``dof`` degrees of freedom."""
+        covariance = replace(self.covariance, sigma=float(sigma))
+        return replace(self, sigma=float(sigma), dof=float(dof), covariance=covariance)
+
 
 @dataclass(frozen=True, eq=False)
 class _Point:
     terms: Floats
     sigma: float
-    likelihood: Terms
+    likelihood: Likelihood
     penalty_z: Floats
     floor: float
     objective: float
@@ -70,7 +75,7 @@ def fit_censored(
     """
     spare = _spare_values(values, model)
     if sigma is None and prior_sigma is not None and spare < 2:
-        return widened(fit_censored(values, model, sigma=prior_sigma, start=start), values, spare)
+        return widen_contradicted_sigma(fit_censored(values, model, sigma=prior_sigma, start=start), values, spare)
     newton = _Newton(values, model, sigma is None)
     if start is None or not values.one_sided.size + values.intervals.size:
         terms, first_sigma = newton.least_squares()
@@ -83,7 +88,7 @@ def fit_censored(
     return fit if fit.sigma >= least else _with_sigma(fit, least, fit.dof)
 
 
-def widened(fit: Fit, values: Censored, spare: float) -> Fit:
+def widen_contradicted_sigma(fit: Fit, values: Censored, spare: float) -> Fit:
     """A fit with an assumed σ, given the scatter of its own residuals where they contradict that σ."""
     off = values.value - fit.fitted
     off[values.one_sided] *= values.side * off[values.one_sided] < 0
@@ -170,10 +175,10 @@ class _Newton:
         return terms, max(float(np.sqrt(squares / weight.sum())), 0.01 * self.spread)
 
     def point(self, terms: Floats, sigma: float) -> _Point:
-        likelihood = self.values.terms(self.model.mean(terms), sigma)
+        likelihood = self.values.likelihood(self.model.mean(terms), sigma)
         penalty_z = -(self.model.penalty @ terms[self.model.n_groups :]) / sigma
         floor = self.n_exact * (self.least_sigma / sigma) ** 2
-        objective = likelihood.log - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
+        objective = likelihood.log_likelihood - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
         return _Point(terms, sigma, likelihood, penalty_z, floor, objective)
 
     def climb(self, terms: Floats, sigma: float) -> _Point:
@@ -251,3 +256,6 @@ class _Newton:
             log_likelihood=float(point.objective - self.n_exact * np.log(2 * np.pi) / 2),
             steps=self.steps,
         )
+
+
+widened = widen_contradicted_sigma  # ALIAS: use widen_contradicted_sigma

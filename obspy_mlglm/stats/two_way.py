@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, mask_or_slice
-from obspy_mlglm.stats.connectivity import Parts, pins, solvable_parts
-from obspy_mlglm.stats.covariance import Levels
+from obspy_mlglm.stats.connectivity import Parts, columns_to_pin, solvable_parts
+from obspy_mlglm.stats.covariance import BaselineShifts
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
@@ -45,9 +45,11 @@ class Layout:
         return 0 if self.cell_column is None else self.cell_column.size
 
     @property
-    def unit(self) -> Ints:
+    def finest_term(self) -> Ints:
         """Each value's finest term that no penalty holds."""
         return self.cell if self.cell is not None and self.free_cells else self.column
+
+    unit = finest_term  # ALIAS: use finest_term
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,11 @@ class Effects:
     row_part: Ints
     column_part: Ints
     #: The standard deviation of the mean column term of the largest part: the error that all columns share.
-    level_sd: float
+    baseline_sd: float
+
+    @property
+    def level_sd(self) -> float:  # ALIAS: use baseline_sd
+        return self.baseline_sd
 
 
 def solve_effects(
@@ -97,13 +103,13 @@ def solve_effects(
     n_units = layout.n_cells if layout.free_cells else n_columns
     fixed = ~np.isnan(layout.fixed_rows)
     kept = mask_or_slice(keep)
-    parts = solvable_parts(lower[kept], upper[kept], layout.row[kept], layout.unit[kept], fixed, n_units)
+    parts = solvable_parts(lower[kept], upper[kept], layout.row[kept], layout.finest_term[kept], fixed, n_units)
     used = np.flatnonzero(keep)[mask_or_slice(parts.used)]
     if not used.size:
         return None
     rows = used if used.size < keep.size else slice(None)
-    values, design = Censored(lower[rows], upper[rows]), indicator(layout.unit[rows], n_units)
-    pinned = pins(parts, design.T @ values.exact.astype(float))
+    values, design = Censored(lower[rows], upper[rows]), indicator(layout.finest_term[rows], n_units)
+    pinned = columns_to_pin(parts, design.T @ values.exact.astype(float))
     border = penalty = None
     if layout.cell is not None and layout.shrinkage:
         design = sparse.hstack([design, indicator(layout.cell[used], layout.n_cells)], format="csr")
@@ -122,7 +128,7 @@ def solve_effects(
     return Solution(fit_iterative_least_squares(values, model, fit) if iterative_least_squares else fit, used, parts)
 
 
-def level_effects(solution: Solution, layout: Layout) -> Effects:
+def constrain_effects(solution: Solution, layout: Layout) -> Effects:
     """Move a solution to the levels that the layout asks for, and give every term its error."""
     fit, parts = solution.fit, solution.parts
     n_parts, n_columns, n_coefficients = parts.count, layout.reference.size, fit.coefficients.size
@@ -148,10 +154,10 @@ def level_effects(solution: Solution, layout: Layout) -> Effects:
     shifted = float(layout.mean_row is not None)
     row_moves = _append_column(row_moves, shifted * solved_rows)
     column_moves = _append_column(column_moves, -shifted * solved_columns)
-    levels = Levels(fit.covariance, of_groups.tocsr(), functions)
+    levels = BaselineShifts(fit.covariance, of_groups.tocsr(), functions)
 
-    def estimates(own: sparse.csr_array, moves: sparse.csr_array, solved: Bools) -> Estimates:
-        value, sd = own @ fit.coefficients + moves @ amounts, np.sqrt(levels.coefficient_variance(own, moves))
+    def estimates(own: sparse.csr_array, loadings: sparse.csr_array, solved: Bools) -> Estimates:
+        value, sd = own @ fit.coefficients + loadings @ amounts, np.sqrt(levels.coefficient_variance(own, loadings))
         return Estimates(np.where(solved, value, np.nan), np.where(solved, sd, np.nan))
 
     cells = totals = Estimates(np.zeros(0), np.zeros(0))
@@ -177,12 +183,12 @@ def level_effects(solution: Solution, layout: Layout) -> Effects:
         totals=totals,
         row_part=np.where(solved_rows, part_of_part[parts.of_row], -1),
         column_part=column_part,
-        level_sd=_mean_sd(levels, largest @ own_column, largest @ column_moves),
+        baseline_sd=_mean_sd(levels, largest @ own_column, largest @ column_moves),
     )
 
 
-def _mean_sd(levels: Levels, own: sparse.csr_array, moves: sparse.csr_array) -> float:
-    return float(np.sqrt(levels.coefficient_variance(sparse.csr_array(own), sparse.csr_array(moves))[0]))
+def _mean_sd(levels: BaselineShifts, own: sparse.csr_array, loadings: sparse.csr_array) -> float:
+    return float(np.sqrt(levels.coefficient_variance(sparse.csr_array(own), sparse.csr_array(loadings))[0]))
 
 
 def _moves(index: Ints, size: int) -> sparse.csr_array:
@@ -214,7 +220,9 @@ def _split_cells(parts: Parts, layout: Layout) -> tuple[Floats, Ints, Ints]:
     n_columns, solved = layout.reference.size, np.flatnonzero(parts.of_column >= 0)
     part, column, zeros = parts.of_column[solved], layout.cell_column[solved], np.zeros(solved.size)
     linked = solvable_parts(zeros, zeros, part, column, parts.anchored, n_columns)
-    free = np.flatnonzero(~np.concatenate([parts.anchored, pins(linked, np.bincount(column, minlength=n_columns))]))
+    free = np.flatnonzero(
+        ~np.concatenate([parts.anchored, columns_to_pin(linked, np.bincount(column, minlength=n_columns))])
+    )
     design = sparse.hstack([indicator(part, parts.count), indicator(column, n_columns)], format="csc")[:, free]
     functions = np.zeros((parts.count + n_columns, layout.n_cells))
     functions[np.ix_(free, solved)] = (design @ np.linalg.inv((design.T @ design).toarray())).T
@@ -222,3 +230,6 @@ def _split_cells(parts: Parts, layout: Layout) -> tuple[Floats, Ints, Ints]:
     functions[: parts.count] += _moves(linked.of_row, linked.count) @ mean_column
     functions[parts.count :] -= _moves(linked.of_column, linked.count) @ mean_column
     return functions, linked.of_row, linked.of_column
+
+
+level_effects = constrain_effects  # ALIAS: use constrain_effects
