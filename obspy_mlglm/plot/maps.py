@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
 from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
 from obspy_mlglm.io.map_data import Panel, middle_of, open_tables, panels_of
 from obspy_mlglm.plot.basemap import PROJECTIONS, Frame, cartopy_crs, degrees_text, draw_frame, make_frame
+from obspy_mlglm.plot.basemap import NoCartopy as NoCartopy
 from obspy_mlglm.plot.map_overlays import draw_overlays, read_overlays
 from obspy_mlglm.plot.map_symbols import draw_grid, draw_legend, draw_names, draw_symbols, round_up
 from obspy_mlglm.plot.style import NothingToPlot, plain_text, short_name
@@ -25,6 +27,7 @@ _MOST_PANELS = 12
 _MOST_NAMED = 40
 
 
+# ALIAS: use obspy_mlglm.api.maps.plot_map
 def plot_map(
     data: Any,
     what: Names = None,
@@ -91,6 +94,15 @@ def plot_map(
     return axes[0].figure
 
 
+def map_of_result(result: Any, max_panels: int) -> Figure:
+    """Draw a result's default map on a figure that pyplot does not manage. The report uses this and NoCartopy."""
+    panels = gather_panels(result, None, {}, None, max_panels)
+    frames = make_frames(panels)
+    axes = make_axes(Figure, panels, frames)
+    draw_panels(axes, panels, frames)
+    return axes[0].figure
+
+
 def _listed(names: Any) -> list[str]:
     return (
         []
@@ -126,6 +138,7 @@ def _check_view(projection: str, centre: Any, radius_deg: Any, extent: Any, limi
         )
 
 
+# ALIAS: use map_of_result in place of gather_panels, make_frames, make_axes and draw_panels
 def gather_panels(
     data: Any, what: Names, only: Mapping[str, Names], inventory: Any, most: int = _MOST_PANELS
 ) -> list[Panel]:

@@ -1,4 +1,4 @@
-"""The look that all plots share."""
+"""The colours, symbols and labels that all plots share."""
 
 import math
 import textwrap
@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
@@ -14,17 +16,44 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 
 # The palette of Okabe and Ito, which the colour-blind can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
-)  # fmt: skip
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#F0E442"
+BLACK = "#000000"
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK)
 GREY = "#8C8C8C"
-SIZE_INCHES = (7.0, 4.4)
+_GRID_COLOUR = "#E4E4E4"
 
-# A bar at the bound, and an arrow towards the truth.
-_ARROW = np.array([(-0.3, 0), (0.3, 0), (0, 0), (0, 1), (-0.25, 0.65), (0, 1), (0.25, 0.65)])
-_STROKES = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
-_LABELS = {SIGNAL: "signal", NOISE: "upper bound", CLIPPED: "lower bound", REJECTED: "rejected"}
-_COLOURS = {SIGNAL: BLUE, NOISE: ORANGE, CLIPPED: VERMILION, REJECTED: GREY}
+#: The width and the height of a new figure.
+SIZE_INCHES = (7.0, 4.4)
+POINTS_PER_INCH = 72
+
+_STATUS_LABELS = {SIGNAL: "signal", NOISE: "upper bound", CLIPPED: "lower bound", REJECTED: "rejected"}
+_STATUS_COLOURS = {SIGNAL: BLUE, NOISE: ORANGE, CLIPPED: VERMILION, REJECTED: GREY}
+_DOT_SIZE_PT = 4.5
+_ARROW_SIZE_PT = 20.0
+#: The symbol of a lower bound: a bar at the bound, and an arrow that points up towards the true value.
+_ARROW_VERTICES = np.array([(-0.3, 0), (0.3, 0), (0, 0), (0, 1), (-0.25, 0.65), (0, 1), (0.25, 0.65)])
+_ARROW_CODES = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
+#: More values than this are drawn smaller and fainter, and as a raster, which keeps vector files small.
+_CROWDED_COUNT = 1000
+
+# The title and the legend are wrapped before anything is drawn, so the sizes of their texts are estimates.
+_TITLE_CHARACTER_PT = 5.6
+_MIN_TITLE_CHARACTERS = 16
+_LEGEND_CHARACTER_PT = 4.4
+_LEGEND_SYMBOL_PT = 25
+_LEGEND_ROW_PT = 13
+_TITLE_PAD_PT = 7
+#: The range of sizes of the legend's symbols. An arrow starts at the middle of its line, and must end within it.
+_MIN_LEGEND_MARKER_PT = 4
+_MAX_LEGEND_MARKER_PT = 13
+
+_MAX_NAMES_LISTED = 12
 
 
 class NothingToPlot(InputError):
@@ -32,12 +61,12 @@ class NothingToPlot(InputError):
 
 
 @contextmanager
-def new_axes(ax: Any = None, **subplot: Any) -> Iterator[Any]:
-    """The given axes, or those of a new pyplot figure, which is closed again if the drawing fails."""
+def new_axes(ax: Axes | None = None, **subplot: Any) -> Iterator[Axes]:
+    """Give the axes ``ax``, or else those of a new pyplot figure, which is closed again if the drawing fails."""
     if ax is not None:
         yield ax
         return
-    from matplotlib import pyplot
+    from matplotlib import pyplot  # A caller that brings its axes needs neither pyplot nor a backend.
 
     figure, ax = pyplot.subplots(figsize=SIZE_INCHES, layout="constrained", subplot_kw=subplot)
     try:
@@ -48,12 +77,40 @@ def new_axes(ax: Any = None, **subplot: Any) -> Iterator[Any]:
 
 
 def plain_text(text: object) -> str:
-    """A user's name as a label. Matplotlib would read dollar signs as mathematics."""
+    """Escape the dollar signs in a user's name, which Matplotlib would read as mathematics."""
     return str(text).replace("$", r"\$")
 
 
+def short_name(name: object, max_length: int = 24) -> str:
+    """Shorten a user's name for a label. Long names tend to differ at their ends, so the middle is left out.
+
+    >>> short_name("smi:local/event/2024-000123", 12)
+    'smi:…-000123'
+    """
+    text = " ".join(str(name).split())
+    if len(text) <= max_length:
+        return text
+    n_first = max_length // 3
+    n_last = max_length - n_first - 1
+    return f"{text[:n_first]}…{text[-n_last:]}"
+
+
+def check_name(what: str, name: object, names: Iterable[str]) -> None:
+    """Raise an InputError unless ``name`` is one of ``names``.
+
+    Unlike ``check_choice``, this lists only the first few, since a user's data may hold thousands of names.
+    """
+    known_names = [known for known in dict.fromkeys(names) if known]
+    if name in known_names:
+        return
+    listed = ", ".join(known_names[:_MAX_NAMES_LISTED])
+    if len(known_names) > _MAX_NAMES_LISTED:
+        listed += f" and {len(known_names) - _MAX_NAMES_LISTED} more"
+    raise InputError(f"There is no {what} {name!r} to draw. Choose from: {listed or 'none'}.")
+
+
 def draw_values(
-    ax: Any,
+    ax: Axes,
     x: ArrayLike,
     y: ArrayLike,
     status: ArrayLike,
@@ -62,75 +119,109 @@ def draw_values(
     colour: str | None = None,
     label: bool = True,
 ) -> None:
-    """Signals as dots, rejected values as crosses, and bounds as arrows that point to where the truth lies.
+    """Draw signals as dots, rejected values as crosses, and bounds as arrows that point towards the true value.
 
-    ``status`` is that of the readings table: ``noise`` is an upper bound and ``clipped`` a lower one, on the
-    axis ``along``.
+    Parameters
+    ----------
+    ax : Axes
+        The axes to draw on.
+    x, y : array
+        The positions. Those that are not finite are left out.
+    status : str or array of str
+        As in the readings table: ``noise`` is an upper bound and ``clipped`` a lower one.
+    along : {"y", "x"}, default "y"
+        The axis on which the bounds hold.
+    colour : str, optional
+        One colour for all values. By default each status has its colour.
+    label : bool, default True
+        Whether each status gets an entry in the legend.
     """
-    x, y = np.asarray(x, float), np.asarray(y, float)
-    status = np.broadcast_to(np.asarray(status, object), x.shape)
-    many = x.size > 1000
-    for name in _LABELS:
-        own = (status == name) & np.isfinite(x + y)
-        if not own.any():
+    x = np.asarray(x, float)
+    y = np.asarray(y, float)
+    statuses = np.broadcast_to(np.asarray(status, object), x.shape)
+    is_finite = np.isfinite(x + y)
+    is_crowded = x.size > _CROWDED_COUNT
+    for status_name, legend_label in _STATUS_LABELS.items():
+        selected = (statuses == status_name) & is_finite
+        if not selected.any():
             continue
-        marker: Any = "o" if name == SIGNAL else "x"
-        size = 4.5
-        if name in (NOISE, CLIPPED):
-            shape = _ARROW * (-1 if name == NOISE else 1)
-            marker, size = Path(shape if along == "y" else shape[:, ::-1], _STROKES), 20
+        marker, size_pt = _status_marker(status_name, along)
         ax.plot(
-            x[own],
-            y[own],
+            x[selected],
+            y[selected],
             linestyle="none",
             marker=marker,
-            markersize=size / (2 if many else 1),
-            color=colour or _COLOURS[name],
-            alpha=0.4 if many else 0.9,
-            rasterized=many,
-            zorder=3 if name == SIGNAL else 2,
-            label=_LABELS[name] if label else None,
+            markersize=size_pt / 2 if is_crowded else size_pt,
+            color=colour or _STATUS_COLOURS[status_name],
+            alpha=0.4 if is_crowded else 0.9,
+            rasterized=is_crowded,
+            zorder=3 if status_name == SIGNAL else 2,
+            label=legend_label if label else None,
         )
 
 
-def finish_axes(ax: Any, x_label: str, y_label: str, title: str = "") -> None:
-    """Labels, a light grid, and a legend where anything is labelled."""
+def _status_marker(status: str, along: str) -> tuple[str | Path, float]:
+    """Return the marker of a status, and its size in points."""
+    if status == SIGNAL:
+        return "o", _DOT_SIZE_PT
+    if status == REJECTED:
+        return "x", _DOT_SIZE_PT
+    vertices = -_ARROW_VERTICES if status == NOISE else _ARROW_VERTICES
+    if along != "y":
+        vertices = vertices[:, ::-1]
+    return Path(vertices, _ARROW_CODES), _ARROW_SIZE_PT
+
+
+def finish_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
+    """Add the labels, a light grid, and a legend if anything that was drawn has a label."""
     ax.set_xlabel(plain_text(x_label))
     ax.set_ylabel(plain_text(y_label))
     ax.set_title(plain_text(title), loc="left", fontsize="medium")
-    ax.grid(color="#E4E4E4", linewidth=0.6)
+    ax.grid(color=_GRID_COLOUR, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
+    handles, _ = ax.get_legend_handles_labels()
+    if handles:
         ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
 
 
-def short_name(name: object, most: int = 24) -> str:
-    """A user's name as a label of bounded length. Long names tend to differ at their ends, so the middle goes."""
-    text = " ".join(str(name).split())
-    return text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
+def head_axes(ax: Axes, title: str) -> None:
+    """Put the title and the legend above the axes, where they hide nothing, and wrap them to its width."""
+    figure_width_pt = POINTS_PER_INCH * ax.figure.figure.get_figwidth()
+    width_pt = figure_width_pt * ax.get_position(original=True).width
+    n_legend_rows = _draw_legend_above(ax, width_pt)
+
+    line_length = max(int(width_pt / _TITLE_CHARACTER_PT), _MIN_TITLE_CHARACTERS)
+    lines = []
+    for paragraph in title.split("\n"):
+        lines += textwrap.wrap(paragraph, line_length)
+    pad_pt = _TITLE_PAD_PT + _LEGEND_ROW_PT * n_legend_rows
+    ax.set_title(plain_text("\n".join(lines)), loc="left", fontsize=10, pad=pad_pt)
 
 
-def head_axes(ax: Any, title: str) -> None:
-    """Put the title and the legend above the axes, where they hide nothing, wrapped to its width."""
-    width_pt = 72 * ax.figure.get_figwidth() * ax.get_position(original=True).width
-    lines = [line for part in title.split("\n") for line in textwrap.wrap(part, max(int(width_pt / 5.6), 16))]
-    labels, rows = ax.get_legend_handles_labels()[1], 0
-    if labels:
-        widths_pt = sorted((25 + 4.4 * len(label) for label in labels), reverse=True)
-        rows = math.ceil(len(labels) / max(np.sum(np.cumsum(widths_pt) <= width_pt), 1))
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": math.ceil(len(labels) / rows)}
-        spacing = {"borderaxespad": 0.1, "columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.5}
-        legend = ax.legend(fontsize=8.5, frameon=False, **place, **spacing)
-        for handle in legend.legend_handles:  # an arrow starts at the middle of its line, and must end within it
-            if hasattr(handle, "get_markersize"):
-                handle.set(markersize=min(max(handle.get_markersize(), 4), 13), alpha=1)
-    ax.set_title(plain_text("\n".join(lines)), loc="left", fontsize=10, pad=7 + 13 * rows)
-
-
-def check_name(what: str, name: object, names: Iterable[str]) -> None:
-    """As ``check_choice``, for names from a user's data, of which there may be thousands."""
-    known = [known for known in dict.fromkeys(names) if known]
-    if name not in known:
-        listed = ", ".join(known[:12]) + f" and {len(known) - 12} more" * (len(known) > 12)
-        raise InputError(f"There is no {what} {name!r} to draw. Choose from: {listed or 'none'}.")
+def _draw_legend_above(ax: Axes, width_pt: float) -> int:
+    """Draw the legend above the axes, in as few rows as fit the width, and return the number of rows."""
+    _, labels = ax.get_legend_handles_labels()
+    if not labels:
+        return 0
+    entry_widths_pt = [_LEGEND_SYMBOL_PT + _LEGEND_CHARACTER_PT * len(label) for label in labels]
+    # A row must have room for the widest entries, whichever of them come together.
+    row_widths_pt = np.cumsum(sorted(entry_widths_pt, reverse=True))
+    entries_per_row = max(int(np.sum(row_widths_pt <= width_pt)), 1)
+    n_rows = math.ceil(len(labels) / entries_per_row)
+    legend = ax.legend(
+        fontsize=8.5,
+        frameon=False,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=math.ceil(len(labels) / n_rows),
+        borderaxespad=0.1,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.5,
+    )
+    for handle in legend.legend_handles:
+        if isinstance(handle, Line2D):
+            size_pt = min(max(handle.get_markersize(), _MIN_LEGEND_MARKER_PT), _MAX_LEGEND_MARKER_PT)
+            handle.set(markersize=size_pt, alpha=1)
+    return n_rows
