@@ -43,6 +43,9 @@ _MODULES = {name: f"{__name__}.{module}" for module, names in _PUBLIC.items() fo
 __all__ = sorted(_MODULES)
 
 hooks.PROVIDERS.update(
+    _legacy_settings=f"{__name__}.api.arguments",
+    plots_of=f"{__name__}.plot.dispatch",
+    settings_text=f"{__name__}.io.settings",
     plot_result=f"{__name__}.plot.dispatch",
     read_calibration=f"{__name__}.magnitudes.calibration_file",
     read_distance_table=f"{__name__}.textio.tables",

@@ -9,8 +9,9 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.readings import CLIPPED, NOISE, UNNAMED_SCALE, as_readings, as_text, numbers, require, usable
+from obspy_mlglm.core.readings import CLIPPED, NOISE, UNNAMED_SCALE, as_text, numbers, require, usable
 from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.magnitudes.averages import ESTIMATE
 from obspy_mlglm.magnitudes.network import prepare
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, make_regions

@@ -15,8 +15,9 @@ from obspy_mlglm.calibration.ml_selection import hypocentral_km
 from obspy_mlglm.calibration.ml_trials import solve_with_a
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.readings import as_readings, reject, usable
+from obspy_mlglm.core.readings import reject, usable
 from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.magnitudes.station import Votes, cast_votes
 
 _SYNTHETIC_A, _SYNTHETIC_B = 1.1, 0.00189

@@ -15,8 +15,9 @@ from obspy_mlglm.calibration.ml_selection import hypocentral_km, outside_nodes, 
 from obspy_mlglm.calibration.ml_trials import cross_validate, middling_smoothing
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import ConvergenceError, InputError, check_choice
-from obspy_mlglm.core.readings import SIGNAL, UNNAMED_SCALE, as_readings, numbers, usable
+from obspy_mlglm.core.readings import SIGNAL, UNNAMED_SCALE, numbers, usable
 from obspy_mlglm.core.settings import OUTLIER_SIGMA, Config, Settings, as_settings
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.joint import NothingToInvert, why_nothing
 from obspy_mlglm.magnitudes.joint_model import fixed_rows_of

@@ -52,7 +52,7 @@ def lg_q_command(station: Any, bias: float, eta: float | None, out: Path, report
         readings, listed = _station_list(options["file"], *station)
         known = listed | known
     elif known:
-        readings = take_readings(options, with_catalog=False)[0]
+        readings = take_readings(options, settings)[0]
     else:
         raise InputError(
             "Give the events' magnitudes with --magnitudes or --fix, or one station's list with --station."
@@ -94,7 +94,7 @@ def lg_invert_command(
     known, settings = _known_magnitudes(options), shared.take_settings(options)
     one_mean = len(means) == 1 and "=" not in means[0]
     result = invert_lg(
-        take_readings(options, with_catalog=False)[0],
+        take_readings(options, settings)[0],
         mean_magnitude=as_number("--mean-magnitude", means[0])
         if one_mean
         else shared.pairs(means, "--mean-magnitude") or None,

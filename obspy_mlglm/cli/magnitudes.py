@@ -13,9 +13,11 @@ from obspy_mlglm.amplitudes.measure import Survey
 from obspy_mlglm.api.magnitudes import check_regions, compute_magnitudes, demo_data, plan_survey, settings_for, solve
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import announce, finish, show_inversion, show_magnitudes, show_statuses, show_table
+from obspy_mlglm.cli.readings import JOINT_NAMES, calibration_option, joint_options, network_options
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import in_order, usual_scale_name
 from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings.shared import PipelineSettings
 from obspy_mlglm.io.settings import write_settings
 from obspy_mlglm.magnitudes.corrections import as_calibration
 from obspy_mlglm.magnitudes.network import prepare
@@ -28,9 +30,7 @@ from obspy_mlglm.waveforms.parallel import leave_with_parent
 _CHECKPOINT = "unfinished.jsonl"
 _MEASURED = ", ".join(name for name, scale in BUILT_IN.items() if scale.recipe)
 
-_JOINT_ONLY = {
-    option.name: option.opts[0] for option in shared.joint(lambda: None).__click_params__ if option.name != "paths"
-}
+_JOINT_ONLY = {name: shared.flag_of(name) for name in JOINT_NAMES} | {"regions": "--regions"}
 
 _inputs = shared.together(
     click.option(
@@ -46,10 +46,12 @@ _inputs = shared.together(
         help="A catalogue that ObsPy reads, or a CSV table with event, time, latitude, longitude, depth_km.",
     ),
     click.option(
-        "--scale", "scales", multiple=True, required=True, metavar="NAME", help=f"Repeat for each of: {_MEASURED}."
+        "--scale", "wanted", multiple=True, required=True, metavar="NAME", help=f"Repeat for each of: {_MEASURED}."
     ),
 )
-_measuring = shared.together(*map(shared.setting, ("min_snr", "corrected_unit", "full_scale_counts")), shared.lg)
+_measuring = shared.together(
+    *map(shared.setting, ("min_snr", "corrected_unit", "full_scale_counts")), shared.lg_constants
+)
 _running = shared.together(
     click.option("--workers", type=click.IntRange(1), help="Measure in this many local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Measure on the Dask cluster at this address."),
@@ -73,16 +75,17 @@ def demo_command(out: Path, report: bool) -> None:
 
 
 @click.command("run")
-@shared.together(_inputs, shared.out, shared.config, shared.calibration, _measuring, shared.network)
+@shared.together(_inputs, shared.out, shared.config, calibration_option, _measuring, network_options)
 @click.option("--joint", is_flag=True, help="Solve for event magnitudes and station corrections together.")
-@shared.together(shared.joint, _running)
+@shared.together(joint_options, _running)
 def run_command(out: Path, report: bool, joint: bool, paths: bool, **options: Any) -> None:
     """From raw waveforms to magnitudes in QuakeML. After a kill, the same command carries on."""
+    paths = bool(paths)
     idle = [flag for name, flag in _JOINT_ONLY.items() if options[name] not in (None, ())]
     if idle and not (joint or paths):
         raise click.UsageError(f"{idle[0]} belongs to the joint inversion. Add --joint.")
     calibration = as_calibration(options.pop("calibration"))
-    settings = settings_for(shared.take_settings(options), joint or paths, calibration)
+    settings = settings_for(shared.take_settings(options, PipelineSettings), joint or paths, calibration)
     survey, catalog = _plan(options, settings)
     check_regions(survey, paths)
     with _measured(survey, out, options) as readings:
@@ -100,7 +103,7 @@ def run_command(out: Path, report: bool, joint: bool, paths: bool, **options: An
 @shared.together(_inputs, shared.out_folder, shared.config, _measuring, _running)
 def measure_command(out: Path, **options: Any) -> None:
     """From raw waveforms to readings.csv. After a kill, the same command carries on."""
-    settings = shared.take_settings(options)
+    settings = shared.take_settings(options, PipelineSettings)
     survey, _ = _plan(options, settings)
     with _measured(survey, out, options) as measured:
         readings = in_order(prepare(measured, settings, survey.scales))
@@ -122,7 +125,7 @@ def _plan(options: dict[str, Any], settings: Settings) -> tuple[Survey, Any]:
         raise click.UsageError("Give one of --waveforms, --sds and --fdsn.")
     if options["workers"] and options["scheduler"]:
         raise click.UsageError("Give --workers or --scheduler, not both.")
-    scales = [usual_scale_name(name.strip()) for given in options["scales"] for name in given.split(",")]
+    scales = [usual_scale_name(name.strip()) for given in options["wanted"] for name in given.split(",")]
     return plan_survey(_waveforms(options), list(options["inventory"]) or None, options["events"], scales, settings)
 
 

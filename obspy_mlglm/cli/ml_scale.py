@@ -79,7 +79,7 @@ def ml_scale_command(
     settings = shared.take_settings(options)
     if seisan_stations:
         existing_file(seisan_stations, "station")
-    result = invert_ml_scale(take_readings(options, with_catalog=False)[0], config=settings, **chosen)
+    result = invert_ml_scale(take_readings(options, settings)[0], config=settings, **chosen)
     _show(result)
     _export(result, out, seisan_stations, seiscomp_network)
     finish(result, out, report)

@@ -1,28 +1,44 @@
 """What measuring needs to know of an event, in a form that is small enough to send to a worker."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+from obspy_mlglm.core.errors import Rejection
 
 
 @dataclass(frozen=True)
 class Origin:
-    """An event's origin. Times are POSIX seconds."""
+    """An event's origin, with its picks. Times are POSIX seconds, and NaN stands for what is not known."""
 
     event: str
-    time: float = float("nan")
-    latitude: float = float("nan")
-    longitude: float = float("nan")
-    #: NaN where the origin has none.
-    depth_km: float = float("nan")
+    time: float = math.nan
+    latitude: float = math.nan
+    longitude: float = math.nan
+    depth_km: float = math.nan
     region: str = ""
-    #: The catalogue's magnitude, NaN if none. It only tells whether this event can disturb another's record.
-    magnitude: float = float("nan")
+    #: The catalogue's magnitude. It only tells whether this event can disturb another's record.
+    magnitude: float = math.nan
     #: By (network, station), the earliest pick of "P", "S" and "Lg". The network is "" where a pick names none.
     picks: Mapping[tuple[str, str], Mapping[str, float]] = field(default_factory=dict)
-    #: Why the event cannot be measured; empty if it can.
-    fault: str = ""
+    #: Why the event cannot be measured, or None if it can.
+    rejection: Rejection | None = None
+
+    @property
+    def fault(self) -> str:  # ALIAS: use rejection
+        return "" if self.rejection is None else self.rejection.message
 
     def picks_at(self, network: str, station: str) -> Mapping[str, float]:
+        """Return the pick times at a station, by phase. Picks or records that name no network match any.
+
+        >>> Origin("a", picks={("", "BER"): {"P": 5.0}, ("NS", "BER"): {"S": 9.0}}).picks_at("NS", "BER")
+        {'P': 5.0, 'S': 9.0}
+        """
         if not network:
-            return next((times for (_, code), times in self.picks.items() if code == station), {})
-        return {**self.picks.get(("", station), {}), **self.picks.get((network, station), {})}
+            for (_, picked_station), times in self.picks.items():
+                if picked_station == station:
+                    return times
+            return {}
+        without_network = self.picks.get(("", station), {})
+        with_network = self.picks.get((network, station), {})
+        return {**without_network, **with_network}

@@ -1,8 +1,7 @@
-"""What every result can do: describe, write and plot itself."""
+"""What every method hands back: tables, single figures and notes."""
 
 import dataclasses
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,42 +11,63 @@ from obspy_mlglm import hooks
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Result:
-    """Base of the results. Declare a subclass with ``@dataclass(frozen=True, repr=False, eq=False)``."""
+class Findings:
+    """The base of what the methods return. ``api.results.Result`` adds writing and plotting.
 
-    #: The module of ``plot`` that draws it.
-    _plotted_by: ClassVar[str]
-    #: What a reader of the numbers should know: defaults that were used, parts that were left out.
+    Declare a subclass with ``@dataclass(frozen=True, repr=False, eq=False)``. Each of its fields that is a DataFrame is
+    written as a table, and each number or text goes into the summary, unless the name starts with an underscore.
+    """
+
+    #: What a reader of the numbers should know: defaults that were used, and parts that were left out.
     notes: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)
 
-    def _fields(self) -> dict[str, Any]:
-        names = (field.name for field in dataclasses.fields(self))
+    def _public_fields(self) -> dict[str, object]:
+        """Return the fields whose names do not start with an underscore."""
+        names = [field.name for field in dataclasses.fields(self)]
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        """The tables, each of which is written as ``<name>.csv``."""
-        return {name: value for name, value in self._fields().items() if isinstance(value, pd.DataFrame)}
+        """Return the tables, each of which is written as ``<name>.csv``."""
+        return {name: value for name, value in self._public_fields().items() if isinstance(value, pd.DataFrame)}
 
     def _figures(self) -> dict[str, Any]:
-        """The single numbers and words, which are written to ``summary.json``."""
-        return {name: value for name, value in self._fields().items() if isinstance(value, int | float | str)}
-
-    def _catalogs(self) -> Iterator[tuple[str, Any]]:
-        """The QuakeML files to write, each with its Catalog."""
-        return iter(())
-
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the result's files into ``folder``, each whole or not at all, and return their paths."""
-        return hooks.call("write_result", self, folder)
-
-    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-        """Draw the result and return the Matplotlib figure. ``kind`` picks one of its plots; ``ax`` takes it."""
-        return hooks.call("plot_result", self, kind, ax=ax, **options)
+        """Return the single numbers and words, which are written to ``summary.json``."""
+        return {name: value for name, value in self._public_fields().items() if isinstance(value, int | float | str)}
 
     def __repr__(self) -> str:
         lines = [type(self).__name__]
         for name, value in self._figures().items():
-            lines.append(f"  {name}: {value:.5g}" if isinstance(value, float) else f"  {name}: {value}")
-        lines += [f"  {name}: {len(table)} rows" for name, table in Result._tables(self).items()]
-        lines += [f"  note: {note}" for note in self.notes]
+            text = f"{value:.5g}" if isinstance(value, float) else value
+            lines.append(f"  {name}: {text}")
+        # Only the fields are listed, since a subclass may take long to compute its further tables.
+        for name, table in Findings._tables(self).items():
+            lines.append(f"  {name}: {len(table)} rows")
+        for note in self.notes:
+            lines.append(f"  note: {note}")
         return "\n".join(lines)
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Result(Findings):  # ALIAS: derive from Findings, and subclass that in api/ together with api.results.Result
+    _plotted_by: ClassVar[str]
+
+    def _plots(self) -> Any:
+        return hooks.call("plots_of", self)
+
+    @property
+    def _title(self) -> str:
+        titles = {"magnitudes": "Magnitudes", "regression": "Regression", "ml_scale": "ML scale", "tstar": "t*"}
+        return (titles | {"lg": "Lg attenuation", "stepwise": "Source, path and site spectra"})[self._plotted_by]
+
+    def _catalogs(self) -> Any:
+        return iter(())
+
+    def _settings_text(self) -> Any:
+        settings = getattr(self, "settings", None)
+        return None if settings is None else hooks.call("settings_text", settings)
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        return hooks.call("write_result", self, folder, self._settings_text(), self._catalogs())
+
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
+        return hooks.call("plot_result", self, kind, ax=ax, **options)

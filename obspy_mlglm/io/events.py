@@ -13,9 +13,10 @@ import obspy
 import pandas as pd
 from obspy.core.event import Event
 
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.errors import InputError, MlglmWarning, Rejection
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import as_text, as_times, require
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.io.catalogs import UnknownFormat, read_catalog
 from obspy_mlglm.io.formats.identifiers import event_names, origin_of, own_tag
 from obspy_mlglm.textio.columns import join_date_and_time, with_usual_names
@@ -115,7 +116,7 @@ def _read_table(file: Path) -> pd.DataFrame:
 def source_of(event: Any, name: str) -> Origin:
     origin = origin_of(event)
     if origin is None:
-        return Origin(name, fault="bad event: it has no origin")
+        return Origin(name, rejection=Rejection(Reason.BAD_EVENT, "it has no origin"))
     magnitudes = [m for m in event.magnitudes if m.resource_id == event.preferred_magnitude_id] or event.magnitudes
     return _checked(
         Origin(
@@ -195,13 +196,15 @@ def _from_table(table: pd.DataFrame) -> list[Origin]:
         why = f"its depth is {depth_text[i]!r}, not a number" if bad_depth[i] else why
         why = about.get("faults", {}).get(line, why)
         place = f"line {line}: " if "file" in about else ""
-        sources.append(dataclasses.replace(source, fault=f"bad event: {place}{why}") if why else source)
+        sources.append(
+            dataclasses.replace(source, rejection=Rejection(Reason.BAD_EVENT, f"{place}{why}")) if why else source
+        )
     return sources
 
 
 def _checked(source: Origin) -> Origin:
     why = _fault(source)
-    return dataclasses.replace(source, fault=f"bad event: {why}") if why else source
+    return dataclasses.replace(source, rejection=Rejection(Reason.BAD_EVENT, why)) if why else source
 
 
 def _fault(source: Origin, needs_time: bool = True, needs_epicentre: bool = True) -> str:

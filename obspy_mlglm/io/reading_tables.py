@@ -11,18 +11,8 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
-from obspy_mlglm.core.readings import (
-    CLIPPED,
-    COLUMNS,
-    NOISE,
-    SIGNAL,
-    add_note,
-    as_readings,
-    numbers,
-    reject,
-    usable,
-    with_network,
-)
+from obspy_mlglm.core.readings import CLIPPED, COLUMNS, NOISE, SIGNAL, add_note, numbers, reject, usable, with_network
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN, parse_unit
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.textio.columns import join_date_and_time, map_columns, with_usual_names

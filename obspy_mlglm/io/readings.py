@@ -13,8 +13,10 @@ from obspy.core.event import Event
 
 from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
 from obspy_mlglm.core.geometry import distance_azimuth
-from obspy_mlglm.core.readings import UNNAMED_SCALE, as_readings, as_times, in_order, numbers, usable
+from obspy_mlglm.core.readings import UNNAMED_SCALE, as_times, in_order, numbers, usable
 from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings.shared import ReadingSettings
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.io.agency_checks import check_positions, check_units, use_reported_magnitudes
 from obspy_mlglm.io.amplitude_types import Overrides
 from obspy_mlglm.io.catalogs import UnknownFormat, catalog_of, read_catalog
@@ -71,6 +73,23 @@ def read_readings(
     """
     reader = Reader(inventory, events, format, columns, units, amplitude_types, scale, min_snr)
     return reader.read(path, with_catalog=False)[0]
+
+
+def read_readings_and_catalog(
+    source: Any, settings: ReadingSettings, *, inventory: Any = None, events: Any = None, with_catalog: bool
+) -> tuple[pd.DataFrame, Any]:
+    """The readings, and the Catalog of a bulletin. That takes long to make, so it is made only if wanted."""
+    reader = Reader(
+        inventory,
+        events,
+        settings.format,
+        settings.columns,
+        settings.units,
+        settings.amplitude_types,
+        settings.default_scale,
+        settings.min_snr,
+    )
+    return reader.read(source, with_catalog=with_catalog)
 
 
 class Reader:

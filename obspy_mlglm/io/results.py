@@ -1,36 +1,38 @@
 """A result's files in an output folder."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from obspy_mlglm.core.result import Result
-from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.magnitudes.calibration_file import json_text, write_calibration
+from obspy import Catalog
+
+from obspy_mlglm.core.result import Findings
 from obspy_mlglm.textio.files import PathName, output_folder, replacing, write_text
+from obspy_mlglm.textio.json_files import json_text
 from obspy_mlglm.textio.tables import write_table
 from obspy_mlglm.version import __version__
 
-_ALWAYS = ("readings", "events")  # a reader may count on these, even where they are empty
+# A program may count on these files, even where the tables are empty.
+_ALWAYS_WRITTEN = ("readings", "events")
 
 
-def write_result(result: Result, folder: PathName) -> list[Path]:
-    """Write the tables, and whichever the result has of a calibration, a catalogue and settings."""
+def write_result(
+    result: Findings, folder: PathName, settings_text: str | None, catalogs: Iterable[tuple[str, Catalog]]
+) -> list[Path]:
+    """Write a result's tables, its calibration if it has one, its settings, its QuakeML files and its summary."""
     out = output_folder(folder)
-    tables = {name: table for name, table in result._tables().items() if len(table) or name in _ALWAYS}
-    files = [write_table(table, out / f"{name}.csv") for name, table in tables.items()]
-    for name, write, file in (
-        ("calibration", write_calibration, "calibration.json"),
-        ("settings", write_settings, "settings.toml"),
-    ):
-        content = getattr(result, name, None)
-        if content is not None:
-            files.append(write(content, out / file))
-    files += [write_catalog(catalog, out / name) for name, catalog in result._catalogs()]
+    files = []
+    for name, table in result._tables().items():
+        if len(table) or name in _ALWAYS_WRITTEN:
+            files.append(write_table(table, out / f"{name}.csv"))
+    calibration = getattr(result, "calibration", None)
+    if calibration is not None:
+        files.append(calibration.write(out / "calibration.json"))
+    if settings_text is not None:  # ALIAS: every result has settings
+        files.append(write_text(out / "settings.toml", settings_text))
+    for name, catalog in catalogs:
+        with replacing(out / name) as temporary:
+            catalog.write(str(temporary), format="QUAKEML")
+        files.append(out / name)
     summary = {"written_by": f"obspy-mlglm {__version__}", **result._figures(), "notes": result.notes}
-    return [*files, write_text(out / "summary.json", json_text(summary))]
-
-
-def write_catalog(catalog: Any, path: Path) -> Path:
-    with replacing(path) as temporary:
-        catalog.write(str(temporary), format="QUAKEML")
-    return path
+    files.append(write_text(out / "summary.json", json_text(summary)))
+    return files

@@ -1,6 +1,10 @@
-"""Settings in TOML files."""
+"""Settings in TOML files.
 
-import dataclasses
+Version 1 of the format has the settings of measuring and of magnitudes. Version 2 adds those of every other method, and
+changes none, so one reader serves both.
+"""
+
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,55 +12,82 @@ from typing import Any
 import tomli_w
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.settings import Settings, as_settings
+from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
+from obspy_mlglm.core.settings.fields import SettingsGroup
+from obspy_mlglm.core.settings.shared import PipelineSettings
 from obspy_mlglm.magnitudes.constants import plain
 from obspy_mlglm.textio.files import PathName, existing_file, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_READABLE_VERSIONS = (1, 2)
+_UTF_16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 
 def read_settings(path: PathName) -> Settings:
+    """Read and check the settings of a TOML file."""
     file = existing_file(path, "TOML settings")
+    raw = file.read_bytes()
+    encoding = "utf-16" if raw.startswith(_UTF_16_MARKS) else "utf-8-sig"
     try:
-        raw = file.read_bytes()
-        values = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except ValueError as error:
+        values = tomllib.loads(raw.decode(encoding))
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not TOML in UTF-8: {error}.") from error
     version = values.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in _READABLE_VERSIONS:
         raise InputError(f"{file} has format_version {version!r}, which this release cannot read. Upgrade obspy-mlglm.")
+    _locate_distance_tables(values.get("scales"), file.parent)
     try:
-        settings = as_settings(values)
+        return Settings(**values)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
-    for changes in values.get("scales", {}).values():  # a table is looked for beside the settings that name it
-        if isinstance(changes.get("table"), str) and (file.parent / changes["table"]).is_file():
-            changes["table"] = str((file.parent / changes["table"]).resolve())
-    return settings
 
 
-def settings_text(settings: Settings) -> str:
-    """TOML that gives the same settings when it is read, with the meaning of each."""
-    lines, tables = [f"format_version = {FORMAT_VERSION}"], {}
-    for item in dataclasses.fields(settings):
-        value = _toml_value(plain(getattr(settings, item.name)))
-        if isinstance(value, dict) and value:
-            tables[item.name] = value
-        elif item.metadata:
-            lines += [
-                "",
-                f"# {item.metadata['meaning']}",
-                tomli_w.dumps({item.name: False if value == {} else value}).strip(),
-            ]
+def _locate_distance_tables(scales: object, folder: Path) -> None:
+    """Give the full path, in place, to each distance table that lies beside the settings that name it."""
+    if not isinstance(scales, dict):
+        return
+    for changes in scales.values():
+        table = changes.get("table") if isinstance(changes, dict) else None
+        if isinstance(table, str) and os.path.isfile(folder / table):
+            changes["table"] = str((folder / table).resolve())
+
+
+def settings_text(settings: Settings, group: type[SettingsGroup] = PipelineSettings) -> str:
+    """Write TOML that gives the same settings when it is read, with the meaning of each.
+
+    The settings of ``group``, which the run has read, come first. Of the others, the file has those that were changed,
+    and those that every file of version 1 has.
+    """
+    read_by_run = group.described()
+    changed = settings.changed()
+    others = {
+        name: about
+        for name, about in Settings.described().items()
+        if name not in read_by_run and (name in changed or name in VERSION_1_SETTINGS)
+    }
+    lines = [f"format_version = {FORMAT_VERSION}"]
+    tables = {}
+    for section in (read_by_run, others):
+        if section is others and others:
+            lines += ["", "# The settings below belong to other steps or commands."]
+        for name, about in section.items():
+            value = _toml_value(plain(getattr(settings, name)))
+            if not isinstance(value, dict):
+                lines += ["", f"# {about.meaning}", tomli_w.dumps({name: value}).strip()]
+            elif name in changed:
+                tables[name] = value  # TOML wants its tables after all plain values
     return "\n".join([*lines, "", tomli_w.dumps(tables)])
 
 
 def _toml_value(value: Any) -> Any:
-    """TOML has no None, so false stands for it."""
+    """Convert a value to the types of TOML. It has no None, so false stands for that."""
     if isinstance(value, dict):
         return {key: _toml_value(item) for key, item in value.items()}
-    return False if value is None else str(value) if isinstance(value, Path) else value
+    if isinstance(value, Path):
+        return str(value)
+    return False if value is None else value
 
 
-def write_settings(settings: Settings, path: Path) -> Path:
-    return write_text(path, settings_text(settings))
+def write_settings(settings: Settings, path: Path, group: type[SettingsGroup] = PipelineSettings) -> Path:
+    """Write the settings to a TOML file, and return its path."""
+    return write_text(path, settings_text(settings, group))

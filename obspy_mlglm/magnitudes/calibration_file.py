@@ -1,7 +1,6 @@
 """Calibrations in JSON files."""
 
 import dataclasses
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -20,25 +19,12 @@ from obspy_mlglm.magnitudes.corrections import (
 )
 from obspy_mlglm.magnitudes.regions import Regions
 from obspy_mlglm.textio.files import PathName, existing_file, write_text
-from obspy_mlglm.textio.json_files import read_versioned
+from obspy_mlglm.textio.json_files import json_text, read_versioned
 from obspy_mlglm.version import __version__
 
 FORMAT = "obspy-mlglm calibration"
 FORMAT_VERSION = 1
 _NAMES = ("region", "station", "scale")
-
-
-def json_text(content: Any) -> str:
-    """Strict JSON, with null for what is not a finite number."""
-
-    def finite(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: finite(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [finite(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(finite(plain(content)), indent=1, ensure_ascii=False, allow_nan=False, default=str) + "\n"
 
 
 def write_calibration(calibration: Calibration, path: PathName) -> Path:
@@ -52,7 +38,9 @@ def write_calibration(calibration: Calibration, path: PathName) -> Path:
         "stations": calibration.stations.to_dict("records"),
         "paths": calibration.paths.to_dict("records"),
     }
-    return write_text(file if file.suffix and not file.is_dir() else file / "calibration.json", json_text(content))
+    return write_text(
+        file if file.suffix and not file.is_dir() else file / "calibration.json", json_text(plain(content))
+    )
 
 
 def read_calibration(path: PathName) -> Calibration:

@@ -9,12 +9,12 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import equals, factorize
+from obspy_mlglm.core.notes import Note, remove_notes
 from obspy_mlglm.core.readings import (
     BLOCKED,
     SIGNAL,
     UNNAMED_SCALE,
     add_note,
-    as_readings,
     in_order,
     join_notes,
     numbers,
@@ -22,11 +22,12 @@ from obspy_mlglm.core.readings import (
     usable,
 )
 from obspy_mlglm.core.settings import AVERAGE, OUTLIER_SIGMA, Config, Settings, as_settings
+from obspy_mlglm.core.validation import as_readings, restore_excluded
 from obspy_mlglm.magnitudes.averages import ESTIMATE, LEAST_SIGMA, NONE, average_votes, half_width_95
 from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration, as_calibration, look_up
 from obspy_mlglm.magnitudes.regions import assign_regions, complete_regions
-from obspy_mlglm.magnitudes.selection import reject_outliers, restore
+from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import Votes, cast_votes
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import DEFAULT_NOTE, fill_magnitudes
@@ -76,11 +77,10 @@ def prepare(
 ) -> pd.DataFrame:
     """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
     table = as_readings(readings)
-    restore(table)
+    restore_excluded(table)
     for name in {"correction", "residual"} & set(table.columns):
         del table[name]
-    if "note" in table and any(_UNSEEN in note for note in table["note"].unique()):
-        table["note"] = table["note"].str.replace(rf"; {_UNSEEN}|{_UNSEEN}(; )?", "", regex=True).astype(object)
+    remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION])
     if calibration is not None:
         _suit_to(calibration, table)
     fill_magnitudes(table, settings, scales)

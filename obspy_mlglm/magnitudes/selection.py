@@ -1,42 +1,34 @@
 """Rejections that belong to one fit and not to the reading. The next fit undoes them and decides anew."""
 
-import re
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats
-from obspy_mlglm.core.readings import numbers, reject, require, usable
+from obspy_mlglm.core.readings import numbers, reject, require, set_texts, usable
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.magnitudes.station import cast_votes
-
-_SET_ASIDE = re.compile(r"(?:outlier|not selected): .*?; was (signal|noise|clipped)(?: \((.*)\))?")
 
 
 def reject_outliers(readings: pd.DataFrame, misfit: Floats, reference: str) -> None:
     """Reject the rows whose misfit is not zero, in place."""
-    _set_aside(readings, misfit != 0, [f"outlier: {off:+.2f} from {reference}" for off in misfit[misfit != 0]])
+    _exclude(readings, misfit != 0, Reason.OUTLIER, [f"{off:+.2f} from {reference}" for off in misfit[misfit != 0]])
 
 
 def deselect(readings: pd.DataFrame, rows: Bools, why: str) -> None:
     """Reject the rows that a selection leaves out, in place."""
-    _set_aside(readings, rows, [f"not selected: {why}"] * int(np.count_nonzero(rows)))
+    _exclude(readings, rows, Reason.NOT_SELECTED, [why] * int(np.count_nonzero(rows)))
 
 
-def _set_aside(readings: pd.DataFrame, rows: Bools, reasons: Any) -> None:
-    was = zip(reasons, readings["status"].to_numpy()[rows], readings["reason"].to_numpy()[rows], strict=True)
-    reject(readings, rows, [f"{why}; was {status}" + (f" ({old})" if old else "") for why, status, old in was])
-
-
-def restore(readings: pd.DataFrame) -> None:
-    """Give the rows that were set aside their own status and reason back, in place."""
-    rejected = np.flatnonzero(~usable(readings))
-    matches = zip(rejected, map(_SET_ASIDE.fullmatch, readings["reason"].to_numpy()[rejected]), strict=True)
-    restored = [(row, match[1], match[2] or "") for row, match in matches if match]
-    if restored:
-        rows, statuses, reasons = map(list, zip(*restored, strict=True))
-        readings.loc[rows, "status"], readings.loc[rows, "reason"] = statuses, reasons
+def _exclude(readings: pd.DataFrame, rows: Bools, code: Reason, details: list[str]) -> None:
+    if not details:
+        return
+    statuses, reasons = readings["status"].to_numpy()[rows], readings["reason"].to_numpy()[rows]
+    was = zip(details, statuses, reasons, strict=True)
+    reject(readings, rows, code, [f"{why}; was {status}" + (f" ({old})" if old else "") for why, status, old in was])
+    fresh = statuses != "rejected"
+    set_texts(readings, "status_before_fit", np.flatnonzero(rows)[fresh], statuses[fresh])
+    set_texts(readings, "reason_before_fit", np.flatnonzero(rows)[fresh], reasons[fresh])
 
 
 def select(readings: pd.DataFrame, settings: Settings) -> pd.DataFrame:

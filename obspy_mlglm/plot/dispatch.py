@@ -10,6 +10,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 from obspy_mlglm.core.errors import InputError, check_choice
 from obspy_mlglm.core.result import Result
 from obspy_mlglm.plot.style import new_axes
@@ -19,8 +22,8 @@ def plots_of(result: Result) -> dict[str, Callable[..., None]]:
     return import_module(f"obspy_mlglm.plot.{result._plotted_by}").PLOTS[type(result)]
 
 
-def plot_result(result: Result, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-    plots = plots_of(result)
+def plot_result(result: Result, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Figure:
+    plots = result._plots()
     kind = next(iter(plots)) if kind is None else kind
     mapped = "map" not in plots and bool({"stations", "paths", "readings", "grid"} & set(vars(result)))
     check_choice("kind of plot", kind, [*plots, *["map"] * mapped])

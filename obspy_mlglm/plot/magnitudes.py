@@ -12,8 +12,7 @@ from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.labels import equals
-from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL, numbers, usable
-from obspy_mlglm.core.reasons import reason_kinds
+from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL, numbers, reason_headings, usable
 from obspy_mlglm.magnitudes.joint import JointResult
 from obspy_mlglm.magnitudes.station import cast_votes
 from obspy_mlglm.plot.seismograms import draw_record, see_again
@@ -155,7 +154,7 @@ def reasons(result: Magnitudes, ax: Any, event: str | None = None, scale: str | 
         raise NothingToPlot("There are no readings.")
     kept = {SIGNAL: "signal", NOISE: "upper bound", CLIPPED: "lower bound"}
     used = pd.Series({label: equals(rows["status"], status).sum() for status, label in kept.items()})
-    lost = reason_kinds(rows["reason"][~usable(rows)]).value_counts()
+    lost = reason_headings(rows[~usable(rows)]).value_counts()
     if len(lost) > 12:
         lost = pd.concat([lost.iloc[:11], pd.Series({"other reasons": lost.iloc[11:].sum()})])
     for counts, first, colour, label in ((used, 0, BLUE, "used"), (lost, len(used), GREY, "rejected")):

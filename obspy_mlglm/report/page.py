@@ -10,8 +10,7 @@ import jinja2
 
 from obspy_mlglm.api.magnitudes import MagnitudeResult
 from obspy_mlglm.core.errors import InputError, MlglmWarning
-from obspy_mlglm.core.result import Result
-from obspy_mlglm.io.settings import settings_text
+from obspy_mlglm.core.result import Findings, Result
 from obspy_mlglm.magnitudes.joint import JointResult
 from obspy_mlglm.plot import style
 from obspy_mlglm.report.events import magnitude_parts
@@ -45,7 +44,7 @@ def write_report(result: Result, path: PathName) -> Path:
     ...     write_report(result, folder).name
     'report.html'
     """
-    if not isinstance(result, Result):
+    if not isinstance(result, Findings):
         raise InputError(
             f"A report cannot be made of a {type(result).__name__}. Give a result, such as invert_joint's."
         )
@@ -68,8 +67,7 @@ def write_report(result: Result, path: PathName) -> Path:
 
 
 def _common_parts(result: Result) -> dict[str, Any]:
-    settings = getattr(result, "settings", None)
-    text = "" if settings is None else settings_text(settings)
+    text = result._settings_text() or ""
     if len(text) > _MOST_SETTINGS_CHARACTERS:
         text = f"{text[:_MOST_SETTINGS_CHARACTERS]}\n… and the rest is in settings.toml"
     figures = {
@@ -78,7 +76,7 @@ def _common_parts(result: Result) -> dict[str, Any]:
     }
     versions = {"obspy-mlglm": __version__, "Python": platform.python_version()}
     return {
-        "title": _TITLES.get(result._plotted_by, type(result).__name__),
+        "title": result._title,
         "figures": figures,
         "notes": [note[:2000] for note in result.notes[:_MOST_NOTES]],
         "more_notes": max(len(result.notes) - _MOST_NOTES, 0),

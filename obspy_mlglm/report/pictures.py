@@ -18,7 +18,6 @@ from obspy_mlglm.core.result import Result
 from obspy_mlglm.magnitudes.joint import JointResult
 from obspy_mlglm.plot import maps
 from obspy_mlglm.plot.basemap import NoCartopy
-from obspy_mlglm.plot.dispatch import plots_of
 from obspy_mlglm.plot.style import SIZE_INCHES, NothingToPlot
 
 MOST_SCALES = 4
@@ -63,7 +62,7 @@ def pictures_of(result: Result) -> list[Picture]:
 
 
 def _drawings(result: Result) -> Iterator[tuple[str, str, Callable[[], Figure]]]:
-    plots = plots_of(result)
+    plots = result._plots()
     wanted: list[tuple[str, dict[str, str]]] = [(kind, {}) for kind in plots if kind != "map"]
     if isinstance(result, MagnitudeResult | JointResult):
         placed = "distance_km" in result.readings and result.readings["distance_km"].notna().any()

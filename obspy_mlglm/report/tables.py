@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.labels import equals, factorize
-from obspy_mlglm.core.readings import REJECTED, as_text
-from obspy_mlglm.core.reasons import ADVICE, OTHERWISE, reason_kinds
+from obspy_mlglm.core.readings import REJECTED, as_text, reason_headings
+from obspy_mlglm.core.reasons import ADVICE, Reason
+from obspy_mlglm.core.validation import add_reason_codes
 from obspy_mlglm.plot.seismograms import amplitude_text
 
 MOST_CELLS = 20_000
@@ -88,7 +89,8 @@ def rejections_of(name: str, table: pd.DataFrame) -> tuple[list[Rejections], int
     if "reason" not in table or table.empty:
         return [], 0
     lost = table[equals(table["status"], REJECTED) if "status" in table else as_text(table["reason"]).ne("").to_numpy()]
-    codes, kinds = factorize(reason_kinds(lost["reason"]))
+    add_reason_codes(lost := lost.copy())  # ALIAS: every table with reasons has their codes
+    codes, kinds = factorize(reason_headings(lost))
     naming = [key for key in _NAMING if key in lost]
     shown = [*naming, "reason"] if naming else list(lost.columns)
     groups = []
@@ -100,6 +102,11 @@ def rejections_of(name: str, table: pd.DataFrame) -> tuple[list[Rejections], int
         if "channel" in shown and "station" in shown and examples["channel"].str.contains(".", regex=False).all():
             examples = examples.drop(columns="station")
         groups.append(
-            Rejections(bounded(kind), ADVICE.get(kind, OTHERWISE), stations, as_table(name, examples, total=len(rows)))
+            Rejections(
+                bounded(kind),
+                ADVICE.get(kind, ADVICE[Reason.OTHER]),
+                stations,
+                as_table(name, examples, total=len(rows)),
+            )
         )
     return groups, len(lost)

@@ -1,9 +1,9 @@
 """The built-in scales, by name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from obspy_mlglm.core.errors import InputError, check_choice
+from obspy_mlglm.core.errors import InputError, check_choice, unknown_name_message
 from obspy_mlglm.scales import body_wave as body
 from obspy_mlglm.scales import lg, local
 from obspy_mlglm.scales import surface_wave as surface
@@ -42,3 +42,15 @@ def chosen(scales: str | Scale | Iterable[str | Scale], changes: Changes) -> lis
     if not listed:
         raise InputError(f"No scale was given. Choose from: {', '.join(BUILT_IN)}.")
     return list({scale.name: scale for scale in (configured(item, changes) for item in listed)}.values())
+
+
+def check_scale_changes(changes: Changes, own_scales: Collection[str] = ()) -> None:
+    """Raise an InputError where the setting ``scales`` names a scale or a constant that there is not."""
+    for name in changes:
+        if name in BUILT_IN or "like" in changes[name]:
+            configured(name, changes)
+        elif name not in own_scales:
+            message = unknown_name_message("scale", name, BUILT_IN)
+            raise InputError(
+                f'[scales.{name}] changes no scale. {message} A new scale needs a line such as like = "ML".'
+            )

@@ -12,6 +12,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError, MlglmWarning
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.labels import factorize
+from obspy_mlglm.core.notes import ATTENUATION_NOTES, remove_notes
 from obspy_mlglm.core.readings import COLUMNS, add_note, numbers, reject, usable
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.scales.lg import path_set
@@ -151,8 +152,7 @@ def depth_note(settings: Settings) -> str:
 def _note_defaults(readings: pd.DataFrame, rows: Bools, scale: Scale, defaulted: dict[str, Bools]) -> None:
     """State the regional defaults that each row rests on, in place of what an earlier run stated."""
     if scale.given and "note" in readings:
-        stale = readings["note"][rows].str.replace(rf"(; )?{DEFAULT_NOTE}attenuation \([^)]*\)", "", regex=True)
-        readings.loc[rows, "note"] = stale.str.removeprefix("; ")
+        remove_notes(readings, rows, ATTENUATION_NOTES)
     pattern = sum(marks.astype(int) << bit for bit, marks in enumerate(defaulted.values()))
     for code in np.unique(pattern):
         names = [name for bit, name in enumerate(defaulted) if code >> bit & 1]
@@ -191,7 +191,15 @@ def _constant_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, name: s
 
 def check_constants(scale: Scale) -> None:
     """Raise now, and not after hours of measuring, where a constant that the user set cannot be used."""
-    row = {"station": "", "status": "signal", "reason": "", "amplitude_nm": 1.0, "period_s": 1.0, "distance_km": 100.0}
+    row = {
+        "station": "",
+        "status": "signal",
+        "reason": "",
+        "reason_code": "",
+        "amplitude_nm": 1.0,
+        "period_s": 1.0,
+        "distance_km": 100.0,
+    }
     _magnitudes_of_rows(pd.DataFrame([row]), np.ones(1, bool), scale, Settings())
 
 

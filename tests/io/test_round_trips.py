@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.core.readings import as_readings, in_order
+from obspy_mlglm.core.readings import in_order
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.io.settings import read_settings
 from obspy_mlglm.textio.tables import write_table
 

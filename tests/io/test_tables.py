@@ -58,6 +58,7 @@ def saved(tmp_path):
 def test_every_spelling_gives_the_same_readings(saved, spelling):
     assert mlglm.read_readings(saved(SPELLINGS[spelling])).to_dict("list") == {
         "event": ["007", "007", "e2"],
+        "reason_code": ["", "", ""],
         "station": ["NA", "NS.SUE", "NS.MOL"],
         "scale": ["ML", "ML", "mb"],
         "status": ["signal", "noise", "clipped"],

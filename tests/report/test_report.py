@@ -1,8 +1,6 @@
 """The report holds the result, keeps to its bounds, and never costs a run its files."""
 
-import ast
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,13 +15,10 @@ from obspy_mlglm.report import events as report_magnitudes
 from obspy_mlglm.report import page as report
 from obspy_mlglm.report import seismograms as report_records
 from obspy_mlglm.report.page import write_report
-from obspy_mlglm.waveforms.clients import REQUEST_FAILED
 from obspy_mlglm.waveforms.samples import Samples
 
 from helpers.synthetic_readings import plant
 
-#: Texts of the form "kind: detail" in the source that are no reason of a rejection.
-NOT_REASONS = {"chosen", "indicator", "stations", "was not determined"}
 TABLE = "event,station,magnitude,status\na,X,4.2,=\na,Y,3.8,=\nb,X,3.0,<\nb,Y,four,=\n"
 
 
@@ -48,16 +43,6 @@ def network(readings):
 
 def words(element):
     return " ".join(" ".join(element.itertext()).split())
-
-
-def test_every_kind_of_rejection_has_advice():
-    package, kinds = Path(mlglm.__file__).parent, {REQUEST_FAILED}
-    for file in package.rglob("*.py"):
-        if file.parent.name not in ("plot", "cli"):
-            texts = (node.value for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.Constant))
-            kinds |= {found[1] for text in texts if (found := re.match(r"([a-z][a-z ]{1,24}|MAG2 rule): ", str(text)))}
-    assert {"gap", "outlier", "no unit"} <= kinds
-    assert kinds - set(ADVICE) - NOT_REASONS == set(), "add advice to report_advice.py, or the text to NOT_REASONS"
 
 
 def test_the_report_is_whole_self_contained_and_the_same_each_time(measured, tmp_path):

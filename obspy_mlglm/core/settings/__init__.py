@@ -1,149 +1,113 @@
-"""Every setting: its type, range, default and meaning."""
+"""Every setting, with its kind, range, default and meaning.
 
-import dataclasses
-import math
+Each method has a frozen dataclass of its own, and is handed only that. :class:`Settings` joins them all under flat
+names, for users.
+"""
+
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 from obspy_mlglm import hooks
-from obspy_mlglm.core.errors import InputError, check_choice
-
-AVERAGES = ("mle", "mean", "median", "trimmed_mean")
-ESTIMATORS = ("mle", "ls", "ils")
-
-
-def _setting(default: Any, kind: type, meaning: str, *, valid: Any = None, optional: bool = False) -> Any:
-    """``valid`` holds the least and greatest number, or the choices of a text."""
-    about = {"kind": kind, "meaning": meaning, "valid": valid, "optional": optional or default is None}
-    return field(default=default, metadata=about)
+from obspy_mlglm.core.errors import UnknownKeywordError, unknown_name_message
+from obspy_mlglm.core.settings.fields import Band, Text, setting
+from obspy_mlglm.core.settings.lg import LgSettings
+from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
+from obspy_mlglm.core.settings.shared import PipelineSettings, ReadingSettings
+from obspy_mlglm.core.settings.stepwise import StepwiseSettings
+from obspy_mlglm.core.settings.tstar import TstarSettings
+from obspy_mlglm.core.settings.yields import RegressionSettings, YieldSettings
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The settings of a run. Wherever ``config`` is taken, give this, a dict, or the name of a TOML file.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Settings(
+    StepwiseSettings,
+    TstarSettings,
+    RegressionSettings,
+    YieldSettings,
+    LgSettings,
+    MlScaleSettings,
+    ReadingSettings,
+    PipelineSettings,
+):
+    """The settings of a run, checked. Wherever ``config`` is taken, give this, a dict, or the name of a TOML file.
 
-    >>> Settings(min_snr=3, scales={"mb_Lg": {"q0": 600, "eta": 0.4}}).min_snr
-    3.0
+    Parameters
+    ----------
+    **settings
+        Any of the settings of docs/settings.md, which gives the unit, range, default and meaning of each. A function
+        reads those of its own method, and its keywords override them. ``None`` turns an optional setting off.
+
+    Raises
+    ------
+    InputError
+        A name is unknown or a value is out of range. The message offers the nearest name, or the range.
+
+    Examples
+    --------
+    >>> settings = Settings(min_snr=3, scales={"mb_Lg": {"q0": 600, "eta": 0.4}})
+    >>> settings.min_snr, settings.outlier_sigma
+    (3.0, 4.0)
+    >>> Settings(minsnr=3)
+    Traceback (most recent call last):
+    obspy_mlglm.core.errors.UnknownKeywordError: Unknown setting 'minsnr'. Did you mean 'min_snr'?
     """
 
-    min_snr: float = _setting(2.0, float, "Below this ratio to the noise, a reading is an upper bound.", valid=(1, 100))
-    onset_search_s: float = _setting(
-        5.0, float, "How far from its predicted time the P onset is looked for.", valid=(0.5, 30)
-    )
-    use_picks: bool = _setting(True, bool, "Set windows by the event's picks, where it has them.")
-    earth_model: str = _setting("iasp91", str, "The TauP model for travel times.")
-    default_depth_km: float = _setting(10.0, float, "The depth of an origin that has none.", valid=(-10, 800))
-    corrected_unit: str | None = _setting(
-        None, str, "The records are ground motion already, in this unit, such as m, nm/s or m/s**2."
-    )
-    full_scale_counts: float | None = _setting(
-        None,
-        float,
-        "Counts at which the recorders clip, in place of the 12, 16 and 24-bit limits.",
-        valid=(1, 2**40),
-    )
-    average: str = _setting("mle", str, "How station magnitudes make a network magnitude.", valid=AVERAGES)
-    outlier_sigma: float | None = _setting(
-        4.0, float, "Reject readings that are this many robust σ off.", valid=(1, 1000), optional=True
-    )
-    prior_sigma: float = _setting(
-        0.3, float, "The scatter of a station magnitude, where the data cannot give it.", valid=(0.001, 10)
-    )
-    estimator: str = _setting("mle", str, "The estimator of the joint inversion.", valid=ESTIMATORS)
-    min_distance_km: float | None = _setting(
-        None, float, "Leave nearer readings out of a joint inversion.", valid=(0, 21_000)
-    )
-    max_distance_km: float | None = _setting(
-        None, float, "Leave farther readings out of a joint inversion.", valid=(0, 21_000)
-    )
-    min_station_signals: int = _setting(0, int, "Leave out stations with fewer signals.", valid=(0, 10**9))
-    min_event_signals: int = _setting(0, int, "Leave out events with fewer signals.", valid=(0, 10**9))
-    reference_stations: Sequence[str] = _setting((), tuple, "The stations whose corrections sum to zero.")
-    fixed_magnitudes: Mapping[str, Any] | None = _setting(
-        None, dict, "Known magnitudes by event, which set the level. With several scales, a table for each."
-    )
-    mean_magnitude: float | None = _setting(
-        None, float, "The mean that the event magnitudes must have, which sets the level.", valid=(-30, 30)
-    )
-    shared_scales: Sequence[str] = _setting((), tuple, "Scales that share their station and path terms.")
-    path_shrinkage: float = _setting(
-        0.0, float, "Draw each path term towards zero, as if by this many further readings.", valid=(0, 10**6)
-    )
-    region_polygons: Mapping[str, Any] | None = _setting(
-        None, dict, "Source regions by name, each a list of [longitude, latitude] corners."
-    )
-    region_radius_km: float | None = _setting(
-        None, float, "Make source regions by clustering the epicentres within this radius.", valid=(0, 20_000)
-    )
-    preferred_scale: str | None = _setting(None, str, "Make this scale's magnitude each event's preferred one.")
-    quakeml: str = _setting(
-        "auto",
-        str,
-        "QuakeML as one catalog.xml, as a file for each event, or not at all. auto is single up to 200,000 readings.",
-        valid=("auto", "single", "per_event", "none"),
-    )
-    #: By the name of a scale, the changes that ``Scale.derive`` takes. With ``like``, a new scale.
-    scales: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # Two methods have each of these, with different defaults. None leaves each method its own.
+    band_hz: Any = setting(None, Band(), "The band of a spectrum.")
+    scale: Any = setting(None, Text(), "The scale that is calibrated.")
 
-    def __post_init__(self) -> None:
-        for item in dataclasses.fields(self):
-            if item.metadata:
-                object.__setattr__(self, item.name, _checked(item.name, getattr(self, item.name), item.metadata))
-        if not isinstance(self.scales, Mapping) or not all(isinstance(v, Mapping) for v in self.scales.values()):
-            raise InputError('The setting scales needs a table for each scale, such as {"mb_Lg": {"q0": 600}}.')
+    def __new__(cls, /, **settings: Any) -> Self:
+        names = cls.described()
+        for name in settings:
+            if name not in names:
+                raise UnknownKeywordError(unknown_name_message("setting", name, names))
+        return super().__new__(cls)
+
+    def __repr__(self) -> str:
+        """Show the settings that differ from their defaults."""
+        changed = [f"{name}={value!r}" for name, value in self.changed().items()]
+        return f"Settings({', '.join(changed)})"
+
+    def changed(self) -> dict[str, Any]:
+        """Return the settings that differ from their defaults, by name.
+
+        Examples
+        --------
+        >>> Settings(min_snr=3, average="mle").changed()
+        {'min_snr': 3.0}
+        """
+        changed = {}
+        for name, about in self.described().items():
+            value = getattr(self, name)
+            if value != about.default:
+                changed[name] = value
+        return changed
 
 
-def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
-    kind, valid = about["kind"], about["valid"]
-    if about["optional"] and (value is None or value is False):  # TOML has no None, so false turns a setting off
-        return None
-    if kind is tuple:
-        if not isinstance(value, Iterable):
-            raise InputError(f"The setting {name} is {value!r}. Give a list of names.")
-        return (value,) if isinstance(value, str) else tuple(map(str, value))
-    if kind is dict:
-        if not hasattr(value, "items"):
-            raise InputError(f"The setting {name} is {value!r}. Give a table of names and values.")
-        return {str(key): item for key, item in value.items()}
-    if kind in (float, int):
-        number = float(value) if hasattr(value, "__float__") and not isinstance(value, bool) else math.nan
-        if not valid[0] <= number <= valid[1] or kind(number) != number:
-            what = "a whole number" if kind is int else "a number"
-            raise InputError(f"The setting {name} is {value!r}. Give {what} from {valid[0]:g} to {valid[1]:g}.")
-        return kind(number)
-    if not isinstance(value, kind):
-        raise InputError(f"The setting {name} is {value!r}. Give {'true or false' if kind is bool else 'a text'}.")
-    if valid:
-        check_choice(name, value, valid)
-    return value
+#: The settings of version 0.1. Every settings.toml has them, and the inversions accept each as a keyword.
+VERSION_1_SETTINGS = (
+    *("min_snr", "onset_search_s", "use_picks", "earth_model", "default_depth_km"),
+    *("corrected_unit", "full_scale_counts", "average", "outlier_sigma", "prior_sigma", "estimator"),
+    *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals"),
+    *("reference_stations", "fixed_magnitudes", "mean_magnitude", "shared_scales", "path_shrinkage"),
+    *("region_polygons", "region_radius_km", "preferred_scale", "quakeml", "scales"),
+)
 
-
+#: What the argument ``config`` of a public function takes.
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
 
 
-class _Unset:
-    """Marks the default of an argument that is also a setting, so that it does not override ``config``."""
+class _Unset:  # ALIAS: use UNSET
+    pass
 
 
-def unset(name: str) -> Any:
-    """A setting's default, as the default of an argument."""
-    default = getattr(Settings, name)
-    return type("Unset", (_Unset, type(default)), {})(default)
-
-
-def as_settings(config: Config, **changes: Any) -> Settings:
-    """Settings from whatever ``config`` may be, with these changes."""
+def as_settings(config: Config, **changes: Any) -> Settings:  # ALIAS: use api.arguments.resolve_settings
     changes = {name: value for name, value in changes.items() if not isinstance(value, _Unset)}
-    if isinstance(config, str | os.PathLike):
-        config = hooks.call("read_settings", config)
-    if config is not None and not isinstance(config, Mapping | Settings):
-        raise InputError(f"config is a {type(config).__name__}. Give Settings, a dict, or the name of a TOML file.")
-    values = {**(vars(config) if isinstance(config, Settings) else config or {}), **changes}
-    for name in values:
-        check_choice("setting", name, [item.name for item in dataclasses.fields(Settings)])
-    return Settings(**values)
+    return hooks.call("_legacy_settings", config, changes)
 
 
-OUTLIER_SIGMA, AVERAGE, ESTIMATOR = map(unset, ("outlier_sigma", "average", "estimator"))
+OUTLIER_SIGMA: Any = type("Unset", (_Unset, float), {})(4.0)  # ALIAS: use UNSET
+AVERAGE: Any = type("Unset", (_Unset, str), {})("mle")  # ALIAS: use UNSET
+ESTIMATOR = AVERAGE  # ALIAS: use UNSET

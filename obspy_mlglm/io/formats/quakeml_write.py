@@ -20,7 +20,8 @@ from obspy.core import event as quakeml
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import azimuthal_gap
 from obspy_mlglm.core.origin import Origin
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, as_readings, in_order
+from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, in_order
+from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.io.formats.identifiers import PREFIX, event_names, id_part, origin_of, set_tag
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.scales.scale import Scale

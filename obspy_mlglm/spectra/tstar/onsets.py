@@ -13,9 +13,10 @@ from scipy.signal import butter, sosfilt
 
 from obspy_mlglm import hooks
 from obspy_mlglm.core.arrays import Bools, Floats
-from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import as_text, require
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.spectra.tstar.options import Options
 from obspy_mlglm.waveforms.arrivals import find_onset
 from obspy_mlglm.waveforms.inventory import normal_id
@@ -87,7 +88,12 @@ def _given(event: str, times: Mapping[Any, Any]) -> Arrivals:
     seconds = {normal_id(str(name)): _seconds(time) for name, time in times.items()}
     known = [time for time in seconds.values() if np.isfinite(time)]
     if not known:
-        return Arrivals(Origin(event, fault="bad event: it has no onset that is a UTCDateTime or an ISO 8601 time"))
+        return Arrivals(
+            Origin(
+                event,
+                rejection=Rejection(Reason.BAD_EVENT, "it has no onset that is a UTCDateTime or an ISO 8601 time"),
+            )
+        )
     return Arrivals(Origin(event, float(np.median(known))), seconds)
 
 

@@ -1,0 +1,158 @@
+"""The arguments that the public functions share: ``config``, keywords, readings and calibrations.
+
+Each is opened and checked here, once. The layers below are handed objects, and only their own group of settings.
+"""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import pandas as pd
+from obspy import Catalog
+from obspy.core.event import Event
+
+from obspy_mlglm.core.errors import InputError, UnknownKeywordError, unknown_name_message, warn
+from obspy_mlglm.core.result import Findings
+from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Config, Settings
+from obspy_mlglm.core.settings.fields import UNSET, SettingsGroup
+from obspy_mlglm.core.settings.shared import ReadingSettings, StationMagnitudeSettings
+from obspy_mlglm.io.readings import read_readings_and_catalog
+from obspy_mlglm.io.settings import read_settings
+from obspy_mlglm.magnitudes.calibration_file import read_calibration
+from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.scales.registry import check_scale_changes
+from obspy_mlglm.textio.files import PathName
+
+#: A table, a dict of columns, a file of any format that ``read_readings`` takes, a Catalog or an Event.
+ReadingsLike: TypeAlias = pd.DataFrame | dict[str, Any] | PathName | Catalog | Event
+#: A Calibration, a result that has one, or a calibration.json.
+CalibrationLike: TypeAlias = Calibration | Findings | PathName
+
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+
+# Settings of the calibrations that have the name of a scale's constant, and so are easily written in its place.
+_NAMESAKES_OF_CONSTANTS = {"a": "ML", "b": "ML", "components": "ML", "eta": "mb_Lg", "bias": "mb_Lg"}
+
+
+def resolve_settings(
+    config: Config,
+    group: type[SettingsGroup],
+    arguments: Mapping[str, Any] | None = None,
+    *,
+    own_scales: Collection[str] = (),
+) -> Settings:
+    """Merge a function's keywords over ``config``.
+
+    Parameters
+    ----------
+    config : Settings, dict, TOML file or None
+        The user's settings.
+    group : type
+        The settings that the function reads.
+    arguments : mapping
+        The function's arguments, as ``locals()`` gives them at its start. Those that are settings of the group, and
+        are not ``UNSET``, override ``config``.
+    own_scales : names
+        The scales that the user gave as objects, which the setting ``scales`` may change too.
+
+    Examples
+    --------
+    >>> from obspy_mlglm.core.settings.shared import NetworkSettings
+    >>> resolve_settings({"average": "mean", "prior_sigma": 0.2}, NetworkSettings, {"average": "median"})
+    Settings(prior_sigma=0.2, average='median')
+    """
+    values = _values_of(config)
+    for name, about in group.described().items():
+        value = (arguments or {}).get(name, UNSET)
+        if value is not UNSET:
+            values[name] = value
+        if values.get(name) is None and Settings.described()[name].default is None:
+            values[name] = about.default  # methods that share a name each have their own default
+    settings = Settings(**values)
+
+    check_scale_changes(settings.scales, [*own_scales, settings.scale])
+    if issubclass(group, StationMagnitudeSettings):
+        _warn_of_misplaced_constants(settings, group)
+    return settings
+
+
+def _values_of(config: Config) -> dict[str, Any]:
+    """Return the settings that ``config`` gives, by name."""
+    if isinstance(config, str | os.PathLike):
+        config = read_settings(config)
+    if isinstance(config, Settings):
+        return config.changed()
+    if config is None or isinstance(config, Mapping):
+        return {str(name): value for name, value in (config or {}).items()}
+    raise InputError(f"config is a {type(config).__name__}. Give Settings, a dict, or the name of a TOML file.")
+
+
+def _warn_of_misplaced_constants(settings: Settings, group: type[SettingsGroup]) -> None:
+    """Warn where a setting of a calibration is given to a method that would want the scale's constant."""
+    for name in settings.changed():
+        if name in _NAMESAKES_OF_CONSTANTS and name not in group.described():
+            scale = _NAMESAKES_OF_CONSTANTS[name]
+            warn(
+                f"The setting {name} belongs to the calibration of {scale}, and has no effect here. "
+                f"To change the scale, write it under [scales.{scale}]."
+            )
+
+
+def checked_keywords(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Make a public function answer a misspelt keyword with the nearest name."""
+    return _with_keyword_check(function, without_effect=())
+
+
+def checked_keywords_of_inversion(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Do as :func:`checked_keywords`, for a function that version 0.1 let take any setting as a keyword.
+
+    The settings that it does not read are still accepted, with a warning.
+    """
+    return _with_keyword_check(function, without_effect=VERSION_1_SETTINGS)
+
+
+def _with_keyword_check(
+    function: Callable[Parameters, Returned], without_effect: Collection[str]
+) -> Callable[Parameters, Returned]:
+    """Wrap a function, so that the keywords that it does not name give a warning or a clear error."""
+    named = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+        for name in [name for name in keywords if name not in named]:
+            if name not in without_effect:
+                raise UnknownKeywordError(f"{function.__name__}: {unknown_name_message('keyword', name, named)}")
+            warn(f"The keyword {name} has no effect on {function.__name__}. Leave it out.")
+            del keywords[name]
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def open_readings(readings: ReadingsLike, settings: Settings) -> pd.DataFrame:
+    """Read a file or a Catalog into a table. A table is passed on as it is, for the method to check."""
+    if isinstance(readings, pd.DataFrame):
+        return readings
+    if isinstance(readings, dict):
+        return pd.DataFrame(readings)
+    table, _ = read_readings_and_catalog(readings, settings.group(ReadingSettings), with_catalog=False)
+    return table
+
+
+def open_calibration(calibration: CalibrationLike | None) -> Calibration | None:
+    """Read a calibration's file, or take the calibration out of a result."""
+    if calibration is None or isinstance(calibration, Calibration):
+        return calibration
+    if isinstance(calibration, str | os.PathLike):
+        return read_calibration(calibration)
+    of_result = getattr(calibration, "calibration", None)
+    if not isinstance(of_result, Calibration):
+        raise InputError(f"calibration is a {type(calibration).__name__}. Give a Calibration, or its JSON file.")
+    return of_result
+
+
+def _legacy_settings(config: Config, changes: Mapping[str, Any]) -> Settings:  # ALIAS: use resolve_settings
+    return Settings(**{**_values_of(config), **changes})
