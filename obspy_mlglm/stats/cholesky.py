@@ -1,7 +1,17 @@
-"""Factorisation of a sparse symmetric matrix that is block diagonal but for a border."""
+"""The Cholesky factorisation of a sparse symmetric matrix that is block diagonal but for a border.
+
+Path terms give such a matrix. Those of each source region form a block, and only the station terms, the border,
+link one region to another. With the blocks together in K::
+
+        | K   F |                        | K⁻¹  0 |                        | -K⁻¹ F |
+    M = |       |        has       M⁻¹ = |        | + U T⁻¹ Uᵀ        U =  |        |
+        | Fᵀ  G |                        | 0    0 |                        |    I   |
+
+where T = G - Fᵀ K⁻¹ F is the border's Schur complement. Only the blocks and T are factored, each as a dense matrix,
+so the work grows with the number of blocks and not with its cube.
+"""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,15 +22,128 @@ from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.errors import ConvergenceError
 from obspy_mlglm.stats.short_rows import ShortRows
 
-_SMALL_BLOCK = 128  # smaller blocks are packed together, to keep the Python loop short
-_SMALL_MATRIX = 1000
-_CHUNK = 2_000_000  # elements in one dense work array
+#: Blocks of fewer columns are packed together, to keep the Python loop over them short.
+_MIN_BLOCK_COLUMNS = 128
+#: Up to this many columns, variances are taken from the whole inverse as one dense matrix.
+_MAX_DENSE_INVERSE_COLUMNS = 1000
+#: The number of elements in one dense work array.
+_WORK_ARRAY_SIZE = 2_000_000
 
 
-def _cholesky(matrix: Floats, size: Floats, least_pivot: float) -> Floats:
-    """The upper factor. ``size`` is what each pivot would be if its column were independent of the rest."""
+class BlockFactor:
+    """The inverse of a positive definite matrix, held as the factors of its blocks and its border.
+
+    Parameters
+    ----------
+    matrix : sparse array or array
+        The matrix M. A dense one is taken to be small, and is factored as one block without a border.
+    reference_diagonal : array
+        What each pivot would be if its column were independent of all others.
+    free : array of bool
+        The columns to solve for. The others are left out, and the inverse is zero on them.
+    border : array of bool
+        The columns that link the blocks.
+    min_pivot : float, default 0
+        A pivot must exceed this fraction of its ``reference_diagonal``.
+
+    Raises
+    ------
+    ConvergenceError
+        If the matrix is singular, or a pivot is too small.
+    """
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array | Floats,
+        reference_diagonal: Floats,
+        free: Bools,
+        border: Bools,
+        min_pivot: float = 0.0,
+    ) -> None:
+        self.n_columns = free.size
+        if isinstance(matrix, np.ndarray):
+            self._blocks = [np.flatnonzero(free)] if free.any() else []
+            border_columns = np.zeros(0, int)
+        else:
+            self._blocks = find_blocks(matrix, np.flatnonzero(free & ~border))
+            border_columns = np.flatnonzero(free & border)
+        self._n_border = border_columns.size
+        pivot_limit = min_pivot * reference_diagonal
+
+        #: U: how every unknown moves when one of the border rises by one.
+        self._border_response = np.zeros((self.n_columns, self._n_border))
+        self._border_response[border_columns, np.arange(self._n_border)] = 1
+        self._factors: list[Floats] = []
+        for block in self._blocks:
+            rows = matrix[block]
+            factor = _cholesky(_dense(rows[:, block]), pivot_limit[block])
+            self._factors.append(factor)
+            if self._n_border:
+                self._border_response[block] = -_solve(factor, _dense(rows[:, border_columns]))
+
+        #: T⁻¹: the border's part of the inverse.
+        self._border_inverse = np.zeros((0, 0))
+        if self._n_border:
+            schur_complement = matrix[border_columns] @ self._border_response
+            self._border_inverse = _inverse(_cholesky(schur_complement, pivot_limit[border_columns]))
+
+    def solve(self, right_side: Floats) -> Floats:
+        """Multiply a vector or a dense matrix by the inverse."""
+        solution = self._border_response @ (self._border_inverse @ (self._border_response.T @ right_side))
+        for block, factor in zip(self._blocks, self._factors, strict=True):
+            solution[block] += _solve(factor, right_side[block])
+        return solution
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """The inverse as a dense matrix. Ask for it only where the columns are few."""
+        inverse = self._border_response @ self._border_inverse @ self._border_response.T
+        for block, factor in zip(self._blocks, self._factors, strict=True):
+            inverse[np.ix_(block, block)] += _inverse(factor)
+        return inverse
+
+    def quadratic(self, rows: sparse.csr_array) -> Floats:
+        """Compute x M⁻¹ xᵀ for each sparse row x. If M is a normal matrix, that is the variance of x·terms over σ²."""
+        if self.n_columns <= _MAX_DENSE_INVERSE_COLUMNS:
+            return ShortRows(rows).quadratic(rows.data, self.inverse)
+
+        n_rows = rows.shape[0]
+        forms = np.zeros(n_rows)
+        # Columns are cut from the compressed-column form faster, which pays once there are several blocks.
+        sliceable = rows.tocsc() if len(self._blocks) > 1 else rows
+        for block, factor in zip(self._blocks, self._factors, strict=True):
+            in_block = sliceable[:, block].tocsr()
+            forms += ShortRows(in_block).quadratic(in_block.data, _inverse(factor))
+        if self._n_border:
+            n_chunks = 1 + n_rows * self._n_border // _WORK_ARRAY_SIZE
+            for chunk in np.array_split(np.arange(n_rows), n_chunks):
+                on_border = rows[chunk] @ self._border_response
+                forms[chunk] += np.einsum("ij,ij->i", on_border @ self._border_inverse, on_border)
+        return forms
+
+
+def find_blocks(matrix: sparse.csr_array, columns: Ints) -> list[Ints]:
+    """Divide these columns into sets between which the matrix is zero. Small sets are packed together."""
+    if not columns.size:
+        return []
+    if columns.size <= _MIN_BLOCK_COLUMNS:
+        return [columns]
+    _, set_of_column = connected_components(matrix[columns][:, columns], directed=False)
+    set_size = np.bincount(set_of_column)
+
+    # A large set gets a negative block number of its own. Small sets share a number with their neighbours.
+    separate_number = -1 - np.arange(set_size.size)
+    shared_number = np.cumsum(set_size) // _MIN_BLOCK_COLUMNS
+    block_of_column = np.where(set_size >= _MIN_BLOCK_COLUMNS, separate_number, shared_number)[set_of_column]
+    order = np.argsort(block_of_column, kind="stable")
+    block_starts = np.flatnonzero(np.diff(block_of_column[order])) + 1
+    return np.split(columns[order], block_starts)
+
+
+def _cholesky(matrix: Floats, pivot_limit: Floats) -> Floats:
+    """Return the upper Cholesky factor, or raise ConvergenceError unless every pivot is above its limit."""
     factor, failed = lapack.dpotrf(matrix, lower=False)
-    if failed or np.any(np.diag(factor) ** 2 <= least_pivot * size):
+    if failed or np.any(np.diag(factor) ** 2 <= pivot_limit):
         raise ConvergenceError(
             "The data do not determine all the terms of the model: some trade off exactly against others. "
             "Fix a term, or fit fewer."
@@ -28,82 +151,21 @@ def _cholesky(matrix: Floats, size: Floats, least_pivot: float) -> Floats:
     return factor
 
 
-def _solve(factor: Floats, right: Floats) -> Floats:
-    return lapack.dpotrs(factor, right, lower=False)[0]
+def _solve(factor: Floats, right_side: Floats) -> Floats:
+    """Solve the equations of the matrix that has this upper Cholesky factor."""
+    solution, _ = lapack.dpotrs(factor, right_side, lower=False)
+    return solution
 
 
 def _inverse(factor: Floats) -> Floats:
-    upper = np.triu(lapack.dpotri(factor, lower=False)[0])
-    return upper + np.triu(upper, 1).T
+    """Invert the matrix that has this upper Cholesky factor."""
+    half_filled, _ = lapack.dpotri(factor, lower=False)
+    upper_triangle = np.triu(half_filled)
+    return upper_triangle + np.triu(upper_triangle, 1).T
 
 
-def _dense(matrix: Any) -> Floats:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
-
-
-def find_blocks(matrix: sparse.csr_array, columns: Ints) -> list[Ints]:
-    """Sets of the columns between which the matrix is zero."""
-    if columns.size <= _SMALL_BLOCK:
-        return [columns] if columns.size else []
-    _, label = connected_components(matrix[columns][:, columns], directed=False)
-    sizes = np.bincount(label)
-    pack = np.where(sizes >= _SMALL_BLOCK, -1 - np.arange(sizes.size), np.cumsum(sizes) // _SMALL_BLOCK)[label]
-    order = np.argsort(pack, kind="stable")
-    return np.split(columns[order], np.flatnonzero(np.diff(pack[order])) + 1)
-
-
-class BlockFactor:
-    """The inverse of a positive definite matrix, held as dense blocks and a dense border.
-
-    Columns that are not ``free`` are left out, and the inverse is zero on them.
-    """
-
-    def __init__(self, matrix: Any, size: Floats, free: Bools, border: Bools, least_pivot: float = 0.0) -> None:
-        self.n = free.size
-        if not sparse.issparse(matrix):  # it is small, and one block
-            self.blocks, border = [np.flatnonzero(free)] if free.any() else [], np.zeros(self.n, bool)
-        else:
-            self.blocks = find_blocks(matrix, np.flatnonzero(free & ~border))
-        self.border = np.flatnonzero(free & border)
-        self.factors = []
-        #: With the border's Schur complement T, the inverse is blockdiag(K⁻¹) + U T⁻¹ Uᵀ. This is U.
-        self.spread = np.zeros((self.n, self.border.size))
-        self.spread[self.border, np.arange(self.border.size)] = 1
-        for block in self.blocks:
-            rows = matrix[block]
-            self.factors.append(_cholesky(_dense(rows[:, block]), size[block], least_pivot))
-            if self.border.size:
-                self.spread[block] = -_solve(self.factors[-1], rows[:, self.border].toarray())
-        self.corner = np.zeros((0, 0))
-        if self.border.size:
-            self.corner = _inverse(_cholesky(matrix[self.border] @ self.spread, size[self.border], least_pivot))
-
-    def solve(self, right: Floats) -> Floats:
-        """The inverse times a vector or a dense matrix."""
-        result = self.spread @ (self.corner @ (self.spread.T @ right))
-        for block, factor in zip(self.blocks, self.factors, strict=True):
-            result[block] += _solve(factor, right[block])
-        return result
-
-    @cached_property
-    def inverse(self) -> Floats:
-        """As a dense matrix, where that is small."""
-        result = self.spread @ self.corner @ self.spread.T
-        for block, factor in zip(self.blocks, self.factors, strict=True):
-            result[np.ix_(block, block)] += _inverse(factor)
-        return result
-
-    def quadratic(self, rows: sparse.csr_array) -> Floats:
-        """x·inverse·x for each sparse row x."""
-        if self.n <= _SMALL_MATRIX:
-            return ShortRows(rows).quadratic(rows.data, self.inverse)
-        result = np.zeros(rows.shape[0])
-        by_column = rows.tocsc() if len(self.blocks) > 1 else rows
-        for block, factor in zip(self.blocks, self.factors, strict=True):
-            part = by_column[:, block].tocsr()
-            result += ShortRows(part).quadratic(part.data, _inverse(factor))
-        if self.border.size:
-            for chunk in np.array_split(np.arange(result.size), 1 + result.size * self.border.size // _CHUNK):
-                reach = rows[chunk] @ self.spread
-                result[chunk] += np.einsum("ij,ij->i", reach @ self.corner, reach)
-        return result
+def _dense(matrix: sparse.csr_array | Floats) -> Floats:
+    """Return the matrix as a dense one."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    return matrix.toarray()

@@ -1,7 +1,12 @@
-"""Gross errors among censored values, found against a robust scale."""
+"""Find gross errors among censored values, by comparing their misfits with a robust scale.
+
+The scale comes from the median absolute misfit, which the errors themselves hardly change. `outliers_of_groups`
+compares values with the median of their group. `fit_without_outliers` compares them with any fitted model.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -12,178 +17,353 @@ from obspy_mlglm.stats.means import bracket
 
 # ALIAS: other modules import these names from stats.medians, not from here
 from obspy_mlglm.stats.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
+from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
 
+#: It takes two values that agree to show that a third is wrong.
+_MIN_VALUES_FOR_MAJORITY = 3
+#: Errors are dropped and the model is fitted again at most so many times.
 _MAX_ROUNDS = 50
-_SAMPLE, _SMALL_FIT = 3000, 100
-#: A value that keeps less than this of its own error in its residual says nothing of the scatter.
-_LEAST_KEPT = 0.05
-#: Misfits that agree to this share cannot be told apart.
-_TIE = 0.95
+#: Unless the caller says otherwise, the scatter to expect is this multiple of the smallest that is believed.
+_USUAL_OVER_MIN_SCALE = 6
+
+#: Leverages are costly, so the scale comes from an even sample of at most so many values.
+_MAX_SAMPLE_SIZE = 3000
+#: In a larger fit, a misfit gets its true leverage only if a rough one puts it above this fraction of the limit.
+_SCREENING_FRACTION = 0.7
+#: A value that keeps less than this fraction of its error in its residual says nothing of the scatter.
+_MIN_REDUNDANCY = 0.05
+#: Misfits are rounded to so many decimals, so that equal ones fall on the same side of the limit.
+_MISFIT_DECIMALS = 9
+
+#: However many values were dropped, the scale comes from no higher a quantile of the remaining misfits.
+_MAX_SCALE_QUANTILE = 0.75
+#: With no more degrees of freedom than this, none is left for a scatter once the worst value is left out.
+_MIN_DOF_WITHOUT_WORST = 1.5
+#: A scale from the median needs about this many times as many values as one from the squares, to be as precise.
+_MEDIAN_INEFFICIENCY = 3
+#: A threshold is turned into a probability at no more than so many σ, which keeps that from underflowing.
+_MAX_THRESHOLD = 30
+
+#: In a fit of no more values than this, each value drags all others along.
+_MAX_SMALL_FIT = 100
+#: A misfit above this fraction of the largest cannot be told apart from it.
+_TIE_FRACTION = 0.95
+#: One error moves a term of n values by 1/n of itself. A misfit of this many times as much is not its doing.
+_DRAG_SAFETY_FACTOR = 10
 
 
 class Solved(Protocol):
+    """A fit to some of the values."""
+
     @property
-    def fit(self) -> Fit: ...
+    def fit(self) -> Fit:
+        """The fit."""
 
     @property
     def used(self) -> Ints:
-        """The values that the fit used, in the order of ``fit.fitted``."""
+        """The positions of the values that the fit used, in the order of ``fit.fitted``."""
 
 
-S = TypeVar("S", bound=Solved)
+SolvedT = TypeVar("SolvedT", bound=Solved)
 
 
 def outliers_of_groups(
     lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats
 ) -> Floats:
-    """For values that are gross errors within their group, the misfit to its median; zero for the others.
+    """Find the values that are gross errors within their group.
 
-    The scale is the group's median absolute deviation, but no less than each value's ``min_scale``. A
-    majority must be able to outvote the value, so a group needs three values that bear on its median.
+    With each value's `misfit` to the `censored_median` of its group, a value is a gross error if::
+
+        |misfit| > threshold · max(1.4826 · median |misfit|, min_scale)
+
+    The median is over the values that bear on the group's centre: the exact values and the broken bounds. A group
+    needs three of them, so that a majority can contradict the error.
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
+    group : array of int
+        The group of each value, counted from zero.
+    n_groups : int
+        The number of groups.
+    threshold : float
+        The limit, in robust standard deviations.
+    min_scale : array
+        For each value, the smallest standard deviation that is believed, in the units of the limits.
+
+    Returns
+    -------
+    array
+        The misfit of each gross error, and zero for the other values.
+
+    Examples
+    --------
+    >>> values = np.array([5.0, 5.25, 4.75, 5.0, 8.0])
+    >>> outliers_of_groups(values, values, np.zeros(5, int), 1, 4.0, np.full(5, 0.2))
+    array([0., 0., 0., 0., 3.])
     """
+    # No misfit can exceed the range of its group. Most groups agree too well to need sorting.
     floor, ceiling = bracket(lower, upper, group, n_groups)
-    least = np.full(n_groups, np.inf)
-    np.minimum.at(least, group, min_scale)
-    rows = np.flatnonzero((floor - ceiling > threshold * least)[group])  # the others agree too well to need sorting
-    found = np.zeros(group.size)
-    found[rows] = _outliers(lower[rows], upper[rows], group[rows], n_groups, threshold, min_scale[rows])
-    return found
+    group_min_scale = np.full(n_groups, np.inf)
+    np.minimum.at(group_min_scale, group, min_scale)
+    is_discordant = floor - ceiling > threshold * group_min_scale
+    rows = np.flatnonzero(is_discordant[group])
+
+    gross_misfit = np.zeros(group.size)
+    gross_misfit[rows] = _misfit_if_gross(lower[rows], upper[rows], group[rows], n_groups, threshold, min_scale[rows])
+    return gross_misfit
 
 
-def _outliers(lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats) -> Floats:
-    off = misfit(lower, upper, censored_median(lower, upper, group, n_groups)[group])
-    suspect = np.abs(off) > threshold * min_scale
-    bearing = (lower == upper) | (off != 0)
-    bearing &= (np.bincount(group, suspect, n_groups) > 0)[group]
-    if not bearing.any():
-        return np.zeros(off.size)
-    counts = np.bincount(group[bearing], minlength=n_groups)
-    deviation = group_quantile(np.abs(off[bearing]), group[bearing], np.ones(counts.sum()), counts / 2)
-    gross = suspect & (counts[group] >= 3) & (np.abs(off) > threshold * MAD_TO_SIGMA * deviation[group])
-    return np.where(gross, off, 0.0)
+def _misfit_if_gross(
+    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats
+) -> Floats:
+    """Apply the rule of `outliers_of_groups` to all of these values."""
+    misfits = misfit(lower, upper, censored_median(lower, upper, group, n_groups)[group])
+    is_suspect = np.abs(misfits) > threshold * min_scale
+    group_has_suspect = sum_by(group, is_suspect, n_groups) > 0
+    informative = ((lower == upper) | (misfits != 0)) & group_has_suspect[group]
+    if not informative.any():
+        return np.zeros(misfits.size)
+
+    n_informative = np.bincount(group[informative], minlength=n_groups)
+    median_deviation = group_quantile(
+        np.abs(misfits[informative]), group[informative], weight=np.ones(n_informative.sum()), target=n_informative / 2
+    )
+    has_majority = n_informative[group] >= _MIN_VALUES_FOR_MAJORITY
+    is_beyond_scatter = np.abs(misfits) > threshold * MAD_TO_SIGMA * median_deviation[group]
+    return np.where(is_suspect & has_majority & is_beyond_scatter, misfits, 0.0)
+
+
+def outlying_terms(terms: Floats, part: Ints, threshold: float, min_scale: float) -> Floats:
+    """Apply `outliers_of_groups` to fitted terms, with their connected parts as the groups.
+
+    The result is each outlying term less the median of its part. It is zero for the others, and in part -1.
+    """
+    solved = np.flatnonzero(part >= 0)
+    deviation = np.zeros(terms.size)
+    deviation[solved] = outliers_of_groups(
+        lower=terms[solved],
+        upper=terms[solved],
+        group=part[solved],
+        n_groups=part.max() + 1,
+        threshold=threshold,
+        min_scale=np.full(solved.size, min_scale),
+    )
+    return deviation
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """The arguments of `fit_without_outliers` that set the limit on a misfit."""
+
+    threshold: float
+    min_scale: float
+    usual_scale: float
+
+
+class _Studentised(NamedTuple):
+    """The misfits of some values, made comparable with each other."""
+
+    #: The absolute misfit, enlarged by as much as the fit has followed the value. It is in the units of the values.
+    size: Floats
+    #: One less the leverage: the fraction of a value's error that stays in its residual.
+    redundancy: Floats
 
 
 def fit_without_outliers(
-    solve: Callable[[Bools, S | None], S | None],
+    solve: Callable[[Bools, SolvedT | None], SolvedT | None],
     lower: Floats,
     upper: Floats,
     keep: Bools,
     factors: Sequence[Ints],
     threshold: float | None,
     min_scale: float,
-    absorbed_errors: Callable[[S], Floats] | None = None,
+    absorbed_errors: Callable[[SolvedT], Floats] | None = None,
     usual_scale: float | None = None,
-) -> tuple[S | None, Floats]:
-    """Fit, drop gross errors, and fit again until none is left. Also returns their misfits, zero elsewhere.
+) -> tuple[SolvedT | None, Floats]:
+    """Fit a model, drop its gross errors, and fit again until none is left.
 
-    ``solve(keep, previous)`` fits the values marked ``keep``. ``factors`` give each value's terms, such as its
-    row and its column. An error drags the other values of its terms along, so a round drops only the worst of
-    each term. Two values that only have each other cannot be told apart, and both go. ``absorbed_errors`` gives a
-    misfit to each value that a term has absorbed, and that is a gross error all the same. ``min_scale``
-    is the least scatter that is believed, and ``usual_scale`` that to expect where the data do not show it: by
-    default, six times as much.
+    A fit follows each value by the fraction h, its leverage. An exact value is therefore a gross error if::
+
+        |residual| / √(1 - h) > threshold · scale
+
+    The scale is 1.4826 times the median of the left side. The limit is wider where few values give the scale.
+
+    An error drags the other values of its terms along, so a round drops only the worst value of each term. Two
+    values that have only each other cannot be told apart, and both go.
+
+    Parameters
+    ----------
+    solve : callable
+        ``solve(keep, previous)`` fits the values marked ``keep``, and may start from the previous solution. It returns
+        an object with ``fit`` and ``used`` (see `Solved`), or None if nothing can be fitted.
+    lower, upper : array
+        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
+    keep : array of bool
+        The values to start with.
+    factors : sequence of arrays of int
+        For each kind of term, that of each value: its row and its column, say. The groups come first.
+    threshold : float or None
+        The limit, in robust standard deviations. With None, nothing is dropped.
+    min_scale : float
+        The smallest scatter that is believed, in the units of the limits.
+    absorbed_errors : callable, optional
+        Given a solution, it returns a misfit for each value whose gross error a term has absorbed, as a station's
+        term absorbs a wrong gain, and zero for the others. It is asked once no other error is left.
+    usual_scale : float, optional
+        The scatter to expect where the data do not show it. The default is six times ``min_scale``.
+
+    Returns
+    -------
+    solution : object or None
+        The last result of ``solve``.
+    dropped_misfit : array
+        The misfit that each dropped value had when it was dropped, and zero for the others.
     """
-    keep, dropped = keep.copy(), np.zeros(keep.size)
+    keep = keep.copy()
+    dropped_misfit = np.zeros(keep.size)
     solution = solve(keep, None)
+    if threshold is None:
+        return solution, dropped_misfit
+
+    rule = _Rule(threshold, min_scale, usual_scale or _USUAL_OVER_MIN_SCALE * min_scale)
     for _ in range(_MAX_ROUNDS):
-        if solution is None or threshold is None:
+        if solution is None:
             break
-        gone = int(np.count_nonzero(dropped))
-        rows, off = _gross_errors(
-            solution, lower, upper, factors, (threshold, min_scale, usual_scale or 6 * min_scale, gone)
-        )
+        n_dropped = int(np.count_nonzero(dropped_misfit))
+        rows, misfits = _gross_errors(solution, lower, upper, factors, rule, n_dropped)
         if not rows.size and absorbed_errors is not None:
             absorbed = absorbed_errors(solution)
             rows = np.flatnonzero(keep & (absorbed != 0))
-            off = absorbed[rows]
+            misfits = absorbed[rows]
         if not rows.size:
             break
-        dropped[rows], keep[rows] = off, False
+        dropped_misfit[rows] = misfits
+        keep[rows] = False
         solution = solve(keep, solution)
-    return solution, dropped
-
-
-def outlying_terms(terms: Floats, part: Ints, threshold: float, min_scale: float) -> Floats:
-    """For terms that are far from the median of their part, how far; zero for the others and for part -1."""
-    solved, off = np.flatnonzero(part >= 0), np.zeros(terms.size)
-    least = np.full(solved.size, min_scale)
-    off[solved] = outliers_of_groups(terms[solved], terms[solved], part[solved], part.max() + 1, threshold, least)
-    return off
+    return solution, dropped_misfit
 
 
 def _gross_errors(
-    solution: Solved, lower: Floats, upper: Floats, factors: Sequence[Ints], rule: tuple[float, float, float, int]
+    solution: Solved, lower: Floats, upper: Floats, factors: Sequence[Ints], rule: _Rule, n_dropped: int
 ) -> tuple[Ints, Floats]:
-    """The values to drop in this round, and their misfits."""
-    used, fit = solution.used, solution.fit
-    lower, upper = (limit if used.size == limit.size else limit[used] for limit in (lower, upper))
-    off, exact = misfit(lower, upper, fit.fitted), lower == upper
-    sample = np.flatnonzero(exact)
-    sample = sample[:: 1 + sample.size // _SAMPLE]
-    size, kept = _studentised(fit, off, exact, sample)
-    limit = _limit(size, kept, sample.size / max(exact.sum(), 1), *rule)
+    """Return the positions of the values to drop in this round, and their misfits."""
+    fit = solution.fit
+    used = solution.used
+    if used.size != lower.size:
+        lower = lower[used]
+        upper = upper[used]
+    used_factors = [factor[used] for factor in factors]
+    misfits = misfit(lower, upper, fit.fitted)
+    exact = lower == upper
 
-    # The true leverage is dear, so in a large fit that of each term alone first picks the suspects.
-    terms, suspect = [factor[used] for factor in factors], off != 0
-    if used.size > _SAMPLE:
-        kept = np.prod([1 - fit.weight / np.bincount(term, fit.weight)[term] for term in terms], axis=0)
-        suspect &= np.abs(off) > 0.7 * limit * np.sqrt(np.maximum(kept, _LEAST_KEPT))
-    rows = np.flatnonzero(suspect)
-    size = _studentised(fit, off, exact, rows)[0].round(9)  # equal misfits must fall on one side of the limit
-    rows, size = rows[size > limit], size[size > limit]
+    exact_rows = np.flatnonzero(exact)
+    sample = exact_rows[:: 1 + exact_rows.size // _MAX_SAMPLE_SIZE]
+    sampled_fraction = sample.size / max(exact_rows.size, 1)
+    limit = _misfit_limit(_studentise(fit, misfits, exact, sample), sampled_fraction, rule, n_dropped)
+
+    is_suspect = misfits != 0
+    if used.size > _MAX_SAMPLE_SIZE:
+        redundancy = np.maximum(_rough_redundancy(fit.weight, used_factors), _MIN_REDUNDANCY)
+        is_suspect &= np.abs(misfits) > _SCREENING_FRACTION * limit * np.sqrt(redundancy)
+    suspects = np.flatnonzero(is_suspect)
+    size = _studentise(fit, misfits, exact, suspects).size.round(_MISFIT_DECIMALS)
+    is_gross = size > limit
+    rows = suspects[is_gross]
     if rows.size > 1:
-        rows = _worst(rows, size, terms, lower, upper)
-    return used[rows], off[rows]
+        rows = _primary_errors(rows, size[is_gross], used_factors, lower, upper)
+    return used[rows], misfits[rows]
 
 
-def _studentised(fit: Fit, off: Floats, exact: Bools, rows: Ints) -> tuple[Floats, Floats]:
-    """The size of these values' misfits, allowing for their leverage; and the share of an error that stays in each."""
-    pull, weight = np.abs(off[rows]), fit.weight[rows]
-    bounds = ~exact[rows]
-    # A broken bound counts by its pull on the fit, which balances that of the values against it.
-    pull[bounds] = fit.sigma_raw * bound_terms(-pull[bounds] / fit.sigma_raw)[1]
-    kept = 1 - weight * fit.covariance.normal.fitted_variance(rows)
-    return pull / np.sqrt(weight * np.maximum(kept, _LEAST_KEPT)), kept
+def _rough_redundancy(weight: Floats, factors: list[Ints]) -> Floats:
+    """Approximate one less the leverage of each value, by taking each of its terms as if it were fitted alone."""
+    redundancy = np.ones(weight.size)
+    for term in factors:
+        term_weight = np.bincount(term, weight)
+        redundancy *= 1 - weight / term_weight[term]
+    return redundancy
 
 
-def _limit(size: Floats, kept: Floats, share: float, threshold: float, least: float, usual: float, gone: int) -> float:
-    """The size beyond which a misfit is gross, from those of this share of the exact values."""
-    telling = kept > _LEAST_KEPT
-    dof = kept.sum() / max(share, 1e-12)
-    if not telling.any():
-        return threshold * usual
-    # What was dropped still counts as large, or each round would lower the scale for the next.
-    middle = min(0.5 + 0.5 * gone * share / np.count_nonzero(telling), 0.75)
-    scale = MAD_TO_SIGMA * float(np.quantile(size[telling], middle))
-    if share == 1:  # in a small fit one error spoils all the residuals, but not the scatter without it
-        rest = max(kept @ size**2 - size.max() ** 2, 0) / max(dof - 1, 1e-6) if dof > 1.5 else 0.0
-        scale = min(scale, max(np.sqrt(rest), usual))
-    # A scale from few values may be far too small. The median has about a third of their information.
-    allowed = -stdtrit(max(dof / 3, 1), ndtr(-min(threshold, 30))) * max(scale, least)
-    return float(min(allowed, threshold * max(scale, usual)))
+def _studentise(fit: Fit, misfits: Floats, exact: Bools, rows: Ints) -> _Studentised:
+    """Scale the misfits of these rows so that all would have the same variance if none were a gross error."""
+    residual = np.abs(misfits[rows])
+    weight = fit.weight[rows]
+    # A broken bound counts by the residual to be expected beyond it. That is its pull on the fit, which balances the
+    # pull of the values against it.
+    is_bound = ~exact[rows]
+    margin = -residual[is_bound] / fit.sigma_raw
+    residual[is_bound] = fit.sigma_raw * bound_terms(margin).mills_ratio
+
+    redundancy = 1 - weight * fit.covariance.normal.fitted_variance(rows)
+    size = residual / np.sqrt(weight * np.maximum(redundancy, _MIN_REDUNDANCY))
+    return _Studentised(size, redundancy)
 
 
-def _worst(rows: Ints, size: Floats, terms: list[Ints], lower: Floats, upper: Floats) -> Ints:
-    """Those of the gross values that no other has dragged along."""
-    if lower.size <= _SMALL_FIT:  # here each value drags all others
-        terms = [terms[0], np.zeros(lower.size, int)]
+def _misfit_limit(sample: _Studentised, sampled_fraction: float, rule: _Rule, n_dropped: int) -> float:
+    """Return the size beyond which a studentised misfit is gross, from a sample of the exact values."""
+    informative = sample.redundancy > _MIN_REDUNDANCY
+    if not informative.any():
+        return rule.threshold * rule.usual_scale
+    dof = float(sample.redundancy.sum()) / sampled_fraction
 
-    def leading(rows: Ints, by: Floats) -> Ints:
-        first = np.ones(rows.size, bool)
-        for term in terms:
-            # A term with many values is not dragged far by one, and all its errors can go at once.
-            largest, count = np.zeros(term.max() + 1), np.bincount(term)[term[rows]]
-            np.maximum.at(largest, term[rows], by)
-            first &= by >= np.where(lower.size <= _SMALL_FIT, _TIE, np.minimum(10 / count, _TIE)) * largest[term[rows]]
-        return rows[first]
+    # The dropped values still count as large ones in the median, or each round would lower the scale for the next.
+    quantile = 0.5 + 0.5 * n_dropped * sampled_fraction / int(np.count_nonzero(informative))
+    scale = MAD_TO_SIGMA * float(np.quantile(sample.size[informative], min(quantile, _MAX_SCALE_QUANTILE)))
+    if sampled_fraction == 1:
+        # In a small fit one error spoils all the residuals, but not the scatter of the fit without it.
+        scale = min(scale, max(_scatter_without_worst(sample, dof), rule.usual_scale))
 
-    rows = leading(rows, size)
+    # A scale from few values may be far too small. Use the value of Student's t that is as rare as the threshold is
+    # for a Gaussian, but never allow more than the usual scale would.
+    tail_probability = float(ndtr(-min(rule.threshold, _MAX_THRESHOLD)))
+    student_threshold = -stdtrit(max(dof / _MEDIAN_INEFFICIENCY, 1), tail_probability)
+    student_limit = student_threshold * max(scale, rule.min_scale)
+    return float(min(student_limit, rule.threshold * max(scale, rule.usual_scale)))
+
+
+def _scatter_without_worst(misfits: _Studentised, dof: float) -> float:
+    """Return the σ that the fit would have without its worst value, or zero if that leaves no freedom."""
+    if dof <= _MIN_DOF_WITHOUT_WORST:
+        return 0.0
+    # Leaving out a value lowers the sum of squared residuals by the square of its studentised residual.
+    squares = misfits.redundancy @ misfits.size**2
+    remaining_squares = max(squares - misfits.size.max() ** 2, 0)
+    return float(np.sqrt(remaining_squares / (dof - 1)))
+
+
+def _primary_errors(rows: Ints, size: Floats, factors: list[Ints], lower: Floats, upper: Floats) -> Ints:
+    """Of the values that are beyond the limit, return those that no other has dragged there."""
+    group = factors[0]
+    is_small_fit = lower.size <= _MAX_SMALL_FIT
+    if is_small_fit:  # it is as if all values shared one term
+        factors = [group, np.zeros(lower.size, int)]
+    rows = _largest_of_each_term(rows, size, factors, is_small_fit)
+
     # Values on one loop of the design share their misfit. The one that is farthest from its group's median is blamed.
-    group = terms[0]
-    beside = np.flatnonzero((np.bincount(group[rows], minlength=group.max() + 1) > 0)[group])
-    median = censored_median(lower[beside], upper[beside], group[beside], group.max() + 1)
-    return leading(rows, np.abs(misfit(lower[rows], upper[rows], median[group[rows]])))
+    n_groups = group.max() + 1
+    group_has_error = np.bincount(group[rows], minlength=n_groups) > 0
+    members = np.flatnonzero(group_has_error[group])
+    median = censored_median(lower[members], upper[members], group[members], n_groups)
+    distance_from_median = np.abs(misfit(lower[rows], upper[rows], median[group[rows]]))
+    return _largest_of_each_term(rows, distance_from_median, factors, is_small_fit)
+
+
+def _largest_of_each_term(rows: Ints, size: Floats, factors: list[Ints], is_small_fit: bool) -> Ints:
+    """Return those of the rows whose size is the largest, or as good as the largest, in each of their terms."""
+    is_largest = np.ones(rows.size, bool)
+    for factor in factors:
+        term = factor[rows]
+        largest_size = np.zeros(factor.max() + 1)
+        np.maximum.at(largest_size, term, size)
+        min_fraction = np.full(rows.size, _TIE_FRACTION)
+        if not is_small_fit:
+            # A term with many values is not dragged far by one, and all its errors can go at once.
+            n_values = np.bincount(factor)[term]
+            min_fraction = np.minimum(_DRAG_SAFETY_FACTOR / n_values, _TIE_FRACTION)
+        is_largest &= size >= min_fraction * largest_size[term]
+    return rows[is_largest]
 
 
 gross_terms = outlying_terms  # ALIAS: use outlying_terms

@@ -1,4 +1,8 @@
-"""Maximum likelihood for a sparse linear model of censored values, by Newton's method."""
+"""Fit a sparse linear model to censored values by maximum likelihood.
+
+`newton` finds the maximum. This module decides whether the data can give σ, corrects σ for the terms that were
+fitted, and offers the iterative least squares of the 1993 report as an alternative.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,52 +11,56 @@ from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.errors import ConvergenceError
 from obspy_mlglm.stats.covariance import Covariance
-from obspy_mlglm.stats.likelihood import Censored, Likelihood
-from obspy_mlglm.stats.normal_equations import Model, NormalEquations
+from obspy_mlglm.stats.likelihood import TINY, Censored
+from obspy_mlglm.stats.newton import Newton, Point
+from obspy_mlglm.stats.normal_equations import Model, sum_by
 
+#: An iteration that has not converged after this many steps has failed. About six are usual.
 MAX_STEPS = 100
-# The squared length of the last step in standard errors: for each term, and at most in all. The step is still
-# taken, which about squares it.
-_TOLERANCE, _MOST_TOLERANCE = 1e-6, 0.05
-# Data that fit exactly would send σ to zero. It stops at this fraction of their spread.
-_LEAST_SIGMA = 1e-7
+
+#: With fewer degrees of freedom than this, a prior σ is used in place of an estimate.
+_MIN_DOF_TO_ESTIMATE_SIGMA = 2
+#: A few values can agree by chance, or by rounding. With fewer degrees of freedom than the first of these numbers,
+#: an estimated σ may be smaller than the prior σ by no more than the second, as a factor.
+_MIN_DOF_TO_TRUST_SIGMA = 10
+_MAX_PRIOR_OVER_SIGMA = 6
+#: The degrees of freedom of an estimated σ are kept above this, so that its correction stays finite.
+_MIN_DOF = 0.5
+#: Residuals contradict an assumed σ if it would give such large ones with less than this probability.
+_CONTRADICTION_PROBABILITY = 0.01
+#: The σ of iterative least squares is found to this relative precision.
+_LOG_SIGMA_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A solved model."""
+    """A solved model. The terms, the fitted values and σ are in the units of the values."""
 
+    #: The term of each group.
     groups: Floats
+    #: The coefficient of each column of the design.
     coefficients: Floats
+    #: The model's mean for each value.
     fitted: Floats
     #: The scatter of one value, corrected for the number of terms fitted. The error bars rest on it.
     sigma: float
     #: The σ at which the terms were solved, without that correction.
     sigma_raw: float
-    #: Degrees of freedom of σ; infinite where it was given or assumed.
+    #: The degrees of freedom of σ, which are infinite where it was given or assumed.
     dof: float
     covariance: Covariance
-    #: Each value's share of the information of an exact one.
+    #: The information that each value holds, as a fraction of that of an exact value.
     weight: Floats
+    #: The maximum of the log-likelihood, less the model's penalty.
     log_likelihood: float
+    #: The number of Newton steps taken.
     steps: int
 
     def with_sigma(self, sigma: float, dof: float) -> "Fit":
         """Return the same terms with error bars that rest on another σ, which has ``dof`` degrees of freedom."""
         covariance = replace(self.covariance, sigma=float(sigma))
         return replace(self, sigma=float(sigma), dof=float(dof), covariance=covariance)
-
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    terms: Floats
-    sigma: float
-    likelihood: Likelihood
-    penalty_z: Floats
-    floor: float
-    objective: float
 
 
 def fit_censored(
@@ -63,199 +71,237 @@ def fit_censored(
     prior_sigma: float | None = None,
     start: Fit | None = None,
 ) -> Fit:
-    """Fit the model. Every free term must have a finite maximum: see ``graph.solvable_parts``.
+    """Find the maximum-likelihood terms of a linear model, and the scatter σ about it.
 
-    ``sigma`` holds σ fixed. ``prior_sigma`` does so only where fewer than two degrees of freedom are left to
-    estimate it. ``start`` is an earlier fit with the same terms. Raises ConvergenceError where the terms are
-    not determined or the maximum is not reached.
+    With the model's mean μ for each value, z = (limit - μ) / σ, and the model's penalty R, the fit maximises::
+
+        Σ exact values (-z²/2 - ln σ) + Σ upper bounds ln Φ(z) + Σ lower bounds ln Φ(-z) - |R·coefficients|² / 2σ²
+
+    Intervals enter as `likelihood` describes. Where all values are exact, this is least squares.
+
+    Parameters
+    ----------
+    values : Censored
+        The data.
+    model : Model
+        The terms of each value. Every free term must have a finite maximum: see `connectivity.solvable_parts`.
+    sigma : float, optional
+        Hold σ at this value. By default it is estimated.
+    prior_sigma : float, optional
+        The σ to assume where fewer than two degrees of freedom are left to estimate it, unless the residuals
+        contradict it. With fewer than ten, an estimated σ is raised to a sixth of it.
+    start : Fit, optional
+        An earlier fit with the same terms, from which the iteration starts.
+
+    Returns
+    -------
+    Fit
+        The terms, their covariance and σ.
+
+    Raises
+    ------
+    ConvergenceError
+        If the data do not determine the terms, or the maximum is not reached.
+
+    References
+    ----------
+    Jih et al. (1993), sections 4 and 7.
+
+    Examples
+    --------
+    A line through three exact values and a lower bound:
 
     >>> line = Model.build(np.array([[1.0, 0], [1, 1], [1, 2], [1, 3]]))
     >>> fit_censored(Censored([1, 3, 5, 6], [1, 3, 5, np.inf]), line).coefficients.round(3)
     array([1., 2.])
     """
-    spare = _spare_values(values, model)
-    if sigma is None and prior_sigma is not None and spare < 2:
-        return widen_contradicted_sigma(fit_censored(values, model, sigma=prior_sigma, start=start), values, spare)
-    newton = _Newton(values, model, sigma is None)
-    if start is None or not values.one_sided.size + values.intervals.size:
-        terms, first_sigma = newton.least_squares()
+    n_spare = _count_spare_values(values, model)
+    if sigma is None and prior_sigma is not None and n_spare < _MIN_DOF_TO_ESTIMATE_SIGMA:
+        fit_at_prior = fit_censored(values, model, sigma=prior_sigma, start=start)
+        return widen_contradicted_sigma(fit_at_prior, values, n_spare)
+
+    newton = Newton(values, model, estimate_sigma=sigma is None, max_steps=MAX_STEPS)
+    if start is None or values.all_exact:
+        starting_terms, starting_sigma = newton.least_squares_start()
     else:
-        groups = np.where(model.free_groups, start.groups, model.fixed_groups)
-        terms, first_sigma = np.concatenate([groups, start.coefficients]), start.sigma_raw
-    fit = newton.finish(newton.climb(terms, sigma or first_sigma), spare)
-    # A few values can agree by chance, or by rounding.
-    least = prior_sigma / 6 if prior_sigma is not None and fit.dof < 10 else 0.0
-    return fit if fit.sigma >= least else _with_sigma(fit, least, fit.dof)
+        starting_groups = np.where(model.free_groups, start.groups, model.fixed_groups)
+        starting_terms = np.concatenate([starting_groups, start.coefficients])
+        starting_sigma = start.sigma_raw
+    maximum = newton.maximise(starting_terms, sigma or starting_sigma)
+    fit = _fit_at(maximum, newton, n_spare)
+
+    if prior_sigma is not None and fit.dof < _MIN_DOF_TO_TRUST_SIGMA:
+        min_sigma = prior_sigma / _MAX_PRIOR_OVER_SIGMA
+        if fit.sigma < min_sigma:
+            return fit.with_sigma(min_sigma, fit.dof)
+    return fit
 
 
 def widen_contradicted_sigma(fit: Fit, values: Censored, spare: float) -> Fit:
-    """A fit with an assumed σ, given the scatter of its own residuals where they contradict that σ."""
-    off = values.value - fit.fitted
-    off[values.one_sided] *= values.side * off[values.one_sided] < 0
-    off[values.intervals] = 0
-    dof, squares = max(spare + np.count_nonzero(off[values.one_sided]), 1), float(off @ off)
-    return _with_sigma(fit, np.sqrt(squares / dof), dof) if squares > chdtri(dof, 0.01) * fit.sigma**2 else fit
+    """Replace a fit's assumed σ by the scatter of its residuals, where they are too large for that σ.
 
+    The test is a χ² test at 1 %. A broken bound counts as a residual, and adds a degree of freedom.
 
-def _with_sigma(fit: Fit, sigma: float, dof: float) -> Fit:
-    return replace(fit, sigma=float(sigma), dof=float(dof), covariance=replace(fit.covariance, sigma=float(sigma)))
+    Parameters
+    ----------
+    fit : Fit
+        A fit whose σ was held fixed.
+    values : Censored
+        The values that it fitted.
+    spare : float
+        The number of two-sided values less the number of terms that they determine.
+
+    Returns
+    -------
+    Fit
+        The same terms, with wider error bars where that is called for.
+    """
+    residual = values.value - fit.fitted
+    is_broken = values.side * residual[values.one_sided] < 0
+    residual[values.one_sided[~is_broken]] = 0
+    residual[values.intervals] = 0
+    squares = float(residual @ residual)
+    dof = max(spare + int(np.count_nonzero(is_broken)), 1)
+    if squares > chdtri(dof, _CONTRADICTION_PROBABILITY) * fit.sigma**2:
+        return fit.with_sigma(np.sqrt(squares / dof), dof)
+    return fit
 
 
 def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) -> Fit:
-    """The estimator of Jih and Shumway (1989): σ is the rms residual, with bounds filled in by their means.
+    """Refit a model by the iterative least squares of Jih and Shumway (1989).
 
-    This is equation 18 of Jih et al. (1993). A filled-in value scatters less than a measured one, so that σ
-    is too small for error bars, which stay those of the maximum-likelihood fit ``likeliest``.
+    Each bound is filled in by the value that is to be expected beyond it, and σ is the rms residual of all values.
+    With the residuals r of the n₀ exact values, and the Mills ratios λ of the n₁ bounds (see `bound_terms`)::
+
+        σ² = Σ r² / (n₀ + n₁ - Σ λ²)
+
+    For a given σ, the terms are those of maximum likelihood. The estimators differ only in σ, which is found here
+    as the root of that equation.
+
+    A filled-in value scatters less than a measured one, so this σ is too small for error bars. They stay those of
+    the maximum-likelihood fit.
+
+    Parameters
+    ----------
+    values : Censored
+        The data.
+    model : Model
+        The terms of each value.
+    likeliest : Fit
+        The maximum-likelihood fit of the same model to the same values.
+
+    Returns
+    -------
+    Fit
+        The new terms and σ. Without bounds, or where σ was not estimated, it is ``likeliest`` itself.
+
+    References
+    ----------
+    Jih et al. (1993), equation 18.
     """
-    if values.exact.all() or np.isinf(likeliest.dof):
+    if values.all_exact or np.isinf(likeliest.dof):
         return likeliest
-    newton = _Newton(values, model, free_sigma=False)
-    latest = newton.point(np.concatenate([likeliest.groups, likeliest.coefficients]), likeliest.sigma_raw)
+    newton = Newton(values, model, estimate_sigma=False, max_steps=MAX_STEPS)
+    latest = newton.evaluate(np.concatenate([likeliest.groups, likeliest.coefficients]), likeliest.sigma_raw)
 
-    def excess(log_sigma: float) -> float:
+    def log_variance_ratio(log_sigma: float) -> float:
+        """Refit the terms at this σ, and return ln(mean squared residual / σ²), which is zero at the solution."""
         nonlocal latest
-        latest = newton.climb(latest.terms, np.exp(log_sigma))
-        return float(np.log(np.mean(latest.likelihood.score**2) + 1e-300))
+        latest = newton.maximise(latest.terms, np.exp(log_sigma))
+        return float(np.log(np.mean(latest.likelihood.score**2) + TINY))
 
-    high, low = np.log(likeliest.sigma_raw) + 0.1, np.log(likeliest.sigma_raw) - 1
-    while excess(high) > 0:
-        high += 1
-    while excess(low) < 0 and low > np.log(newton.least_sigma):
-        low -= 1
-    if excess(low) > 0:
-        excess(brentq(excess, low, high, xtol=1e-7))
-    groups, coefficients = np.split(latest.terms, [model.n_groups])
+    # The root is usually a little below the maximum-likelihood σ. Widen the range until it holds the root.
+    log_sigma_high = np.log(likeliest.sigma_raw) + 0.1
+    log_sigma_low = np.log(likeliest.sigma_raw) - 1
+    while log_variance_ratio(log_sigma_high) > 0:
+        log_sigma_high += 1
+    while log_variance_ratio(log_sigma_low) < 0 and log_sigma_low > np.log(newton.min_sigma):
+        log_sigma_low -= 1
+    if log_variance_ratio(log_sigma_low) > 0:  # otherwise the fit is perfect, and stays at the smallest σ
+        root = brentq(log_variance_ratio, log_sigma_low, log_sigma_high, xtol=_LOG_SIGMA_TOLERANCE)
+        log_variance_ratio(root)  # leaves the fit at the root in `latest`
+
     return replace(
         likeliest,
-        groups=groups,
-        coefficients=coefficients,
-        fitted=model.mean(latest.terms),
+        groups=latest.terms[: model.n_groups],
+        coefficients=latest.terms[model.n_groups :],
+        fitted=model.predict(latest.terms),
         sigma=latest.sigma * likeliest.sigma / likeliest.sigma_raw,
         sigma_raw=latest.sigma,
     )
 
 
-def _spare_values(values: Censored, model: Model) -> float:
-    """Two-sided values less the terms that they must determine: the least degrees of freedom that σ has."""
-    closed = np.ones(len(values))
-    closed[values.one_sided] = 0
-    groups = model.free_groups & (np.bincount(model.group, closed, model.n_groups) > 0)
-    entries = np.repeat(closed, np.diff(model.design.indptr)) * (model.design.data != 0)
-    coefficients = ~model.pinned & (np.bincount(model.design.indices, entries, model.pinned.size) > 0)
-    held = np.count_nonzero(abs(model.penalty) @ coefficients.astype(float)) if model.penalty.nnz else 0
-    return float(closed.sum() - groups.sum() - max(coefficients.sum() - held, 0))
+def _count_spare_values(values: Censored, model: Model) -> float:
+    """Count the two-sided values, less the terms that they must determine.
+
+    σ has at least so many degrees of freedom.
+    """
+    two_sided = np.ones(len(values))
+    two_sided[values.one_sided] = 0
+    needed_groups = model.free_groups & (sum_by(model.group, two_sided, model.n_groups) > 0)
+
+    design = model.design
+    two_sided_entries = np.repeat(two_sided, np.diff(design.indptr)) * (design.data != 0)
+    needed_coefficients = ~model.pinned & (sum_by(design.indices, two_sided_entries, model.n_coefficients) > 0)
+
+    # Each row of the penalty that bears on those coefficients can determine one of them.
+    n_penalty_rows = 0
+    if model.penalty.nnz:
+        n_penalty_rows = int(np.count_nonzero(abs(model.penalty) @ needed_coefficients.astype(float)))
+    n_coefficients = max(int(needed_coefficients.sum()) - n_penalty_rows, 0)
+    return float(two_sided.sum() - needed_groups.sum() - n_coefficients)
 
 
-class _Newton:
-    def __init__(self, values: Censored, model: Model, free_sigma: bool) -> None:
-        self.values, self.model, self.free_sigma = values, model, free_sigma
-        self.n_exact = int(values.exact.sum())
-        self.spread = float(max(np.std(values.value), 0.01 * np.abs(values.value).max())) or 1.0
-        self.least_sigma = _LEAST_SIGMA * self.spread
-        self.steps = 0
-        self.normal: NormalEquations
-        self.drift = np.zeros(model.n_groups + model.pinned.size)
-        self.sigma_information = np.inf
+def _fit_at(maximum: Point, newton: Newton, n_spare: float) -> Fit:
+    """Describe the maximum that the iteration has reached."""
+    model = newton.model
+    if newton.estimate_sigma:
+        sigma, dof = _corrected_sigma(maximum, newton, n_spare)
+    else:
+        sigma, dof = float(maximum.sigma), np.inf
+    return Fit(
+        groups=maximum.terms[: model.n_groups],
+        coefficients=maximum.terms[model.n_groups :],
+        fitted=model.predict(maximum.terms),
+        sigma=sigma,
+        sigma_raw=float(maximum.sigma),
+        dof=dof,
+        covariance=Covariance(newton.normal, newton.drift, sigma),
+        weight=maximum.likelihood.weight,
+        log_likelihood=float(maximum.objective - newton.values.n_exact * np.log(2 * np.pi) / 2),
+        steps=newton.steps,
+    )
 
-    def least_squares(self) -> tuple[Floats, float]:
-        """Where to start: bounds count only for the terms that have nothing else."""
-        values, model = self.values, self.model
-        weight = np.ones(len(values))
-        weight[values.one_sided] = 1e-3
-        self.normal = NormalEquations(model, weight, least_pivot=1e-12)
-        terms = np.concatenate([np.nan_to_num(model.fixed_groups), np.zeros(model.pinned.size)])
-        misfit = weight * (values.value - model.mean(terms))
-        terms += self.normal.solve(model.gather(misfit, np.zeros(model.penalty.shape[0])))
-        misfit = values.value - model.mean(terms)
-        if values.exact.all():
-            squares = misfit @ misfit + np.sum((model.penalty @ terms[model.n_groups :]) ** 2)
-            return terms, float(np.sqrt(squares / len(values) + self.least_sigma**2))
-        broken = np.maximum(-values.side * misfit[values.one_sided], 0)
-        squares = np.sum(weight * misfit**2) + broken @ broken
-        return terms, max(float(np.sqrt(squares / weight.sum())), 0.01 * self.spread)
 
-    def point(self, terms: Floats, sigma: float) -> _Point:
-        likelihood = self.values.likelihood(self.model.mean(terms), sigma)
-        penalty_z = -(self.model.penalty @ terms[self.model.n_groups :]) / sigma
-        floor = self.n_exact * (self.least_sigma / sigma) ** 2
-        objective = likelihood.log_likelihood - self.n_exact * np.log(sigma) - (penalty_z @ penalty_z + floor) / 2
-        return _Point(terms, sigma, likelihood, penalty_z, floor, objective)
+def _corrected_sigma(maximum: Point, newton: Newton, n_spare: float) -> tuple[float, float]:
+    """Return σ, corrected for the terms that were fitted, and its degrees of freedom.
 
-    def climb(self, terms: Floats, sigma: float) -> _Point:
-        point = self.point(terms, sigma)
-        for _ in range(MAX_STEPS):
-            self.steps += 1
-            shift, stretch, decrement = self._direction(point)
-            length = min(1.0, -0.9 / stretch) if stretch < 0 else 1.0
-            rounding = 1e-11 * (abs(point.objective) + len(self.values)) + _TOLERANCE
-            terms, old_sigma, objective = point.terms, point.sigma, point.objective
-            while True:
-                del point  # its arrays are as large as the data
-                sigma = old_sigma / (1 + length * stretch)
-                point = self.point(terms + sigma * length * shift, sigma)
-                if point.objective >= objective + 0.01 * length * decrement - rounding:
-                    break
-                length /= 2
-                if length < 1e-12:
-                    raise ConvergenceError("The fit cannot raise the likelihood, yet is not at its maximum.")
-            if decrement < min(_TOLERANCE * terms.size, _MOST_TOLERANCE):
-                return point
-        raise ConvergenceError(
-            f"The fit did not converge in {MAX_STEPS} steps. Some term may be held on one side only, "
-            "or the bounds may contradict each other."
-        )
+    The maximum-likelihood σ is too small, because the terms absorb some of the scatter. For n exact values and
+    p terms the correction is the familiar √(n / (n - p)). With bounds, n and p are effective numbers.
+    """
+    # n exact values hold 2n of information on ln σ. Bounds count by what they add to it.
+    n_effective = newton.sigma_information / 2
+    n_terms = _effective_number_of_terms(newton, maximum.likelihood.weight)
+    dof = max(n_effective - n_terms, min(n_spare, n_effective), _MIN_DOF)
+    # The penalty has added to the sum of squares, but is no part of the scatter.
+    standardised_squares = max(n_effective - float(maximum.penalty_z @ maximum.penalty_z), dof)
+    return float(maximum.sigma * np.sqrt(standardised_squares / dof)), float(dof)
 
-    def _direction(self, point: _Point) -> tuple[Floats, float, float]:
-        likelihood, model = point.likelihood, self.model
-        if self.n_exact < len(self.values):
-            self.normal = NormalEquations(model, likelihood.weight)
-        score = model.gather(likelihood.score, point.penalty_z)
-        shift = self.normal.solve(score)
-        if not self.free_sigma:
-            return shift, 0.0, float(score @ shift)
-        extra = point.penalty_z @ point.penalty_z + point.floor
-        cross = model.gather(likelihood.cross, -point.penalty_z)
-        response = self.normal.solve(cross)
-        self.sigma_information = max(likelihood.stretch_weight + extra - cross @ response, 1e-12)
-        self.drift = response / np.sqrt(self.sigma_information)
-        pull = likelihood.stretch_score - extra - cross @ shift
-        stretch = pull / self.sigma_information
-        return shift - stretch * response, float(stretch), float(score @ shift + pull * stretch)
 
-    def _spent(self, weight: Floats) -> float:
-        """The degrees of freedom that the terms take from σ: the leverage of the two-sided values.
+def _effective_number_of_terms(newton: Newton, weight: Floats) -> float:
+    """Return the degrees of freedom that the terms take from σ: the summed leverage of the two-sided values.
 
-        The part of a term that bounds determine costs none. Counting it makes σ 5 % too large at six readings
-        to a term.
-        """
-        model, closed = self.model, weight.copy()
-        closed[self.values.one_sided] = 0
-        groups = np.bincount(model.group, closed, model.n_groups) @ self.normal.own_variance
-        coefficients = float(np.count_nonzero(~model.pinned))
-        if model.penalty.shape[0]:
-            coefficients -= self.normal.factor.quadratic(model.penalty).sum()
-        return float(groups + coefficients * closed.sum() / weight.sum())
+    The part of a term that bounds determine costs none. Counting it makes σ 5 % too large at six values to a term.
+    """
+    model = newton.model
+    two_sided_weight = weight.copy()
+    two_sided_weight[newton.values.one_sided] = 0
+    n_group_terms = sum_by(model.group, two_sided_weight, model.n_groups) @ newton.normal.conditional_variance
 
-    def finish(self, point: _Point, spare: float) -> Fit:
-        model, sigma, dof = self.model, point.sigma, np.inf
-        if self.free_sigma:
-            # n exact values hold 2n of information on log σ. Bounds count by what they add to it.
-            n_effective = self.sigma_information / 2
-            dof = max(n_effective - self._spent(point.likelihood.weight), min(spare, n_effective), 0.5)
-            sigma *= np.sqrt(max(n_effective - point.penalty_z @ point.penalty_z, dof) / dof)
-        groups, coefficients = np.split(point.terms, [model.n_groups])
-        return Fit(
-            groups=groups,
-            coefficients=coefficients,
-            fitted=model.mean(point.terms),
-            sigma=float(sigma),
-            sigma_raw=float(point.sigma),
-            dof=float(dof),
-            covariance=Covariance(self.normal, self.drift, float(sigma)),
-            weight=point.likelihood.weight,
-            log_likelihood=float(point.objective - self.n_exact * np.log(2 * np.pi) / 2),
-            steps=self.steps,
-        )
+    n_coefficients = float(np.count_nonzero(~model.pinned))
+    if model.penalty.shape[0]:  # nor does the part that the penalty determines
+        n_coefficients -= newton.normal.factor.quadratic(model.penalty).sum()
+    return float(n_group_terms + n_coefficients * two_sided_weight.sum() / weight.sum())
 
 
 widened = widen_contradicted_sigma  # ALIAS: use widen_contradicted_sigma

@@ -1,8 +1,16 @@
-"""The two-way model with an optional interaction: value = row + column + cell(class of the row, column).
+"""The two-way model, with an optional interaction::
 
-Without shrinkage, column + cell is one free term for each cell, and classes share nothing but σ. The model is
-solved so, in small blocks, and each sum is split afterwards by least squares over the cells, which makes the
-cells sum to zero over each class and over each column.
+    value = row + column + cell(class of the row, column) + error
+
+With events as rows, stations as columns and source regions as classes, a cell is a path, and this is equation 15 of
+Jih et al. (1993). Without cells it is their equation 16.
+
+The data fix only sums of terms, so the model is fitted in two steps. `solve_effects` finds one solution, with a term
+of each connected part pinned at zero. `constrain_effects` then moves it to the baseline that was asked for.
+
+Without shrinkage, column + cell is one free term for each cell, and the classes share nothing but σ. The model is
+solved so, in small blocks. Each sum is split afterwards by least squares over the cells, which makes the cells sum
+to zero over each class and over each column.
 """
 
 from dataclasses import dataclass
@@ -20,51 +28,63 @@ from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squa
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Which terms each value has, and what sets their level."""
+    """Which terms each value has, and what sets their baseline."""
 
+    #: The row and the column of each value.
     row: Ints
     column: Ints
-    #: A value for each row that is held fixed, NaN for the others.
+    #: A value for each row that is held fixed, and NaN for the others.
     fixed_rows: Floats
-    #: Columns whose terms sum to zero. In a part that has none of them, all do.
+    #: For each column, whether it is among those whose terms sum to zero. In a part that has none of them, all do.
     reference: Bools
     #: The mean that the rows must have, in place of a zero sum of the columns.
     mean_row: float | None = None
-    #: Each value's cell, and each cell's column.
+    #: The cell of each value, and the column of each cell. Both are None in a model without cells.
     cell: Ints | None = None
     cell_column: Ints | None = None
-    #: Each cell is drawn to zero as if by this many further values.
+    #: Each cell's term is drawn towards zero as if by this many further values.
     shrinkage: float = 0.0
 
     @property
     def free_cells(self) -> bool:
+        """Whether there are cells, and no shrinkage holds them."""
         return self.cell is not None and not self.shrinkage
 
     @property
+    def n_columns(self) -> int:
+        """The number of columns."""
+        return self.reference.size
+
+    @property
     def n_cells(self) -> int:
+        """The number of cells."""
         return 0 if self.cell_column is None else self.cell_column.size
 
     @property
     def finest_term(self) -> Ints:
-        """Each value's finest term that no penalty holds."""
-        return self.cell if self.cell is not None and self.free_cells else self.column
+        """For each value, its cell where cells are free, and otherwise its column."""
+        if self.cell is not None and self.free_cells:
+            return self.cell
+        return self.column
 
     unit = finest_term  # ALIAS: use finest_term
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A fit whose levels are still arbitrary."""
+    """A fit whose baselines are still arbitrary."""
 
+    #: Its groups are the rows. Its coefficients are the finest terms, followed by the cells if they are shrunk.
     fit: Fit
-    #: The values that it used, in the order of ``fit.fitted``.
+    #: The positions of the values that the fit used, in the order of ``fit.fitted``.
     used: Ints
+    #: The connected parts of the rows and the finest terms.
     parts: Parts
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Terms and their standard deviations; NaN for a term with no finite maximum."""
+    """Terms and their standard deviations. Both are NaN for a term with no finite maximum."""
 
     value: Floats
     sd: Floats
@@ -72,12 +92,14 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False)
 class Effects:
+    """The terms of a two-way model, on the baseline that its layout asks for."""
+
     rows: Estimates
     columns: Estimates
     cells: Estimates
     #: Column plus cell, for each cell.
     totals: Estimates
-    #: Terms of different parts have no common level. -1 marks a term in none.
+    #: The part of each row and of each column, or -1. Terms of different parts have no common baseline.
     row_part: Ints
     column_part: Ints
     #: The standard deviation of the mean column term of the largest part: the error that all columns share.
@@ -98,138 +120,308 @@ def solve_effects(
     iterative_least_squares: bool = False,
     start: Solution | None = None,
 ) -> Solution | None:
-    """Fit the model to the values marked ``keep``; None where no term has a finite maximum."""
-    n_columns = layout.reference.size
-    n_units = layout.n_cells if layout.free_cells else n_columns
-    fixed = ~np.isnan(layout.fixed_rows)
+    """Fit the two-way model to censored values, leaving out those whose terms have no finite maximum.
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
+    keep : array of bool
+        The values to fit.
+    layout : Layout
+        The terms of each value.
+    prior_sigma : float
+        The σ to assume where the values are too few to give it. See `fit_censored`.
+    iterative_least_squares : bool, default False
+        Use `fit_iterative_least_squares` in place of maximum likelihood.
+    start : Solution, optional
+        An earlier solution for the same layout, from which the iteration starts.
+
+    Returns
+    -------
+    Solution or None
+        The fit, to be passed to `constrain_effects`. It is None where no term has a finite maximum.
+
+    References
+    ----------
+    Jih et al. (1993), section 4.
+    """
+    n_finest_terms = layout.n_cells if layout.free_cells else layout.n_columns
     kept = mask_or_slice(keep)
-    parts = solvable_parts(lower[kept], upper[kept], layout.row[kept], layout.finest_term[kept], fixed, n_units)
+    is_fixed = ~np.isnan(layout.fixed_rows)
+    parts = solvable_parts(
+        lower[kept], upper[kept], layout.row[kept], layout.finest_term[kept], is_fixed, n_finest_terms
+    )
     used = np.flatnonzero(keep)[mask_or_slice(parts.used)]
     if not used.size:
         return None
-    rows = used if used.size < keep.size else slice(None)
-    values, design = Censored(lower[rows], upper[rows]), indicator(layout.finest_term[rows], n_units)
-    pinned = columns_to_pin(parts, design.T @ values.exact.astype(float))
-    border = penalty = None
-    if layout.cell is not None and layout.shrinkage:
-        design = sparse.hstack([design, indicator(layout.cell[used], layout.n_cells)], format="csr")
-        pinned = np.concatenate([pinned, np.zeros(layout.n_cells, bool)])
-        border = np.arange(pinned.size) < n_columns
-        penalty = np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~border), pinned.size)
-    model = Model.build(
-        design,
-        layout.row[rows],
-        fixed_groups=layout.fixed_rows,
-        pinned=pinned,
-        border=border,
-        penalty=penalty,
-    )
+
+    selection = used if used.size < keep.size else slice(None)  # a slice copies nothing
+    values = Censored(lower[selection], upper[selection])
+    model = _build_model(layout, selection, values, parts)
     fit = fit_censored(values, model, prior_sigma=prior_sigma, start=start.fit if start else None)
-    return Solution(fit_iterative_least_squares(values, model, fit) if iterative_least_squares else fit, used, parts)
+    if iterative_least_squares:
+        fit = fit_iterative_least_squares(values, model, fit)
+    return Solution(fit, used, parts)
+
+
+def _build_model(layout: Layout, selection: Ints | slice, values: Censored, parts: Parts) -> Model:
+    """Describe the selected values to the solver, with the rows as its groups."""
+    group = layout.row[selection]
+    design = indicator(layout.finest_term[selection], parts.of_column.size)
+    n_exact_values = design.T @ values.exact.astype(float)
+    pinned = columns_to_pin(parts, strength=n_exact_values)
+    if layout.cell is None or layout.free_cells:
+        return Model.build(design, group, fixed_groups=layout.fixed_rows, pinned=pinned)
+
+    # Shrunken cells follow the columns as further coefficients. Only the columns link one class to another.
+    n_coefficients = layout.n_columns + layout.n_cells
+    is_column = np.arange(n_coefficients) < layout.n_columns
+    return Model.build(
+        sparse.hstack([design, indicator(layout.cell[selection], layout.n_cells)], format="csr"),
+        group,
+        fixed_groups=layout.fixed_rows,
+        pinned=np.concatenate([pinned, np.zeros(layout.n_cells, bool)]),
+        border=is_column,
+        penalty=np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~is_column), n_coefficients),
+    )
 
 
 def constrain_effects(solution: Solution, layout: Layout) -> Effects:
-    """Move a solution to the levels that the layout asks for, and give every term its error."""
-    fit, parts = solution.fit, solution.parts
-    n_parts, n_columns, n_coefficients = parts.count, layout.reference.size, fit.coefficients.size
+    """Move a solution to the baseline that the layout asks for, and give every term its standard deviation.
+
+    In each part that has no fixed row, the mean of the reference columns is taken from every column and added to
+    every row. If the layout gives ``mean_row``, one more constant then moves all rows to that mean, and all columns
+    the other way. No fitted value changes.
+
+    Parameters
+    ----------
+    solution : Solution
+        The result of `solve_effects`.
+    layout : Layout
+        The layout that was solved.
+
+    Returns
+    -------
+    Effects
+        The terms, in the units of the values. Their errors include that of the baseline.
+
+    Examples
+    --------
+    Two rows and two columns, of which the second reads 0.2 higher:
+
+    >>> values = np.array([4.9, 5.1, 5.9, 6.1])
+    >>> layout = Layout(np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]), np.full(2, np.nan), np.zeros(2, bool))
+    >>> solution = solve_effects(values, values, np.ones(4, bool), layout, prior_sigma=0.3)
+    >>> effects = constrain_effects(solution, layout)
+    >>> effects.rows.value.round(2), effects.columns.value.round(2)
+    (array([5., 6.]), array([-0.1,  0.1]))
+    """
     if layout.free_cells:
-        functions, part_of_part, column_part = _split_cells(parts, layout)
-        own_column = sparse.csr_array((n_columns, n_coefficients))
-        column_moves = _moves(np.where(column_part >= 0, n_parts + np.arange(n_columns), -1), len(functions))
+        zero_sum = _zero_sum_with_free_cells(solution, layout)
     else:
-        part_of_part, column_part = np.arange(n_parts), parts.of_column
-        functions = np.zeros((n_parts, n_coefficients))
-        functions[:, :n_columns] = _averages(column_part, parts.anchored, layout.reference).toarray()
-        own_column = indicator(np.arange(n_columns), n_coefficients)
-        column_moves = -_moves(column_part, n_parts)
-    row_moves = _moves(parts.of_row, len(functions))
-    solved_rows, solved_columns = parts.of_row >= 0, column_part >= 0
+        zero_sum = _zero_sum_of_columns(solution, layout)
+    baseline = _Baseline(solution, zero_sum, layout.mean_row)
 
-    # One more function carries the common shift that gives the rows their mean. It is zero without one.
-    share = solved_rows / solved_rows.sum() * (layout.mean_row is not None)
-    of_groups = sparse.vstack([sparse.csr_array((len(functions), share.size)), sparse.csr_array(-share[None, :])])
-    functions = np.vstack([functions, -(share @ row_moves) @ functions])
-    amounts = of_groups @ fit.groups + functions @ fit.coefficients
-    amounts[-1] += layout.mean_row or 0.0
-    shifted = float(layout.mean_row is not None)
-    row_moves = _append_column(row_moves, shifted * solved_rows)
-    column_moves = _append_column(column_moves, -shifted * solved_columns)
-    levels = BaselineShifts(fit.covariance, of_groups.tocsr(), functions)
+    solved_columns = zero_sum.column_part >= 0
+    column_loadings = baseline.with_mean_shift(zero_sum.column_loadings, solved_columns, sign=-1)
+    cells, totals = _cell_estimates(solution, layout, zero_sum, baseline, column_loadings)
 
-    def estimates(own: sparse.csr_array, loadings: sparse.csr_array, solved: Bools) -> Estimates:
-        value, sd = own @ fit.coefficients + loadings @ amounts, np.sqrt(levels.coefficient_variance(own, loadings))
-        return Estimates(np.where(solved, value, np.nan), np.where(solved, sd, np.nan))
-
-    cells = totals = Estimates(np.zeros(0), np.zeros(0))
-    if layout.cell is not None and layout.cell_column is not None:
-        own_cell = indicator(n_coefficients - layout.n_cells + np.arange(layout.n_cells), n_coefficients)
-        solved = np.bincount(layout.cell[solution.used], minlength=layout.n_cells) > 0
-        of_column = column_moves[layout.cell_column]
-        if layout.free_cells:
-            total_moves = _append_column(-_moves(parts.of_column, len(functions) - 1), -shifted * solved)
-            cells = estimates(own_cell, total_moves - of_column, solved)
-            totals = estimates(own_cell, total_moves, solved)
-        else:
-            cells = estimates(own_cell, sparse.csr_array(of_column.shape), solved)
-            totals = estimates(own_cell + own_column[layout.cell_column], of_column, solved)
-    largest = sparse.csr_array((column_part == 0)[None, :] / np.count_nonzero(column_part == 0))
+    in_largest_part = zero_sum.column_part == 0
+    mean_of_largest = sparse.csr_array(in_largest_part[None, :] / np.count_nonzero(in_largest_part))
+    mean_column = baseline.estimates(
+        sparse.csr_array(mean_of_largest @ zero_sum.column_selector),
+        sparse.csr_array(mean_of_largest @ column_loadings),
+        solved=np.ones(1, bool),
+    )
     return Effects(
-        rows=Estimates(
-            np.where(solved_rows, fit.groups + row_moves @ amounts, np.nan),
-            np.where(solved_rows, np.sqrt(levels.group_variance(row_moves)), np.nan),
-        ),
-        columns=estimates(own_column, column_moves, solved_columns),
+        rows=baseline.row_estimates(),
+        columns=baseline.estimates(zero_sum.column_selector, column_loadings, solved_columns),
         cells=cells,
         totals=totals,
-        row_part=np.where(solved_rows, part_of_part[parts.of_row], -1),
-        column_part=column_part,
-        baseline_sd=_mean_sd(levels, largest @ own_column, largest @ column_moves),
+        row_part=zero_sum.row_part,
+        column_part=zero_sum.column_part,
+        baseline_sd=float(mean_column.sd[0]),
     )
 
 
-def _mean_sd(levels: BaselineShifts, own: sparse.csr_array, loadings: sparse.csr_array) -> float:
-    return float(np.sqrt(levels.coefficient_variance(sparse.csr_array(own), sparse.csr_array(loadings))[0]))
+@dataclass(frozen=True, eq=False)
+class _ZeroSum:
+    """The shifts that make the reference columns sum to zero, as `BaselineShifts` describes them.
+
+    Shift k is added to the rows of part k of the solution. The columns' terms become::
+
+        column_selector @ coefficients + column_loadings @ shifts
+    """
+
+    #: A row for each shift and a column for each coefficient.
+    of_coefficients: Floats
+    column_selector: sparse.csr_array
+    column_loadings: sparse.csr_array
+    #: The parts within which rows and columns share a baseline afterwards.
+    row_part: Ints
+    column_part: Ints
+
+    @property
+    def n_shifts(self) -> int:
+        """The number of shifts."""
+        return len(self.of_coefficients)
 
 
-def _moves(index: Ints, size: int) -> sparse.csr_array:
-    """An indicator matrix with empty rows where the index is -1."""
+class _Baseline:
+    """The shifts of a zero sum, followed by one that gives the rows their mean and is zero if none is asked for."""
+
+    def __init__(self, solution: Solution, zero_sum: _ZeroSum, mean_row: float | None) -> None:
+        self._fit = solution.fit
+        self._has_mean = mean_row is not None
+        self._solved_rows = solution.parts.of_row >= 0
+        row_loadings = _membership(solution.parts.of_row, zero_sum.n_shifts)
+        self._row_loadings = self.with_mean_shift(row_loadings, self._solved_rows, sign=+1)
+
+        # The last shift is mean_row less the mean that the rows have after the other shifts.
+        n_rows = self._solved_rows.size
+        row_weight = self._solved_rows / self._solved_rows.sum() if self._has_mean else np.zeros(n_rows)
+        of_groups = sparse.vstack(
+            [sparse.csr_array((zero_sum.n_shifts, n_rows)), sparse.csr_array(-row_weight[None, :])], format="csr"
+        )
+        mean_of_coefficients = -(row_weight @ row_loadings) @ zero_sum.of_coefficients
+        of_coefficients = np.vstack([zero_sum.of_coefficients, mean_of_coefficients])
+
+        self._shifts = of_groups @ self._fit.groups + of_coefficients @ self._fit.coefficients
+        if mean_row is not None:
+            self._shifts[-1] += mean_row
+        self._errors = BaselineShifts(self._fit.covariance, of_groups, of_coefficients)
+
+    def with_mean_shift(self, loadings: sparse.csr_array, solved: Bools, sign: int) -> sparse.csr_array:
+        """Extend loadings on the shifts of the zero sum by the last shift, which solved terms get with this sign."""
+        mean_loading = np.zeros((solved.size, 1))
+        if self._has_mean:
+            mean_loading[solved] = sign
+        return sparse.hstack([loadings, sparse.csr_array(mean_loading)], format="csr")
+
+    def row_estimates(self) -> Estimates:
+        """Return the terms of the rows."""
+        value = self._fit.groups + self._row_loadings @ self._shifts
+        variance = self._errors.group_variance(self._row_loadings)
+        return _estimates_where(self._solved_rows, value, variance)
+
+    def estimates(self, selector: sparse.csr_array, loadings: sparse.csr_array, solved: Bools) -> Estimates:
+        """Return the terms ``selector @ coefficients + loadings @ shifts``."""
+        value = selector @ self._fit.coefficients + loadings @ self._shifts
+        variance = self._errors.coefficient_variance(selector, loadings)
+        return _estimates_where(solved, value, variance)
+
+
+def _cell_estimates(
+    solution: Solution, layout: Layout, zero_sum: _ZeroSum, baseline: _Baseline, column_loadings: sparse.csr_array
+) -> tuple[Estimates, Estimates]:
+    """Return the term of each cell, and the total of that and its column's term."""
+    if layout.cell is None or layout.cell_column is None:
+        nothing = Estimates(np.zeros(0), np.zeros(0))
+        return nothing, nothing
+    n_coefficients = solution.fit.coefficients.size
+    cell_selector = indicator(np.arange(n_coefficients - layout.n_cells, n_coefficients), n_coefficients)
+    solved = np.bincount(layout.cell[solution.used], minlength=layout.n_cells) > 0
+    loadings_of_cell_column = column_loadings[layout.cell_column]
+
+    if layout.free_cells:
+        # A coefficient is the total, which loses what the rows of its part gain. The cell is that less the column.
+        part_loadings = -_membership(solution.parts.of_column, zero_sum.n_shifts)
+        total_loadings = baseline.with_mean_shift(part_loadings, solved, sign=-1)
+        cells = baseline.estimates(cell_selector, total_loadings - loadings_of_cell_column, solved)
+        totals = baseline.estimates(cell_selector, total_loadings, solved)
+    else:
+        # A coefficient is the cell's term. The shrinkage has set its baseline, so only the column moves.
+        total_selector = cell_selector + zero_sum.column_selector[layout.cell_column]
+        cells = baseline.estimates(cell_selector, sparse.csr_array(loadings_of_cell_column.shape), solved)
+        totals = baseline.estimates(total_selector, loadings_of_cell_column, solved)
+    return cells, totals
+
+
+def _zero_sum_of_columns(solution: Solution, layout: Layout) -> _ZeroSum:
+    """Find the shifts where the columns are coefficients: the mean of the reference columns of each part."""
+    parts = solution.parts
+    n_coefficients = solution.fit.coefficients.size
+    of_coefficients = np.zeros((parts.count, n_coefficients))
+    of_coefficients[:, : layout.n_columns] = _reference_means(parts, layout.reference).toarray()
+    return _ZeroSum(
+        of_coefficients=of_coefficients,
+        column_selector=indicator(np.arange(layout.n_columns), n_coefficients),
+        column_loadings=-_membership(parts.of_column, parts.count),
+        row_part=parts.of_row,
+        column_part=parts.of_column,
+    )
+
+
+def _zero_sum_with_free_cells(solution: Solution, layout: Layout) -> _ZeroSum:
+    """Find the shifts where each coefficient is the total of a cell and its column.
+
+    Each class is then one or more parts, each with an arbitrary offset. The totals are split by a second, small
+    two-way model, in which each cell counts once::
+
+        total = offset of its part + term of its column + residual
+
+    Its least-squares residuals are the cells' terms. The shifts are the offsets, followed by the columns' terms.
+    """
+    assert layout.cell_column is not None
+    parts = solution.parts
+    n_columns = layout.n_columns
+    solved_cells = np.flatnonzero(parts.of_column >= 0)
+    cell_part = parts.of_column[solved_cells]
+    cell_column = layout.cell_column[solved_cells]
+
+    # Parts that share a column are linked into wider parts. Every total is an exact value of the second model.
+    limits = np.zeros(solved_cells.size)
+    linked = solvable_parts(limits, limits, cell_part, cell_column, parts.anchored, n_columns)
+    pinned_columns = columns_to_pin(linked, strength=np.bincount(cell_column, minlength=n_columns))
+    free_shifts = np.flatnonzero(~np.concatenate([parts.anchored, pinned_columns]))
+
+    # The least-squares solution (XᵀX)⁻¹ Xᵀ is kept as a linear map of the totals, since it must carry their errors.
+    design = sparse.hstack([indicator(cell_part, parts.count), indicator(cell_column, n_columns)], format="csc")
+    free_design = design[:, free_shifts]
+    inverse_normal = np.linalg.inv((free_design.T @ free_design).toarray())
+    n_shifts = parts.count + n_columns
+    of_coefficients = np.zeros((n_shifts, layout.n_cells))
+    of_coefficients[np.ix_(free_shifts, solved_cells)] = (free_design @ inverse_normal).T
+
+    # In each wider part, move the mean of the reference columns from the columns to the offsets.
+    reference_mean = _reference_means(linked, layout.reference) @ of_coefficients[parts.count :]
+    of_coefficients[: parts.count] += _membership(linked.of_row, linked.count) @ reference_mean
+    of_coefficients[parts.count :] -= _membership(linked.of_column, linked.count) @ reference_mean
+
+    shift_of_column = np.where(linked.of_column >= 0, parts.count + np.arange(n_columns), -1)
+    return _ZeroSum(
+        of_coefficients=of_coefficients,
+        column_selector=sparse.csr_array((n_columns, layout.n_cells)),
+        column_loadings=_membership(shift_of_column, n_shifts),
+        row_part=np.where(parts.of_row >= 0, linked.of_row[parts.of_row], -1),
+        column_part=linked.of_column,
+    )
+
+
+def _reference_means(parts: Parts, reference: Bools) -> sparse.csr_array:
+    """Build the matrix whose row k averages the reference columns of part k, or all its columns if it has none.
+
+    The row of an anchored part is empty, because its baseline is already set.
+    """
+    part = parts.of_column
+    solved = part >= 0
+    has_reference = np.bincount(part[solved & reference], minlength=parts.count) > 0
+    averaged = np.flatnonzero(solved & ~parts.anchored[part] & (reference | ~has_reference[part]))
+    n_averaged = np.bincount(part[averaged], minlength=parts.count)
+    weight = 1 / n_averaged[part[averaged]]
+    return sparse.csr_array((weight, (part[averaged], averaged)), shape=(parts.count, part.size))
+
+
+def _membership(index: Ints, size: int) -> sparse.csr_array:
+    """Build an indicator matrix whose row is empty where the index is -1."""
     rows = np.flatnonzero(index >= 0)
     return sparse.csr_array((np.ones(rows.size), (rows, index[rows])), shape=(index.size, size))
 
 
-def _append_column(matrix: sparse.csr_array, column: Floats) -> sparse.csr_array:
-    return sparse.hstack([matrix, sparse.csr_array(column[:, None])], format="csr")
-
-
-def _averages(part: Ints, anchored: Bools, reference: Bools) -> sparse.csr_array:
-    """Row k averages the reference columns of part k, or all its columns; it is empty for an anchored part."""
-    solved = part >= 0
-    has_reference = np.bincount(part[solved & reference], minlength=anchored.size) > 0
-    counted = np.flatnonzero(solved & ~anchored[part] & (reference | ~has_reference[part]))
-    share = 1 / np.bincount(part[counted], minlength=anchored.size)[part[counted]]
-    return sparse.csr_array((share, (part[counted], counted)), shape=(anchored.size, part.size))
-
-
-def _split_cells(parts: Parts, layout: Layout) -> tuple[Floats, Ints, Ints]:
-    """The linear map from the cells' sums to the level of each part and the term of each column.
-
-    It is the least-squares solution of sum = level + column, in which each cell counts once. Also returned:
-    the wider parts, linked by shared columns, to which each part and each column belongs.
-    """
-    assert layout.cell_column is not None
-    n_columns, solved = layout.reference.size, np.flatnonzero(parts.of_column >= 0)
-    part, column, zeros = parts.of_column[solved], layout.cell_column[solved], np.zeros(solved.size)
-    linked = solvable_parts(zeros, zeros, part, column, parts.anchored, n_columns)
-    free = np.flatnonzero(
-        ~np.concatenate([parts.anchored, columns_to_pin(linked, np.bincount(column, minlength=n_columns))])
-    )
-    design = sparse.hstack([indicator(part, parts.count), indicator(column, n_columns)], format="csc")[:, free]
-    functions = np.zeros((parts.count + n_columns, layout.n_cells))
-    functions[np.ix_(free, solved)] = (design @ np.linalg.inv((design.T @ design).toarray())).T
-    mean_column = _averages(linked.of_column, linked.anchored, layout.reference) @ functions[parts.count :]
-    functions[: parts.count] += _moves(linked.of_row, linked.count) @ mean_column
-    functions[parts.count :] -= _moves(linked.of_column, linked.count) @ mean_column
-    return functions, linked.of_row, linked.of_column
+def _estimates_where(solved: Bools, value: Floats, variance: Floats) -> Estimates:
+    """Return the values and their standard deviations, with NaN for the terms that were not solved."""
+    return Estimates(value=np.where(solved, value, np.nan), sd=np.where(solved, np.sqrt(variance), np.nan))
 
 
 level_effects = constrain_effects  # ALIAS: use constrain_effects
