@@ -278,7 +278,7 @@ class NormalEquations:
 def _as_csr(matrix: sparse.sparray | Floats) -> sparse.csr_array:
     """Convert a dense or sparse matrix to compressed rows of floats."""
     # SciPy's stubs do not accept its own base class, sparray.
-    return sparse.csr_array(cast(sparse.csr_array, matrix), dtype=float)
+    return sparse.csr_array(matrix, dtype=float)  # type: ignore[arg-type, return-value]
 
 
 def _scale_rows(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
