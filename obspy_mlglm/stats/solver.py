@@ -234,7 +234,8 @@ def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) 
 def _count_spare_values(values: Censored, model: Model) -> float:
     """Count the two-sided values, less the terms that they must determine.
 
-    σ has at least so many degrees of freedom.
+    σ is given at least so many degrees of freedom. A term that the penalty could determine is not counted, however
+    weak the penalty is.
     """
     two_sided = np.ones(len(values))
     two_sided[values.one_sided] = 0

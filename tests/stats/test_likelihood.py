@@ -1,63 +1,60 @@
-"""The censored likelihood and its solver, against SciPy."""
+"""The censored likelihood and its derivatives, against SciPy's distributions and finite differences."""
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
-from scipy.stats import norm
+from scipy.stats import norm, truncnorm
 
-from obspy_mlglm import ConvergenceError
-from obspy_mlglm.stats import solver
-from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal_equations import Model
+from obspy_mlglm import InputError
+from obspy_mlglm.stats.likelihood import Censored, bound_terms
 
-
-def mixed(seed, n=60):
-    rng = np.random.default_rng(seed)
-    design = np.column_stack([np.ones(n), rng.normal(size=n)])
-    y, kind = design @ [1.0, 0.5] + rng.normal(0, 0.3, n), np.arange(n) % 4
-    return (
-        design,
-        np.choose(kind, [y, -np.inf, y - 0.3, np.floor(2 * y) / 2]),
-        np.choose(kind, [y, y + 0.2, np.inf, np.ceil(2 * y) / 2]),
-    )
+# An exact value, two upper bounds, a lower bound and two intervals.
+LOWER = np.array([5.2, -np.inf, -np.inf, 5.1, 4.4, 5.3])
+UPPER = np.array([5.2, 4.6, 5.3, np.inf, 4.9, 5.8])
+MEAN, SIGMA = 5.0, 0.3
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_all_kinds_of_limits_against_a_general_optimiser(seed):
-    design, lower, upper = mixed(seed)
+def log_likelihood_of_each(shift, stretch):
+    sigma = SIGMA / stretch
+    distribution = norm(MEAN + shift * sigma, sigma)
+    probability = distribution.cdf(UPPER) - distribution.cdf(LOWER)
+    return np.log(np.where(LOWER == UPPER, distribution.pdf(LOWER), probability))
 
-    def cost(p):
-        model, exact = norm(design @ p[:2], np.exp(p[2])), lower == upper
-        return -np.log(np.where(exact, model.pdf(lower), model.cdf(upper) - model.cdf(lower)) + 1e-300).sum()
 
-    best = minimize(cost, [1, 0, -0.5], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10})
-    fit = solver.fit_censored(Censored(lower, upper), Model.build(design))
-    np.testing.assert_allclose([*fit.coefficients, np.log(fit.sigma_raw)], best.x, atol=1e-5)
-    assert fit.log_likelihood == pytest.approx(-best.fun)
-    step = 1e-4 * np.eye(3)
-    curvature = [
-        [
-            (cost(best.x + a + b) - cost(best.x + a - b) - cost(best.x - a + b) + cost(best.x - a - b)) / 4e-8
-            for a in step
-        ]
-        for b in step
-    ]
-    observed = np.linalg.inv(curvature)[:2, :2] * (fit.sigma / fit.sigma_raw) ** 2
-    np.testing.assert_allclose(fit.covariance.coefficient_matrix(), observed, rtol=1e-3, atol=1e-8)
+def test_the_likelihood_and_its_derivatives_match_finite_differences():
+    found = Censored(LOWER, UPPER).likelihood(np.full(LOWER.size, MEAN), SIGMA)
+    step = 1e-4
+
+    def at(shifts, stretches):
+        return log_likelihood_of_each(shifts * step, 1 + stretches * step)
+
+    normalisation = np.log(SIGMA * np.sqrt(2 * np.pi))
+    assert found.log_likelihood == pytest.approx(at(0, 0).sum() + normalisation)
+    np.testing.assert_allclose(found.score, (at(1, 0) - at(-1, 0)) / (2 * step), atol=1e-6)
+    np.testing.assert_allclose(found.weight, -(at(1, 0) - 2 * at(0, 0) + at(-1, 0)) / step**2, atol=1e-5)
+    mixed_difference = at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)
+    np.testing.assert_allclose(found.cross, -mixed_difference / (4 * step**2), atol=1e-5)
+    assert found.stretch_score == pytest.approx((at(0, 1) - at(0, -1)).sum() / (2 * step), abs=1e-6)
+    assert found.stretch_weight == pytest.approx(-(at(0, 1) - 2 * at(0, 0) + at(0, -1)).sum() / step**2, abs=1e-5)
+
+
+@pytest.mark.parametrize("margin", [-45.0, -21.0, -19.0, -2.0, 0.0, 3.0])
+def test_a_bound_has_the_moments_of_a_truncated_gaussian(margin):
+    found = bound_terms(np.array([margin]))
+    beyond_bound = truncnorm(-np.inf, margin)
+    assert found.log_probability[0] == pytest.approx(norm.logcdf(margin))
+    assert found.mills_ratio[0] == pytest.approx(-beyond_bound.mean())
+    assert found.curvature[0] == pytest.approx(1 - beyond_bound.var(), abs=2e-6)
 
 
 @pytest.mark.parametrize("sigmas", [40, 1e4])
 def test_a_distant_bound_gives_finite_terms(sigmas):
     values = Censored([-np.inf, -np.inf, sigmas, sigmas], [-sigmas, sigmas, np.inf, sigmas + 1])
-    terms = values.terms(np.zeros(4), 1.0)
-    assert all(np.all(np.isfinite(column)) for column in vars(terms).values())
-    np.testing.assert_allclose(terms.score, [-sigmas, 0, sigmas, sigmas], rtol=1e-3)
+    likelihood = values.likelihood(np.zeros(4), 1.0)
+    assert all(np.all(np.isfinite(column)) for column in vars(likelihood).values())
+    np.testing.assert_allclose(likelihood.score, [-sigmas, 0, sigmas, sigmas], rtol=1e-3)
 
 
-def test_failure_to_converge_is_an_error(monkeypatch):
-    design, lower, upper = mixed(0)
-    with pytest.raises(ConvergenceError, match="trade off"):
-        solver.fit_censored(Censored(lower, upper), Model.build(design[:, [0, 1, 1]]))
-    monkeypatch.setattr(solver, "MAX_STEPS", 1)
-    with pytest.raises(ConvergenceError, match="did not converge"):
-        solver.fit_censored(Censored(lower, upper), Model.build(design))
+@pytest.mark.parametrize(("lower", "upper"), [(2, 1), (-np.inf, np.inf), (np.nan, 1)])
+def test_impossible_limits_are_an_error(lower, upper):
+    with pytest.raises(InputError, match="Value 1 has the limits"):
+        Censored([0, lower], [0, upper])

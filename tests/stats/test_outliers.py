@@ -1,0 +1,81 @@
+"""The rejection of gross errors, on synthetic values and at limits worked out with SciPy."""
+
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from obspy_mlglm.stats.likelihood import Censored
+from obspy_mlglm.stats.normal_equations import Model
+from obspy_mlglm.stats.outliers import fit_without_outliers, outliers_of_groups, outlying_terms
+from obspy_mlglm.stats.solver import fit_censored
+from obspy_mlglm.stats.two_way import Layout, solve_effects
+
+THRESHOLD = 4.0
+
+
+def outliers_of_one_group(lower, upper, min_scale=0.01):
+    n = len(lower)
+    return outliers_of_groups(np.array(lower), np.array(upper), np.zeros(n, int), 1, THRESHOLD, np.full(n, min_scale))
+
+
+@pytest.mark.parametrize("fraction_of_limit", [0.99, 1.01])
+def test_the_limit_in_a_group_is_a_multiple_of_the_robust_sigma(fraction_of_limit):
+    values = np.array([4.8, 4.9, 4.95, 5.0, 5.1, 5.15, 99.0])
+    limit = THRESHOLD * stats.median_abs_deviation(values, scale="normal")
+    values[-1] = np.median(values) + fraction_of_limit * limit
+    assert np.flatnonzero(outliers_of_one_group(values, values)).tolist() == ([6] if fraction_of_limit > 1 else [])
+
+
+def test_a_broken_bound_is_an_outlier_and_a_met_one_is_not():
+    found = outliers_of_one_group([5.0, 5.0, 5.0, -np.inf, -np.inf], [5.0, 5.0, 5.0, 2.0, 9.0], min_scale=0.2)
+    np.testing.assert_allclose(found, [0, 0, 0, -3, 0])
+
+
+def test_two_values_cannot_convict_each_other():
+    assert not outliers_of_one_group([5.0, 9.0], [5.0, 9.0]).any()
+
+
+def test_a_term_is_compared_with_its_own_part():
+    terms = np.array([0.0, 0.1, -0.1, 0.0, 3.0, 3.0, 3.1, 2.9, 50.0])
+    part = np.array([0, 0, 0, 0, 0, 1, 1, 1, -1])
+    np.testing.assert_allclose(outlying_terms(terms, part, THRESHOLD, 0.2), [0, 0, 0, 0, 3, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("fraction_of_limit", [0.98, 1.02])
+def test_the_limit_in_a_fit_is_students_t_with_a_third_of_the_degrees_of_freedom(fraction_of_limit):
+    # Two opposite errors leave the mean at zero, and the median misfit at 0.1.
+    n = 40
+    values = np.tile([0.1, -0.1], n // 2)
+    robust_sigma = stats.median_abs_deviation(values, scale="normal")
+    limit = stats.t.isf(stats.norm.sf(THRESHOLD), (n - 1) / 3) * robust_sigma
+    values[:2] = fraction_of_limit * limit * np.array([1, -1])
+
+    def solve(keep, previous):
+        fit = fit_censored(Censored(values[keep], values[keep]), Model.build(np.ones((keep.sum(), 1))))
+        return SimpleNamespace(fit=fit, used=np.flatnonzero(keep))
+
+    _, dropped = fit_without_outliers(solve, values, values, np.ones(n, bool), [np.zeros(n, int)], THRESHOLD, 0.05)
+    assert np.flatnonzero(dropped).tolist() == ([0, 1] if fraction_of_limit > 1 else [])
+
+
+@pytest.mark.parametrize("n_rows", [10, 100, 1000], ids=["small fit", "whole fit", "sampled fit"])
+def test_gross_errors_go_and_the_values_that_they_drag_stay(n_rows):
+    rng = np.random.default_rng(0)
+    row, column = np.divmod(np.arange(n_rows * 6), 6)
+    values = rng.normal(5, 1, n_rows)[row] + 0.1 * column + rng.uniform(-0.2, 0.2, row.size)
+    errors = np.zeros(row.size)
+    errors[[3, 20]] = [3, -4]
+    values += errors
+    layout = Layout(row, column, np.full(n_rows, np.nan), np.zeros(6, bool))
+
+    def solve(keep, previous):
+        return solve_effects(values, values, keep, layout, prior_sigma=0.3, start=previous)
+
+    fit_with = partial(fit_without_outliers, solve, values, values, np.ones(row.size, bool), [row, column])
+    solution, dropped = fit_with(threshold=THRESHOLD, min_scale=0.05)
+    np.testing.assert_array_equal(np.sign(dropped), np.sign(errors))
+    np.testing.assert_array_equal(solution.used, np.flatnonzero(errors == 0))
+    assert not fit_with(threshold=None, min_scale=0.05)[1].any()
