@@ -1,6 +1,6 @@
 """Where a table's header is, what separates its cells, and the usual names of its columns.
 
-ObsPy's plugin uses this module on every event file, so it imports nothing heavy.
+ObsPy's plugin uses this module on every event file, so it imports neither NumPy nor pandas.
 """
 
 import csv
@@ -8,8 +8,25 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+#: The delimiters that are tried before spaces. Of two that fit a table's rows equally well, the earlier is taken.
 _DELIMITERS = "\t;|,"
-_LINES_TRIED = 200
+#: A line of these alone is empty: it is how a spreadsheet saves an empty row.
+_BLANK_CHARACTERS = f' "{_DELIMITERS}'
+#: The header is looked for among this many lines.
+_MAX_LINES_TRIED = 200
+#: Longer lines are not searched for known names, which would be slow.
+_MAX_HEADER_LENGTH = 10_000
+#: One known name may be a word of a title. Two make a header.
+_MIN_KNOWN_NAMES = 2
+#: A header that is found by its names has this many cells, unless the table is narrower.
+_MIN_HEADER_CELLS = 3
+#: A header that is found by its width has this many cells filled, where a title has one.
+_MIN_FILLED_CELLS = 2
+
+#: A comment, or the line with which Excel states the delimiter.
+_COMMENT = re.compile(r'\s*"?(#|sep=.)')
+_ONE_NUMBER = re.compile(r"\s*[-+<>]?\d*[.,]?\d+\s*")
+
 #: Other names of columns. None of them leaves a unit in doubt.
 SYNONYMS = {
     "event": ("event_id", "eventid", "evid", "event_name"),
@@ -25,8 +42,9 @@ SYNONYMS = {
     "latitude": ("lat", "latitude_deg", "lat_deg"),
     "longitude": ("lon", "long", "lng", "longitude_deg", "lon_deg"),
 }
-_OWN_NAME = {other: name for name, others in SYNONYMS.items() for other in others}
-_USUAL = {
+_NAME_OF_SYNONYM = {synonym: name for name, synonyms in SYNONYMS.items() for synonym in synonyms}
+#: The names by which a header is recognised.
+_KNOWN_NAMES = {
     *SYNONYMS,
     "amplitude_nm",
     "distance_km",
@@ -42,73 +60,143 @@ _USUAL = {
 
 
 class Header(NamedTuple):
-    #: Counted from 0.
+    """The header of a table."""
+
+    #: Its place among the lines, counted from 0.
     line: int
     delimiter: str
+    #: The columns' names, in lower case. A column without a name has ``""``.
     names: list[str]
 
 
+class _Layout(NamedTuple):
+    """How most lines of a table are divided."""
+
+    delimiter: str
+    n_columns: int
+
+
 def usual_name(name: str) -> str:
-    """The package's spelling of a column's name.
+    """Return the package's spelling of a column's name.
 
     >>> usual_name("Depth (km)"), usual_name("Evid")
     ('depth_km', 'event')
     """
-    plain = re.sub(r"[\W_]+", "_", name.lower().replace("µ", "u").replace("μ", "u")).strip("_")
-    return _OWN_NAME.get(plain, plain)
+    # The micro sign and the Greek mu look the same, but are two characters.
+    lower_case = name.lower().replace("µ", "u").replace("μ", "u")
+    snake_case = re.sub(r"[\W_]+", "_", lower_case).strip("_")
+    return _NAME_OF_SYNONYM.get(snake_case, snake_case)
 
 
-def cells_of(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells. A delimiter within quotation marks is text, and a run of spaces is one delimiter.
+
+    >>> split_line('a, "b,c",d', ",")
+    ['a', 'b,c', 'd']
+    """
+    content = line.strip() if delimiter == " " else line
     try:
-        return next(
-            csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True)
-        )
-    except csv.Error:  # a cell past the csv module's own limit
+        return next(csv.reader([content], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # A cell is over the csv module's limit on length.
         return line.split(delimiter)
 
 
 def find_header(lines: list[str]) -> Header | None:
-    """The header among the first lines, below any title or comments. None if all are blank."""
-    filled = {i: line for i, line in enumerate(lines[:_LINES_TRIED]) if line.strip(f' "{_DELIMITERS}')}
-    named = [
-        (sum(usual_name(cell) in _USUAL for cell in set(cells_of(line, delimiter))), -i, delimiter)
-        for i, line in filled.items()
-        for delimiter in _DELIMITERS
-        if delimiter in line and len(line) < 10_000
-    ]
-    rows = {i: line for i, line in filled.items() if not re.match(r'\s*"?(#|sep=.)', line)}
+    """Find the header among the first lines of a table, below any title or comments.
+
+    It is the line with the most known column names, even if that is a comment. In a table without known names,
+    it is the first line that is as wide as the rows.
+
+    Parameters
+    ----------
+    lines : list of str
+        The lines of the file, or its first lines.
+
+    Returns
+    -------
+    Header or None
+        None if all lines are empty or comments.
+
+    Examples
+    --------
+    >>> find_header(["Readings, 1996", "", "Event;Sta;Mag", "a;BER;4,5"])
+    Header(line=2, delimiter=';', names=['event', 'sta', 'mag'])
+    """
+    filled_lines = {index: line for index, line in enumerate(lines[:_MAX_LINES_TRIED]) if line.strip(_BLANK_CHARACTERS)}
+    rows = {index: line for index, line in filled_lines.items() if not _COMMENT.match(line)}
     if not rows:
         return None
-    delimiter, width = _layout(list(rows.values()))
-    fitting = [item for item in named if item[0] >= 2 and len(cells_of(lines[-item[1]], item[2])) >= min(width, 3)]
-    if fitting:
-        _, line, delimiter = max(fitting)
-        return _header(lines, -line, delimiter)
-    for i, text in rows.items():
-        cells = cells_of(text, delimiter)
-        if len(cells) >= width and sum(map(bool, cells)) >= min(2, width - (not cells[-1])):
-            return _header(lines, i, delimiter)
-    return _header(lines, next(iter(rows)), delimiter)
+    layout = _find_layout(list(rows.values()))
+    return _header_by_names(filled_lines, layout) or _header_by_width(rows, layout)
 
 
-def _layout(lines: list[str]) -> tuple[str, int]:
-    """The delimiter that splits the most lines into the same number of cells, and that number."""
-    if not any(delimiter in lines[0] for delimiter in _DELIMITERS) and len(lines[0].split()) == 1:
-        single = all(re.fullmatch(r"\s*[-+<>]?\d*[.,]?\d+\s*", line) for line in lines[1:])
-        if single:  # one column, whose commas are decimal ones
-            return ";", 1
-    for delimiters in (_DELIMITERS, " "):
-        best = (0, "", 0)
-        for delimiter in delimiters:
-            widths = Counter(len(cells_of(line, delimiter)) for line in lines)
-            split = len(lines) - widths.pop(1, 0)
-            if 2 * split >= len(lines) and split > best[0]:
-                best = (split, delimiter, widths.most_common(1)[0][0])
-        if best[0]:
-            return best[1:]
-    return ",", 1
+def _header_by_names(lines: dict[int, str], layout: _Layout) -> Header | None:
+    """Find the line and the delimiter that give the most known names. Of equal lines, the first is taken."""
+    min_cells = min(layout.n_columns, _MIN_HEADER_CELLS)
+    best_header = None
+    max_known_names = _MIN_KNOWN_NAMES - 1
+    for index, line in lines.items():
+        if len(line) >= _MAX_HEADER_LENGTH:
+            continue
+        for delimiter in sorted(_DELIMITERS, reverse=True):
+            if delimiter not in line:
+                continue
+            cells = split_line(line, delimiter)
+            n_known_names = sum(usual_name(cell) in _KNOWN_NAMES for cell in set(cells))
+            if n_known_names > max_known_names and len(cells) >= min_cells:
+                best_header = _make_header(index, line, delimiter)
+                max_known_names = n_known_names
+    return best_header
 
 
-def _header(lines: list[str], line: int, delimiter: str) -> Header:
-    names = [cell.strip().lower() for cell in cells_of(lines[line].lstrip("#"), delimiter)]
-    return Header(line, delimiter, names)
+def _header_by_width(rows: dict[int, str], layout: _Layout) -> Header:
+    """Find the first line that is as wide as the table and is no title, or else take the first line."""
+    for index, line in rows.items():
+        cells = split_line(line, layout.delimiter)
+        if len(cells) < layout.n_columns:
+            continue
+        # A delimiter at the end of each line makes a last column that needs no name.
+        n_named_columns = layout.n_columns if cells[-1] else layout.n_columns - 1
+        n_filled_cells = len(cells) - cells.count("")
+        if n_filled_cells >= min(_MIN_FILLED_CELLS, n_named_columns):
+            return _make_header(index, line, layout.delimiter)
+    first_index = min(rows)
+    return _make_header(first_index, rows[first_index], layout.delimiter)
+
+
+def _make_header(index: int, line: str, delimiter: str) -> Header:
+    """Read the names in a line, which may be written as a comment."""
+    cells = split_line(line.lstrip("#"), delimiter)
+    names = [cell.strip().lower() for cell in cells]
+    return Header(line=index, delimiter=delimiter, names=names)
+
+
+def _find_layout(lines: list[str]) -> _Layout:
+    """Find the delimiter of a table, and the number of cells in most of its lines."""
+    if _is_one_column_of_numbers(lines):
+        # Its commas are decimal ones, as they are in a table with semicolons.
+        return _Layout(";", 1)
+    # Text has spaces in it, so they are the delimiter only if nothing else is.
+    return _best_layout(lines, _DELIMITERS) or _best_layout(lines, " ") or _Layout(",", 1)
+
+
+def _is_one_column_of_numbers(lines: list[str]) -> bool:
+    """Tell whether the lines are one word, with one number on each line below it."""
+    first_line = lines[0]
+    if len(first_line.split()) != 1 or any(delimiter in first_line for delimiter in _DELIMITERS):
+        return False
+    return all(_ONE_NUMBER.fullmatch(line) for line in lines[1:])
+
+
+def _best_layout(lines: list[str], delimiters: str) -> _Layout | None:
+    """Choose the delimiter that splits the most lines. Return None if none splits half of them."""
+    best_layout = None
+    max_lines_split = 0
+    for delimiter in delimiters:
+        lines_by_width = Counter(len(split_line(line, delimiter)) for line in lines)
+        n_lines_split = len(lines) - lines_by_width.pop(1, 0)
+        if n_lines_split >= len(lines) / 2 and n_lines_split > max_lines_split:
+            commonest_width, _ = lines_by_width.most_common(1)[0]
+            best_layout = _Layout(delimiter, commonest_width)
+            max_lines_split = n_lines_split
+    return best_layout

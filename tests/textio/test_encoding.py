@@ -24,6 +24,6 @@ def test_a_code_page_is_read_and_named(saved, name, page):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_limit_on_size_holds_for_packed_files_too(saved, monkeypatch, pack):
-    monkeypatch.setattr(encoding, "LARGEST_BYTES", 1000)
+    monkeypatch.setattr(encoding, "MAX_FILE_BYTES", 1000)
     with pytest.raises(InputError, match="more than the limit"):
         mlglm.read_readings(saved(pack((CLEAN + BODY * 50).encode())))

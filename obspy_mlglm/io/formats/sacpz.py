@@ -1,12 +1,19 @@
 """SAC pole-zero files, with the comment headers of rdseed, the IRIS web service, ObsPy or NEIC's server.
 
-ObsPy writes this format but cannot read it into an Inventory.
+ObsPy writes this format but cannot read it into an Inventory. A file holds one listing for each channel epoch::
+
+    * STATION : ANMO
+    * CHANNEL : BHZ
+    ZEROS 3
+    POLES 2
+    -4.44  4.44
+    -4.44 -4.44
+    CONSTANT 4.0e+08
 """
 
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import obspy
 from obspy.core.inventory import Channel, Network, PolesZerosResponseStage, Response, Station
@@ -15,9 +22,19 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.textio.encoding import decode_head
 from obspy_mlglm.waveforms.response import ground_unit
 
-_LARGEST_BYTES = 200_000_000
-_KEYWORD = re.compile(r"^[ \t]*(ZEROS|POLES)[ \t]+\d+", re.IGNORECASE | re.MULTILINE)
-_HEADERS = {
+#: A larger file is something else, and is not read into memory to find out.
+_MAX_FILE_BYTES = 200_000_000
+#: The first keyword is looked for in this many bytes, which hold any comment header.
+_HEAD_BYTES = 8192
+#: No instrument has this many zeros at the origin, so such a count is an error in the file.
+_MAX_UNLISTED_ZEROS = 100
+#: A message quotes this many characters of a line.
+_MAX_QUOTED_LENGTH = 60
+_DOS_END_OF_FILE = "\x1a"
+
+_ROOTS_KEYWORD = re.compile(r"^[ \t]*(ZEROS|POLES)[ \t]+\d+", re.IGNORECASE | re.MULTILINE)
+#: The fields of the comment header, with the labels that the different writers give them.
+_HEADER_LABELS = {
     "network": "NETWORK",
     "station": "STATION",
     "location": "LOCATION",
@@ -26,99 +43,212 @@ _HEADERS = {
     "end": "ENDDATE|END",
     "latitude": "LATITUDE|LAT-SEED",
     "longitude": "LONGITUDE|LONG-SEED",
-    "rate": "SAMPLE RATE|RATE",
+    "sampling_rate": "SAMPLE RATE|RATE",
     "unit": "INPUT UNIT",
 }
-_HEADER = re.compile(
-    r"\*\s*(?:" + "|".join(f"(?P<{key}>{words})" for key, words in _HEADERS.items()) + r")"
-    r"(?![\w(-])\s*(?:\([^)]*\))?\s*:?\s*(?P<value>.*)",
+_ANY_LABEL = "|".join(f"(?P<{name}>{labels})" for name, labels in _HEADER_LABELS.items())
+#: A line such as "* STATION (KSTNM): ANMO".
+_HEADER_LINE = re.compile(
+    rf"\*\s*(?:{_ANY_LABEL})"
+    r"(?![\w(-])"  # not the start of a longer label
+    r"\s*(?:\([^)]*\))?"  # the name of SAC's header variable
+    r"\s*:?\s*(?P<value>.*)",
     re.IGNORECASE,
 )
+#: rdseed's name for a file, such as SAC_PZs_IU_ANMO_BHZ_00_2002.323.
 _FILE_NAME = re.compile(
     r"SAC_?PZs?_(?P<network>\w*?)_(?P<station>[^_]+)_(?P<channel>[^_]{3})(?:_(?P<location>[^_.]*))?"
 )
 
 
 @dataclass
-class _Block:
-    line: int
+class _Listing:
+    """The response of one channel epoch, as the file lists it."""
+
+    #: The line on which it starts, counted from 1.
+    line_number: int
+    #: The text of each field of the comment header.
     header: dict[str, str] = field(default_factory=dict)
+    #: The numbers that follow the keywords ZEROS and POLES.
     counts: dict[str, int] = field(default_factory=dict)
+    #: The values that are listed under those keywords, in rad/s.
     roots: dict[str, list[complex]] = field(default_factory=lambda: {"ZEROS": [], "POLES": []})
     constant: float | None = None
 
+    def has_keyword(self, word: str) -> bool:
+        """Tell whether a word is a keyword that this listing has had already."""
+        if word == "CONSTANT":
+            return self.constant is not None
+        return word in self.counts
+
 
 def is_pole_zero_file(path: Path) -> bool:
-    with path.open("rb") as file:
-        return bool(_KEYWORD.search(decode_head(file.read(8192)))) and path.stat().st_size < _LARGEST_BYTES
+    """Tell whether a file has the keyword ZEROS or POLES, with a count, near its start."""
+    with path.open("rb") as stream:
+        head = decode_head(stream.read(_HEAD_BYTES))
+    return _ROOTS_KEYWORD.search(head) is not None and path.stat().st_size < _MAX_FILE_BYTES
 
 
-def read_pole_zero_file(path: Path) -> Any:
-    """An Inventory of the file's responses. They are to displacement, in m unless the header says otherwise."""
-    return obspy.Inventory([_network(block, path) for block in _blocks(path)])
+def read_pole_zero_file(path: Path) -> obspy.Inventory:
+    """Read the responses in a SAC pole-zero file.
+
+    With the zeros z and the poles p in rad/s, the response at the frequency f is::
+
+        H(s) = CONSTANT * prod(s - z) / prod(s - p),    s = 2 pi i f
+
+    It is in counts per m of ground displacement, unless the header names another unit of length.
+
+    Parameters
+    ----------
+    path : path
+        The file. Its comment headers name the channels, or else its name does, as rdseed writes it.
+
+    Returns
+    -------
+    obspy.Inventory
+        One network, with one station and one channel, for each listing.
+
+    Raises
+    ------
+    InputError
+        If a listing is incomplete, names no channel, or is to velocity or acceleration.
+    """
+    networks = [_make_network(listing, path) for listing in _read_listings(path)]
+    return obspy.Inventory(networks)
 
 
-def _blocks(path: Path) -> list[_Block]:
-    blocks, listing = [_Block(1)], ""
-    for number, line in enumerate(map(str.strip, decode_head(path.read_bytes()).split("\n")), 1):
-        words, block = line.strip("\x1a").upper().split(), blocks[-1]
-        header = _HEADER.match(line)
-        repeated = words and (words[0] in block.counts or (words[0] == "CONSTANT" and block.constant is not None))
-        if repeated or (header and block.counts):
-            blocks.append(block := _Block(number))
-        if header:
-            block.header.setdefault(next(key for key in _HEADERS if header[key]), header["value"].strip())
-        if not words or line.startswith(("*", "#")):
+def _read_listings(path: Path) -> list[_Listing]:
+    """Split a file into its listings."""
+    listings = [_Listing(line_number=1)]
+    roots_keyword = ""
+    lines = [line.strip() for line in decode_head(path.read_bytes()).split("\n")]
+    for line_number, line in enumerate(lines, 1):
+        words = line.strip(_DOS_END_OF_FILE).upper().split()
+        if not words:
+            continue
+        header_line = _HEADER_LINE.match(line)
+        # Nothing marks the end of a listing. The next starts with a header, or with a keyword that comes again.
+        if (header_line and listings[-1].counts) or listings[-1].has_keyword(words[0]):
+            listings.append(_Listing(line_number))
+        listing = listings[-1]
+
+        if header_line:
+            field_name = next(name for name in _HEADER_LABELS if header_line[name])
+            listing.header.setdefault(field_name, header_line["value"].strip())
+        if line.startswith(("*", "#")):
             continue
         try:
-            if words[0] in block.roots:
-                listing, block.counts[words[0]] = words[0], int(words[1])
+            if words[0] in ("ZEROS", "POLES"):
+                roots_keyword = words[0]
+                listing.counts[roots_keyword] = int(words[1])
             elif words[0] == "CONSTANT":
-                block.constant = float(words[1].replace("D", "E"))
+                listing.constant = _fortran_float(words[1])
             else:
-                real, imaginary = (float(word.replace("D", "E")) for word in words)
-                block.roots[listing].append(complex(real, imaginary))
+                real, imaginary = map(_fortran_float, words)
+                listing.roots[roots_keyword].append(complex(real, imaginary))
         except (IndexError, KeyError, ValueError) as error:
-            raise InputError(f"{path}, line {number}: {line[:60]!r} is no part of a pole-zero listing.") from error
-    return [block for block in blocks if block.counts]
+            raise InputError(
+                f"{path}, line {line_number}: {line[:_MAX_QUOTED_LENGTH]!r} is no part of a pole-zero listing."
+            ) from error
+    return [listing for listing in listings if listing.counts]
 
 
-def _network(block: _Block, path: Path) -> Any:
-    place = f"{path}, line {block.line}"
-    named = _FILE_NAME.match(path.name)
-    header = ({key: value or "" for key, value in named.groupdict().items()} if named else {}) | block.header
+def _fortran_float(word: str) -> float:
+    """Read a number whose exponent may be written with a D."""
+    return float(word.replace("D", "E"))
+
+
+def _make_network(listing: _Listing, path: Path) -> Network:
+    """Make the network that holds a listing's station and channel."""
+    place = f"{path}, line {listing.line_number}"
+    header = _codes_in_file_name(path) | listing.header
     if not header.get("station") or not header.get("channel"):
         raise InputError(f"{place}: no comment header names the channel. Add lines such as '* STATION : ANMO'.")
-    # SAC lets zeros at the origin go unlisted. Anything else that is missing means a file that was cut short.
-    unlisted = block.counts.get("ZEROS", 0) - len(block.roots["ZEROS"])
-    whole = 0 <= unlisted < 100 and block.counts.get("POLES") == len(block.roots["POLES"]) and "ZEROS" in block.counts
-    if not whole or not block.constant:
-        raise InputError(f"{place}: the listing needs ZEROS, POLES and CONSTANT, with as many values as it counts.")
-    unit = header.get("unit") or "M"
-    if ground_unit(unit) is not None and ground_unit(unit).derivative:  # type: ignore[union-attr]
-        raise InputError(
-            f"{place}: the input unit is {unit}, but SAC pole-zero files are to displacement, and writers differ "
-            "on which of the two they mean. Set INPUT UNIT to M or NM if the listing is to displacement."
-        )
-    stage = PolesZerosResponseStage(
-        1, 1.0, 1.0, unit, "COUNTS", "LAPLACE (RADIANS/SECOND)", 1.0,
-        block.roots["ZEROS"] + [0j] * unlisted, block.roots["POLES"], normalization_factor=block.constant,
-    )  # fmt: skip
+    response = _make_response(listing, header.get("unit") or "M", place)
+
     try:
-        latitude, longitude, rate = (
-            float((header.get(key) or "0").split()[0].replace("None", "0")) for key in ("latitude", "longitude", "rate")
-        )
-        start, end = (_time(header.get(key, "")) for key in ("start", "end"))
-        location = header.get("location", "").strip("-_? ")
+        latitude = _header_number(header, "latitude")
+        longitude = _header_number(header, "longitude")
+        sampling_rate_hz = _header_number(header, "sampling_rate")
+        start_time = _header_time(header, "start")
+        end_time = _header_time(header, "end")
         channel = Channel(
-            header["channel"].split()[0], location, latitude, longitude, 0, 0,
-            sample_rate=rate or None, start_date=start, end_date=end, response=Response(response_stages=[stage]),
-        )  # fmt: skip
+            code=header["channel"].split()[0],
+            # Writers spell an empty location code as --, __ or ??.
+            location_code=header.get("location", "").strip("-_? "),
+            latitude=latitude,
+            longitude=longitude,
+            elevation=0,
+            depth=0,
+            sample_rate=sampling_rate_hz or None,
+            start_date=start_time,
+            end_date=end_time,
+            response=response,
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"{place}: the header has a date or a coordinate that cannot be read ({error}).") from error
-    station = Station(header["station"].split()[0], latitude, longitude, 0, [channel], start_date=start, end_date=end)
-    return Network(header.get("network", ""), [station])
+    station = Station(
+        code=header["station"].split()[0],
+        latitude=latitude,
+        longitude=longitude,
+        elevation=0,
+        channels=[channel],
+        start_date=start_time,
+        end_date=end_time,
+    )
+    return Network(code=header.get("network", ""), stations=[station])
 
 
-def _time(text: str) -> Any:
-    return obspy.UTCDateTime(text.replace("/", "-").replace(" ", "T")) if text[:1].isdigit() else None
+def _codes_in_file_name(path: Path) -> dict[str, str]:
+    """Return the network, station, channel and location codes in a file's name, if rdseed named it."""
+    codes = _FILE_NAME.match(path.name)
+    return codes.groupdict(default="") if codes else {}
+
+
+def _make_response(listing: _Listing, input_unit: str, place: str) -> Response:
+    """Make the response of a listing, after checking that it is whole and is to displacement."""
+    # SAC lets zeros at the origin go unlisted. Anything else that is missing means a file that was cut short.
+    n_unlisted_zeros = listing.counts.get("ZEROS", 0) - len(listing.roots["ZEROS"])
+    has_all_zeros = "ZEROS" in listing.counts and 0 <= n_unlisted_zeros < _MAX_UNLISTED_ZEROS
+    has_all_poles = listing.counts.get("POLES") == len(listing.roots["POLES"])
+    if not (has_all_zeros and has_all_poles and listing.constant):
+        raise InputError(f"{place}: the listing needs ZEROS, POLES and CONSTANT, with as many values as it counts.")
+
+    unit = ground_unit(input_unit)
+    if unit is not None and unit.derivative > 0:
+        raise InputError(
+            f"{place}: the input unit is {input_unit}, but SAC pole-zero files are to displacement, and writers "
+            "differ on which of the two they mean. Set INPUT UNIT to M or NM if the listing is to displacement."
+        )
+
+    # CONSTANT holds the whole gain, so the stage's gain is 1 and its two frequencies are arbitrary.
+    stage = PolesZerosResponseStage(
+        stage_sequence_number=1,
+        stage_gain=1.0,
+        stage_gain_frequency=1.0,
+        input_units=input_unit,
+        output_units="COUNTS",
+        pz_transfer_function_type="LAPLACE (RADIANS/SECOND)",
+        normalization_frequency=1.0,
+        zeros=listing.roots["ZEROS"] + [0j] * n_unlisted_zeros,
+        poles=listing.roots["POLES"],
+        normalization_factor=listing.constant,
+    )
+    return Response(response_stages=[stage])
+
+
+def _header_number(header: dict[str, str], name: str) -> float:
+    """Read the number at the start of a header field, or return 0 where the header gives none."""
+    words = header.get(name, "").split()
+    # ObsPy writes None for a value that it does not know.
+    if not words or words[0] == "None":
+        return 0.0
+    return float(words[0])
+
+
+def _header_time(header: dict[str, str], name: str) -> obspy.UTCDateTime | None:
+    """Read the time in a header field, or return None where the field is missing or holds words."""
+    text = header.get(name, "")
+    if not text[:1].isdigit():
+        return None
+    return obspy.UTCDateTime(text.replace("/", "-").replace(" ", "T"))
