@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 #: The delimiters that are tried before spaces. Of two that fit a table's rows equally well, the earlier is taken.
 _DELIMITERS = "\t;|,"
-#: A line of these alone is empty: it is how a spreadsheet saves an empty row.
-_BLANK_CHARACTERS = f' "{_DELIMITERS}'
 #: The header is looked for among this many lines.
 _MAX_LINES_TRIED = 200
 #: Longer lines are not searched for known names, which would be slow.
@@ -23,6 +21,8 @@ _MIN_HEADER_CELLS = 3
 #: A header that is found by its width has this many cells filled, where a title has one.
 _MIN_FILLED_CELLS = 2
 
+#: White space of any kind, with the delimiters and quotation marks that a spreadsheet saves for an empty row.
+_EMPTY_LINE = re.compile(rf'[\s"{_DELIMITERS}]*')
 #: A comment, or the line with which Excel states the delimiter.
 _COMMENT = re.compile(r'\s*"?(#|sep=.)')
 _ONE_NUMBER = re.compile(r"\s*[-+<>]?\d*[.,]?\d+\s*")
@@ -122,7 +122,8 @@ def find_header(lines: list[str]) -> Header | None:
     >>> find_header(["Readings, 1996", "", "Event;Sta;Mag", "a;BER;4,5"])
     Header(line=2, delimiter=';', names=['event', 'sta', 'mag'])
     """
-    filled_lines = {index: line for index, line in enumerate(lines[:_MAX_LINES_TRIED]) if line.strip(_BLANK_CHARACTERS)}
+    first_lines = lines[:_MAX_LINES_TRIED]
+    filled_lines = {index: line for index, line in enumerate(first_lines) if not _EMPTY_LINE.fullmatch(line)}
     rows = {index: line for index, line in filled_lines.items() if not _COMMENT.match(line)}
     if not rows:
         return None

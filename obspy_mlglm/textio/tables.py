@@ -72,11 +72,12 @@ def read_table(path: PathName, what: str = "table") -> pd.DataFrame:
     if errors:
         first_line = min(errors)
         raise InputError(f"{path}, line {first_line}: {errors[first_line]}.")
-    new_names = {}
-    for name in table.columns:
-        if _NAME_WITH_UNIT.match(name) and usual_name(name) not in table:
-            new_names[name] = usual_name(name)
-    return table.rename(columns=new_names)
+    names = list(table.columns)
+    for position, name in enumerate(names):
+        # No two columns may end up with one name.
+        if _NAME_WITH_UNIT.match(name) and usual_name(name) not in names:
+            names[position] = usual_name(name)
+    return table.rename(columns=dict(zip(table.columns, names, strict=True)))
 
 
 def read_distance_table(path: PathName) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Station lists, inventories, and the positions that they give to readings."""
 
 import numpy as np
+import obspy
 import pandas as pd
 import pytest
+from obspy.core.inventory import Network, Station
 
 import obspy_mlglm as mlglm
-from obspy_mlglm import MlglmWarning
-from obspy_mlglm.io.stations import read_station_list
+from obspy_mlglm import InputError, MlglmWarning
+from obspy_mlglm.io.stations import place_stations, read_inventory, read_station_list, station_positions
 
 
 @pytest.fixture
@@ -46,3 +48,21 @@ def test_distances_and_regions_come_from_events_and_stations(saved):
     assert table.azimuth_deg[:2].tolist() == [90, 270]
     assert table.region.tolist() == ["Gulf"] * 4 + [""]
     assert table.origin_time[0] == pd.Timestamp("2020-01-01T00:00:01.25")
+
+
+def test_a_station_that_moved_is_placed_by_the_time_of_the_event():
+    moved = obspy.UTCDateTime(2010, 1, 1)
+    epochs = [Station("A", 10, 20, 0, end_date=moved), Station("A", 11, 21, 0, start_date=moved)]
+    readings = pd.DataFrame({"station": "XX.A", "origin_time": pd.to_datetime(["2015-01-01", "2005-01-01"])})
+    place_stations(readings, station_positions(obspy.Inventory([Network("XX", epochs)])))
+    assert readings.station_latitude.tolist() == [11, 10]
+    assert readings.station_longitude.tolist() == [21, 20]
+
+
+def test_an_inventory_file_that_cannot_be_read_is_skipped_unless_it_is_the_only_one(saved, tmp_path):
+    saved("not metadata", "notes.txt")
+    with pytest.raises(InputError, match=r"No inventory could be read.*notes\.txt"):
+        read_inventory(tmp_path)
+    saved("ZEROS 2\nPOLES 1\n-1 0\nCONSTANT 1\n", "SAC_PZs_IU_ANMO_BHZ_00")
+    with pytest.warns(MlglmWarning, match=r"skipped.*notes\.txt"):
+        assert read_inventory(tmp_path).get_contents()["channels"] == ["IU.ANMO.00.BHZ"]
