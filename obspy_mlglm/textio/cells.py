@@ -111,8 +111,10 @@ def _parse_csv(
     dummy_row = header.delimiter.join("0" for _ in positions)
     content = "\n".join([dummy_row, *body, ""]).encode()
     decimal_comma = bool(float_columns) and header.delimiter == ";" and _has_only_decimal_commas(content)
+    # Only an empty cell among floats is missing: NA is also the code of a station.
+    missing_values: dict[Any, list[str]] = {position: [""] for position in float_columns}
     try:
-        table = pd.read_csv(
+        table: pd.DataFrame = pd.read_csv(
             io.BytesIO(content),
             sep=header.delimiter,
             decimal="," if decimal_comma else ".",
@@ -120,8 +122,7 @@ def _parse_csv(
             names=positions,
             usecols=positions,
             dtype={position: float if position in float_columns else object for position in positions},
-            # Only an empty cell among floats is missing: NA is also the code of a station.
-            na_values={position: [""] for position in float_columns},
+            na_values=missing_values,
             na_filter=bool(float_columns),
             keep_default_na=False,
             skip_blank_lines=False,
