@@ -1,210 +1,261 @@
-"""Measuring one event on all its channels."""
+"""Measuring the amplitudes of one event, on all its channels and for all scales."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
-
-from obspy_mlglm.amplitudes.amplitude import Reading, read_amplitude
-from obspy_mlglm.amplitudes.preprocess import View, make_view, needed_span
-from obspy_mlglm.core.errors import InputError, Rejection
-from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.amplitudes.amplitude import read_amplitude
+from obspy_mlglm.amplitudes.preprocess import SimulatedTrace, needed_window, preprocess
+from obspy_mlglm.amplitudes.reading import Reading
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.notes import Note, Remark, note_cells
 from obspy_mlglm.core.origin import Origin
-from obspy_mlglm.core.readings import REJECTED, join_notes
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.scale import Recipe, Scale
-from obspy_mlglm.scales.station_magnitude import depth_note, range_faults
-from obspy_mlglm.waveforms.access import Fetch, Header
-from obspy_mlglm.waveforms.inventory import Channels, Position, station_of
-from obspy_mlglm.waveforms.samples import assemble
-from obspy_mlglm.waveforms.simulation import pre_filter
-from obspy_mlglm.waveforms.windows import Ray, Window, clear_of_others, make_window
+from obspy_mlglm.scales.station_magnitude import range_faults
+from obspy_mlglm.waveforms.inventory import HORIZONTAL, UNKNOWN, VERTICAL, station_of
+from obspy_mlglm.waveforms.planner import ChannelPlan, EventTraces, FetchedRecords, RecordReader, as_rejection
+from obspy_mlglm.waveforms.windows import PhaseWindow, make_window
 
-#: The values of a reading. Times are POSIX seconds.
-Row = dict[str, Any]
-#: Is shown each row that got as far as a view of its record, with the reading where there is one.
-Observer = Callable[[Row, View, Reading | None], None]
+#: One row of the readings table, by column. It holds only what JSON can, and its times are POSIX seconds.
+Row: TypeAlias = dict[str, Any]
 
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """What all events share. A worker needs it only once."""
-
-    fetch: Fetch
-    channels: Channels
-    scales: Sequence[Scale]
-    settings: Settings
+#: The group velocity of Lg is kept within these limits, since near the source a small error of time would spoil it.
+_MIN_LG_KM_S = 2.5
+_MAX_LG_KM_S = 4.0
+#: An amplitude that is measured again within this fraction comes from the same record.
+_SAME_AMPLITUDE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """One event, with the traces that may hold it and the events whose waves may mix with its own."""
+class MeasuredTrace:
+    """A simulated trace with what one scale read on it, as a plot shows it.
 
-    source: Origin
-    headers: Sequence[Header]
-    others: Sequence[Origin] = ()
+    Attributes
+    ----------
+    row : dict
+        Its row of the readings table, without a magnitude.
+    simulated : SimulatedTrace
+        The trace, with its windows.
+    reading : Reading or None
+        None if the row is rejected.
+    """
+
+    row: Row
+    simulated: SimulatedTrace
+    reading: Reading | None
+
+    def agrees_with(self, stored_row: Mapping[Any, Any]) -> bool:
+        """Tell whether this is still the record behind a row that was measured earlier."""
+        stored_nm = stored_row["amplitude_nm"]
+        measured_nm = self.row.get("amplitude_nm", math.nan)
+        if math.isnan(stored_nm) and math.isnan(measured_nm):
+            return True
+        return math.isclose(stored_nm, measured_nm, rel_tol=_SAME_AMPLITUDE)
 
 
 @dataclass(eq=False)
-class _Look:
-    """The scales that read the same trace of one channel in the same window."""
+class _Request:
+    """One trace to simulate, with the rows of the scales that share its instrument, its window and its filter."""
 
-    seed_id: str
+    channel: ChannelPlan
     recipe: Recipe
-    ray: Ray
-    window: Window
+    window: PhaseWindow
     rows: list[tuple[Scale, Row]] = field(default_factory=list)
 
 
-def fits(component: str | None, scale: Scale) -> bool:
-    """Whether a channel gets a row for a scale. One of unknown orientation does, to say so."""
+@dataclass(frozen=True, eq=False)
+class EventMeasurer:
+    """What measuring any event takes: the records and the scales. A worker needs it only once."""
+
+    reader: RecordReader
+    scales: Sequence[Scale]
+
+    def rows(self, event: EventTraces) -> list[Row]:
+        """Measure an event, and return a row for each channel and scale.
+
+        Whatever goes wrong with a channel becomes the reason of its rows. A scale for which no channel is found
+        gets one row that says so.
+        """
+        origin = event.origin
+        if origin.rejection is not None:
+            return [rejected_row(origin, scale, origin.rejection) for scale in self.scales]
+        rows, traces = self._measure(event)
+        # Each trace fills in its row as it is measured, and is then dropped to keep the memory small.
+        for _ in traces:
+            pass
+
+        scales_with_rows = {row["scale"] for row in rows}
+        no_data = Rejection(Reason.NO_DATA, "no record of a fitting component covers the event")
+        rows += [rejected_row(origin, scale, no_data) for scale in self.scales if scale.name not in scales_with_rows]
+        return rows
+
+    def traces(self, event: EventTraces) -> list[MeasuredTrace]:
+        """Measure an event, and return the rows that got as far as a simulated trace, each with that trace."""
+        _, traces = self._measure(event)
+        return list(traces)
+
+    def _measure(self, event: EventTraces) -> tuple[list[Row], Iterator[MeasuredTrace]]:
+        """Plan and fetch an event. Return its rows, and an iterator that measures them one at a time."""
+        components = [name for name in (VERTICAL, HORIZONTAL) if any(reads(scale, name) for scale in self.scales)]
+        plan = self.reader.plan(event, components)
+        rows = []
+        requests = []
+        for channel in plan.channels:
+            channel_rows, channel_requests = _plan_channel(channel, self.scales)
+            rows += channel_rows
+            requests += channel_requests
+        records = plan.fetch(
+            (request.channel, needed_window(request.window, request.recipe.instrument)) for request in requests
+        )
+        return rows, (trace for request in requests for trace in _measure_request(request, records))
+
+
+def reads(scale: Scale, component: str | None) -> bool:
+    """Tell whether a channel of some component gets a row for a scale. One of unknown orientation does, to say so."""
     assert scale.recipe is not None
-    return component is not None and (
-        component in ("unknown", scale.recipe.components) or scale.recipe.components == "all"
-    )
+    if component is None:
+        return False
+    return component == UNKNOWN or scale.recipe.components in (component, "all")
 
 
-def blank_row(source: Origin, scale: Scale, seed_id: str = "", reason: str = "") -> Row:
+def rejected_row(origin: Origin, scale: Scale, rejection: Rejection, seed_id: str = "") -> Row:
+    """Make the row of a channel, or of a whole event, of which nothing could be measured."""
+    row = _new_row(origin, scale, seed_id)
+    _reject(row, rejection)
+    return row
+
+
+def _new_row(origin: Origin, scale: Scale, seed_id: str) -> Row:
+    """Start a row with what is known of its event. It counts as rejected until it gets a reading."""
     return {
-        "event": source.event,
+        "event": origin.event,
         "station": station_of(seed_id) if seed_id else "",
         "channel": seed_id,
         "scale": scale.name,
         "status": REJECTED,
-        "reason": reason,
-        "depth_km": source.depth_km,
-        "region": source.region,
-        "origin_time": source.time,
-        "event_latitude": source.latitude,
-        "event_longitude": source.longitude,
+        "reason": "",
+        "reason_code": "",
+        "depth_km": origin.depth_km,
+        "region": origin.region,
+        "origin_time": origin.time,
+        "event_latitude": origin.latitude,
+        "event_longitude": origin.longitude,
     }
 
 
-def measure_event(job: Job, task: Task, observer: Observer | None = None) -> list[Row]:
-    """A row for each channel and scale. Whatever goes wrong with a channel becomes the reason of its rows."""
-    source = task.source
-    if source.fault:
-        return [blank_row(source, scale, reason=source.fault) for scale in job.scales]
-    headers = defaultdict(list)
-    for header in task.headers:
-        headers[header.seed_id].append(header)
-    rows, looks = [], []
-    for seed_id in sorted(headers):
-        channel_rows, channel_looks = _plan(job, task, seed_id, headers[seed_id])
-        rows += channel_rows
-        looks += channel_looks
-
-    requests: dict[str, tuple[float, float]] = {}
-    for look in looks:
-        start, end = (source.time + time for time in needed_span(look.window, look.recipe.instrument))
-        known = requests.get(look.seed_id, (start, end))
-        requests[look.seed_id] = min(start, known[0]), max(end, known[1])
-    traces = job.fetch(requests, task.headers) if requests else {}
-    for look in looks:
-        _read(job, source, look, traces.get(look.seed_id, []), observer)
-
-    measured = {row["scale"] for row in rows}
-    nothing = "no data: no record of a fitting component covers the event"
-    return rows + [blank_row(source, scale, reason=nothing) for scale in job.scales if scale.name not in measured]
+def _reject(row: Row, rejection: Rejection) -> None:
+    """Give a row the reason for which it has no reading."""
+    row["reason"] = rejection.message
+    row["reason_code"] = rejection.code.value
 
 
-def _plan(job: Job, task: Task, seed_id: str, headers: list[Header]) -> tuple[list[Row], list[_Look]]:
-    source, settings = task.source, job.settings
-    header = min(headers, key=lambda header: max(header.start - source.time, source.time - header.end))
-    component = job.channels.component(seed_id, source.time, header.dip)
-    rows = [(scale, blank_row(source, scale, seed_id)) for scale in job.scales if fits(component, scale)]
-    if not rows:
-        return [], []
-    position, notes = job.channels.position(seed_id, source.time) or header.position, []
-    if position is None and (twin := job.channels.twin(seed_id, source.time)):
-        position, notes = job.channels.position(twin, source.time), [f"position of {station_of(twin)}"]
-    if position is None:
-        why = "no response: the station is not in the inventory"
-        if job.channels.knows(seed_id):
-            why = "no coordinates: neither the inventory nor the record gives the station's position"
-        return [row | {"reason": why} for _, row in rows], []
-
-    distance, azimuth = map(float, distance_azimuth(source.latitude, source.longitude, *position))
-    picks = source.picks_at(*seed_id.split(".")[:2]) if settings.use_picks else {}
-    no_depth = math.isnan(source.depth_km)
-    depth = settings.default_depth_km if no_depth else source.depth_km
-    ray = Ray(distance, depth, {wave: time - source.time for wave, time in picks.items()})
-    note = join_notes([*notes, depth_note(settings) * no_depth])
-    looks: dict[Any, _Look] = {}
-    for scale, row in rows:
+def _plan_channel(channel: ChannelPlan, scales: Sequence[Scale]) -> tuple[list[Row], list[_Request]]:
+    """Start a channel's row for each scale that reads its component, and list the traces to simulate for them."""
+    rows = []
+    requests: dict[tuple[object, ...], _Request] = {}
+    geometry_cells = _geometry_cells(channel)
+    for scale in scales:
+        if not reads(scale, channel.component):
+            continue
         recipe = scale.recipe
         assert recipe is not None
-        row.update(distance_km=distance, azimuth_deg=azimuth, depth_km=depth, note=note)
-        row["station_latitude"], row["station_longitude"] = position
+        row = _new_row(channel.origin, scale, channel.seed_id)
+        row.update(geometry_cells)
+        rows.append(row)
         try:
-            _check_range(scale, recipe, ray, component)
-            key = (recipe.instrument, recipe.window, recipe.filter_hz)
-            if key not in looks:
-                looks[key] = _Look(seed_id, recipe, ray, _window(recipe, ray, task, position, settings))
-            looks[key].rows.append((scale, row))
+            _check_scale_applies(channel, scale, recipe)
+            same_trace = (recipe.instrument, recipe.window, recipe.filter_hz)
+            if same_trace not in requests:
+                window = make_window(recipe.window, channel.require_geometry(), channel.settings)
+                window = channel.clear_of_neighbours(window, long_period=recipe.window == "surface")
+                requests[same_trace] = _Request(channel, recipe, window)
+            requests[same_trace].rows.append((scale, row))
         except Rejection as rejection:
-            row["reason"] = str(rejection)
-    return [row for _, row in rows], list(looks.values())
+            _reject(row, rejection)
+    return rows, list(requests.values())
 
 
-def _check_range(scale: Scale, recipe: Recipe, ray: Ray, component: str | None) -> None:
-    if component == "unknown" and recipe.components != "all":
-        raise Rejection("unknown orientation: the channel is not known to be vertical or horizontal")
-    for outside, why in range_faults(scale, ray.distance_km, ray.depth_km):
-        if outside:
-            raise Rejection(why)
-    if ray.distance_km < recipe.least_distance_km:
-        raise Rejection(f"out of range: {scale.name} is read from {recipe.least_distance_km:g} km on")
+def _geometry_cells(channel: ChannelPlan) -> Row:
+    """Return the cells that say where a channel is. There are none if that is not known."""
+    if channel.geometry is None or channel.position is None:
+        return {}
+    return {
+        "distance_km": channel.geometry.distance_km,
+        "depth_km": channel.geometry.depth_km,
+        "azimuth_deg": channel.azimuth_deg,
+        "station_latitude": channel.position[0],
+        "station_longitude": channel.position[1],
+        **note_cells(_geometry_notes(channel)),
+    }
 
 
-def _window(recipe: Recipe, ray: Ray, task: Task, position: Position, settings: Settings) -> Window:
-    window = make_window(recipe.window, ray, settings)
-    return clear_of_others(window, recipe.window == "surface", task.source, ray, task.others, position, settings)
+def _geometry_notes(channel: ChannelPlan) -> list[Remark]:
+    """Say what a channel's distance and depth rest on, where that is not the usual."""
+    notes = []
+    if channel.position_from:
+        notes.append(Note.BORROWED_POSITION.remark(station=channel.position_from))
+    if math.isnan(channel.origin.depth_km):
+        notes.append(Note.DEFAULT_DEPTH.remark(depth_km=channel.settings.default_depth_km))
+    return notes
 
 
-def _read(job: Job, source: Origin, look: _Look, traces: list[Any] | Rejection, observer: Observer | None) -> None:
+def _check_scale_applies(channel: ChannelPlan, scale: Scale, recipe: Recipe) -> None:
+    """Raise a Rejection unless a scale can be read on this channel, at its distance and for the event's depth."""
+    geometry = channel.require_geometry()
+    if recipe.components != "all":
+        channel.require_orientation()
+    for is_outside, message in range_faults(scale, geometry.distance_km, geometry.depth_km):
+        if is_outside:
+            raise Rejection(message)
+    if geometry.distance_km < recipe.least_distance_km:
+        raise Rejection(Reason.OUT_OF_RANGE, f"{scale.name} is read from {recipe.least_distance_km:g} km on")
+
+
+def _measure_request(request: _Request, records: FetchedRecords) -> list[MeasuredTrace]:
+    """Simulate one trace, and fill in the row of each scale that reads it."""
+    channel = request.channel
+    window = request.window
+    instrument = request.recipe.instrument
     try:
-        if isinstance(traces, Rejection):
-            raise traces
-        instrument, (start, end) = look.recipe.instrument, look.window.core
-        job.channels.check_listed(look.seed_id, source.time + start, source.time + end)
-        record = assemble(traces, source.time, needed_span(look.window, instrument))
-        response = job.channels.response(look.seed_id, source.time + start, source.time + end, record.rate)
-        band = pre_filter(instrument, response, look.recipe.filter_hz)
-        view = make_view(record, look.window, instrument, response, band, job.settings)
-    except InputError:
-        raise
+        record = records.read(channel, needed_window(window, instrument), response_window=window.core)
+        simulated = preprocess(record, window, instrument, request.recipe.filter_hz, channel.settings)
     except Exception as error:
-        for _, row in look.rows:
-            row["reason"] = _reason(error)
-        return
-    for scale, row in look.rows:
+        for _, row in request.rows:
+            _reject(row, as_rejection(error))
+        return []
+
+    traces = []
+    for scale, row in request.rows:
         reading = None
         try:
-            reading = read_amplitude(view, scale, job.settings.min_snr)
-            row.update(_values(reading, view, look, source), note=join_notes([row["note"], *_notes(view)]))
+            reading = read_amplitude(simulated, scale, channel.settings.min_snr)
+            row.update(_reading_cells(reading, simulated, request))
         except Exception as error:
-            row["reason"] = _reason(error)
-        if observer is not None:
-            observer(row, view, reading)
+            _reject(row, as_rejection(error))
+        traces.append(MeasuredTrace(row, simulated, reading))
+    return traces
 
 
-def _reason(error: Exception) -> str:
-    """A record that breaks the code in a way that nobody foresaw must not stop the others."""
-    return str(error) if isinstance(error, Rejection) else f"failed: {type(error).__name__}: {error}"
-
-
-def _notes(view: View) -> list[str]:
-    return view.notes + ["no noise window before P"] * (view.noise is not None and not view.noise.before_p)
-
-
-def _values(reading: Reading, view: View, look: _Look, source: Origin) -> Mapping[str, Any]:
-    values = {name: getattr(reading, name) for name in ("status", "reason", "amplitude_nm", "period_s", "snr")}
-    values["time"] = source.time + reading.time
-    if look.recipe.window == "lg":
-        travel_s = reading.time - view.window.delay_s
-        values["velocity_km_s"] = float(np.clip(look.ray.hypocentral_km / max(travel_s, 1e-3), 2.5, 4.0))
-    return values
+def _reading_cells(reading: Reading, simulated: SimulatedTrace, request: _Request) -> Row:
+    """Return the cells of a row that a reading fills in."""
+    channel = request.channel
+    cells: Row = {
+        "status": reading.status,
+        "amplitude_nm": reading.amplitude_nm,
+        "period_s": reading.period_s,
+        "time": channel.origin.time + reading.time_s,
+        "snr": reading.snr,
+    }
+    if reading.reason_code is not None:
+        cells["reason"] = reading.reason_code.message(reading.reason_detail)
+        cells["reason_code"] = reading.reason_code.value
+    if simulated.notes:
+        cells.update(note_cells(_geometry_notes(channel) + simulated.notes))
+    if request.recipe.window == "lg":
+        travel_time_s = max(reading.time_s - request.window.delay_s, 1e-3)
+        velocity_km_s = channel.require_geometry().hypocentral_km / travel_time_s
+        cells["velocity_km_s"] = min(max(velocity_km_s, _MIN_LG_KM_S), _MAX_LG_KM_S)
+    return cells

@@ -1,68 +1,129 @@
-"""The swings of a trace, and the rules that choose among them (IASPEI 2013; Jih et al. 1993)."""
+"""The peak-to-trough amplitudes of a trace, and the rules that choose among them (IASPEI 2013; Jih et al. 1993)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from obspy_mlglm.core.arrays import Floats, Ints
-from obspy_mlglm.waveforms.samples import Samples, Span
+from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 
-#: A first peak has at least this share of the largest one. Anything smaller is a precursor, or a filter's ringing.
-LEAST_FIRST_PEAK = 0.05
+#: A first peak is at least this fraction of the largest. Anything smaller is a precursor, or a filter's ringing.
+_MIN_FIRST_PEAK_FRACTION = 0.05
 #: The second peak of P is about three times the first. One that is this many times anything before it is the first.
 _FIRST_PEAK_RISE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Swings:
-    """A swing runs from the peak of one half cycle to that of the next. Swing i joins peaks i and i + 1."""
+class PeakPairs:
+    """The peaks of a trace, one for each half cycle, taken in adjacent pairs. Pair i joins peaks i and i + 1.
 
-    peak_time: Floats
+    Attributes
+    ----------
+    peak_time_s, peak : array
+        The time and the signed value of each peak or trough.
+    amplitude : array
+        Half the peak-to-trough height of each pair.
+    period_s : array
+        Twice the time from its first peak to its second.
+    crossing_time_s : array
+        When the trace crosses zero between the two.
+    """
+
+    peak_time_s: Floats
     peak: Floats
-    #: Half the height, twice the duration, and the time of the zero crossing.
     amplitude: Floats
     period_s: Floats
-    time: Floats
+    crossing_time_s: Floats
 
-    def within(self, span: Span) -> Ints:
-        """The swings that start in the span and cross zero in it."""
-        return np.arange(self.peak_time.searchsorted(span[0]), self.time.searchsorted(span[1], "right"))
+    def within(self, window: TimeWindow) -> Ints:
+        """Return the indices of the pairs that start in a time window and cross zero in it."""
+        first = self.peak_time_s.searchsorted(window[0])
+        stop = self.crossing_time_s.searchsorted(window[1], "right")
+        return np.arange(first, stop)
 
     def ranked(self, among: Ints, rank: int) -> int:
-        """The largest of these swings for rank 1, the second largest for 2, and so on; at most the last."""
-        sizes = self.amplitude[among]
-        return int(among[sizes.argmax() if rank == 1 else (-sizes).argsort(kind="stable")[min(rank, among.size) - 1]])
+        """Return the index of the largest of some pairs for rank 1, of the second largest for rank 2, and so on.
+
+        With too few pairs it is that of the smallest.
+        """
+        amplitudes = self.amplitude[among]
+        if rank == 1:
+            return int(among[amplitudes.argmax()])
+        largest_first = (-amplitudes).argsort(kind="stable")
+        return int(among[largest_first[min(rank, among.size) - 1]])
 
 
-def find_swings(trace: Samples) -> Swings:
-    """Peaks and zero crossings are read between the samples. Half cycles that the trace cuts short are left out."""
+class FirstMotion(NamedTuple):
+    """The pair of peaks with which a wave seems to start."""
+
+    pair: int
+    #: Its first peak would have to be this large to leave no doubt that no smaller one is hidden before it.
+    unambiguous_peak: float
+
+
+def find_peak_pairs(trace: Samples) -> PeakPairs:
+    """Find the peak of each half cycle of a trace, and the amplitude and the period of each adjacent pair.
+
+    A half cycle runs from one zero crossing to the next, so those that the ends of the trace cut short are left
+    out. Peaks and crossings are interpolated between the samples.
+
+    Examples
+    --------
+    >>> time_s = np.arange(0, 5, 0.05)
+    >>> pairs = find_peak_pairs(Samples(3 * np.sin(2 * np.pi * time_s / 0.8 + 1), start=0.0, rate=20.0))
+    >>> print(f"{pairs.amplitude[0]:.2f} at {pairs.period_s[0]:.2f} s")
+    3.00 at 0.80 s
+    """
     data = trace.data
-    positive = data > 0
-    crossing = (positive[1:] != positive[:-1]).nonzero()[0]
-    if crossing.size < 3:
-        return Swings(*[np.zeros(0)] * 5)
-    first = int(crossing[0])
-    size, starts = np.abs(data[first + 1 : crossing[-1] + 1]), crossing[:-1] - first
-    highest = (size == np.maximum.reduceat(size, starts).repeat(crossing[1:] - crossing[:-1])).nonzero()[0]
-    before = (highest if highest.size == starts.size else highest[highest.searchsorted(starts)]) + first
-    # The parabola through a peak's three samples. The first of equal ones was taken, so it is never a line.
-    top = data[1:][before]
-    rise, fall = top - data[before], top - data[2:][before]
+    is_positive = data > 0
+    before_crossing = (is_positive[1:] != is_positive[:-1]).nonzero()[0]
+    if before_crossing.size < 3:
+        none = np.zeros(0)
+        return PeakPairs(peak_time_s=none, peak=none, amplitude=none, period_s=none, crossing_time_s=none)
+
+    # Each peak is the vertex of the parabola through three samples. The middle one is the first of any equal
+    # samples, so the three are never on a line.
+    at_peak = _largest_samples(data, before_crossing)
+    middle = data[at_peak]
+    rise = middle - data[at_peak - 1]
+    fall = middle - data[at_peak + 1]
     shift = (rise - fall) / (2 * (rise + fall))
-    peak, peak_time = top + (rise - fall) * shift / 4, (before + shift) / trace.rate + (trace.start + 1 / trace.rate)
-    inner = crossing[1:-1]
-    last = data[inner]
-    time = (inner + last / (last - data[1:][inner])) / trace.rate + trace.start
-    return Swings(peak_time, peak, np.abs(peak[1:] - peak[:-1]) / 2, 2 * (peak_time[1:] - peak_time[:-1]), time)
+    peak = middle + (rise - fall) * shift / 4
+    peak_time_s = (at_peak + shift) / trace.rate + trace.start
+
+    between_peaks = before_crossing[1:-1]
+    last_value = data[between_peaks]
+    crossing = between_peaks + last_value / (last_value - data[between_peaks + 1])
+    return PeakPairs(
+        peak_time_s=peak_time_s,
+        peak=peak,
+        amplitude=np.abs(peak[1:] - peak[:-1]) / 2,
+        period_s=2 * (peak_time_s[1:] - peak_time_s[:-1]),
+        crossing_time_s=crossing / trace.rate + trace.start,
+    )
 
 
-def first_motion(swings: Swings, span: Span, threshold: float, noise_rms: float) -> tuple[int | None, float]:
-    """The first swing whose first peak stands out, and the size at which that peak is surely the first."""
-    inside = swings.within(span)
-    size = np.abs(swings.peak[inside])
-    clear = inside[size > max(threshold, LEAST_FIRST_PEAK * size.max(initial=0))]
-    if not clear.size:
-        return None, threshold
-    first = int(clear[0])
-    previous = abs(swings.peak[first - 1]) if first else 0.0
-    return first, float(_FIRST_PEAK_RISE * (previous + noise_rms))
+def _largest_samples(data: Floats, before_crossing: Ints) -> Ints:
+    """Return the index of the largest sample of each half cycle, or of the first where several are equal."""
+    first = int(before_crossing[0]) + 1
+    size = np.abs(data[first : before_crossing[-1] + 1])
+    starts = before_crossing[:-1] - before_crossing[0]
+    lengths = before_crossing[1:] - before_crossing[:-1]
+    # NumPy has no argmax for many runs at once, so each sample is compared with the maximum of its run.
+    largest = (size == np.maximum.reduceat(size, starts).repeat(lengths)).nonzero()[0]
+    if largest.size != starts.size:
+        largest = largest[largest.searchsorted(starts)]
+    return largest + first
+
+
+def find_first_motion(pairs: PeakPairs, window: TimeWindow, threshold: float, noise_rms: float) -> FirstMotion | None:
+    """Find the first pair in a window whose first peak exceeds a threshold, or return None if there is none."""
+    inside = pairs.within(window)
+    size = np.abs(pairs.peak[inside])
+    standing_out = inside[size > max(threshold, _MIN_FIRST_PEAK_FRACTION * size.max(initial=0))]
+    if not standing_out.size:
+        return None
+    first = int(standing_out[0])
+    previous_peak = abs(pairs.peak[first - 1]) if first > 0 else 0.0
+    return FirstMotion(first, unambiguous_peak=float(_FIRST_PEAK_RISE * (previous_peak + noise_rms)))

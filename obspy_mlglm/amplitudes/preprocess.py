@@ -1,233 +1,318 @@
-"""One channel's record of one window, checked and made to look like a standard instrument's."""
+"""From one channel's counts to the trace of a standard instrument, with its signal window, its noise and its flaws.
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+Times are seconds after the origin.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from obspy_mlglm.amplitudes.peaks import Swings, find_swings
+from obspy_mlglm.amplitudes.noise import (
+    EDGE_PERIODS,
+    LONG_NOISE_PERIODS,
+    Noise,
+    coda_amplitudes,
+    measure_noise,
+    noise_at_record_ends,
+    noise_before_gap,
+    noise_window,
+)
+from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.notes import Note, Remark
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.arrivals import find_onset
-from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, clipped_times
+from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, Clipping, clipped_times
+from obspy_mlglm.waveforms.planner import RawRecord
+from obspy_mlglm.waveforms.quality import has_glitch, without_spikes
 from obspy_mlglm.waveforms.response import GroundResponse
-from obspy_mlglm.waveforms.samples import Samples, Span, has_glitch, without_spikes
-from obspy_mlglm.waveforms.simulation import PreFilter, simulate
-from obspy_mlglm.waveforms.windows import Window
+from obspy_mlglm.waveforms.samples import Samples, TimeWindow
+from obspy_mlglm.waveforms.simulation import PreFilter, design_pre_filter, simulate
+from obspy_mlglm.waveforms.windows import PhaseWindow
 
-# In nominal periods of the instrument: the noise that is needed and wanted, and what is spoilt at a record's start.
-_LEAST_NOISE, _SHORT_NOISE, _LONG_NOISE, _EDGE = 3.0, 15.0, 40.0, 1.0
-#: Microseisms come in groups, and less noise than this may fall between two.
-_MICROSEISMS_S = (40.0, 60.0)
-#: How long after a window that starts at an onset a late wave is looked for.
-_LATE_S = 20.0
-#: A record may end after the core of the window, if its last swings are under this share of the largest.
-_DECAYED = 0.7
+#: The trace goes on for this many nominal periods after the signal window, so that its last half cycles are whole.
+_TAIL_PERIODS = 3
+#: After a window that starts at an onset, a wave that comes too late is looked for for this long.
+_LATE_WAVE_SEARCH_S = 20.0
+#: An onset may be this much later than the time window in which it is expected.
+_ONSET_TOLERANCE_S = 0.5
+#: Noise that is taken up to an onset ends this many nominal periods before it.
+_NOISE_MARGIN_PERIODS = 0.5
+#: The instrument rings on for about this long after a clipped peak or a glitch.
+_RINGING_S = 1.0
+#: A segment with fewer samples in the core of the window is of no use.
+_MIN_CORE_SAMPLES = 5
+#: A record covers a window if it misses no more than this many sampling intervals of it.
+_COVERAGE_TOLERANCE_SAMPLES = 1.5
+#: A record may end after the core of the window if the waves have died down: in the last fifth of what there is,
+#: they must be under this fraction of the largest.
+_LAST_FRACTION = 0.2
+_DECAYED_FRACTION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
-    trace: Samples
-    #: Of its swings, from the smallest.
-    amplitudes: Floats
-    #: False for a stretch after the first P, which can prove a signal but sets no bound.
-    before_p: bool = True
+class SimulatedTrace:
+    """A record as a standard instrument would have written it, and all that is needed to read it.
 
-    @property
-    def rms(self) -> float:
-        return float(np.sqrt(np.mean(self.trace.data**2)))
-
-    def level(self, rank: int, duration_s: float) -> float:
-        """The swing of this rank that the noise would reach within a duration."""
-        count = self.amplitudes.size
-        if count < 3:  # slow or still, so it has hardly a swing
-            return float(np.ptp(self.trace.data) / 2)
-        size = self.amplitudes[-min(rank, 1 + count // 4)]
-        # The largest of n Gaussian swings grows as the root of ln n.
-        longer = max(duration_s / (self.trace.end - self.trace.start), 1)
-        return float(size * math.sqrt(math.log(count * longer + 2) / math.log(count + 2)))
-
-
-@dataclass(eq=False)
-class View:
-    """Times are seconds after the origin."""
+    Attributes
+    ----------
+    counts : Samples
+        The gap-free segment of the record that holds the wave, without its spikes.
+    response : GroundResponse
+        The channel's response.
+    pre_filter : PreFilter
+        The band in which the response was removed.
+    trace : Samples
+        The simulated trace, from the noise window until a little after the signal window.
+    peak_pairs : PeakPairs
+        Its peaks and peak-to-trough amplitudes.
+    window : PhaseWindow
+        The windows as they were planned.
+    signal_window : tuple of float
+        Where the wave is read, after its onset and the ends of the record have been taken into account.
+    onset_s : float or None
+        The onset of P, where one was looked for and found.
+    noise : Noise or None
+        None where the record is too short to show any.
+    coda_amplitudes : array or None
+        The amplitudes in the coda ahead of the window, from the smallest. There are none for a window without a
+        coda, and this is None where the record lacks it.
+    clipping : Clipping
+        The clipped samples in and around the signal window.
+    notes : list of Remark
+        What a reader of the row should know about the record.
+    """
 
     counts: Samples
     response: GroundResponse
+    pre_filter: PreFilter
     trace: Samples
-    swings: Swings
-    band: PreFilter
-    window: Window
-    #: Where swings are read, after the onset and the record's ends have been taken into account.
-    signal: Span
+    peak_pairs: PeakPairs
+    window: PhaseWindow
+    signal_window: TimeWindow
+    onset_s: float | None
     noise: Noise | None
-    onset: float | None
-    clipped: Floats
-    clipping: str
-    #: The amplitudes of the swings in the coda ahead, from the smallest; None where the record lacks it.
-    coda: Floats | None
-    notes: list[str] = field(default_factory=list)
+    coda_amplitudes: Floats | None
+    clipping: Clipping
+    notes: list[Remark]
+
+    def is_clipped(self, until_s: float | None = None) -> bool:
+        """Tell whether clipping affects the signal window, or its part up to some time."""
+        times_s = self.clipping.times
+        if not times_s.size:
+            return False
+        start_s, end_s = self.signal_window
+        if until_s is not None:
+            end_s = until_s
+        return bool(np.any((times_s >= start_s - _RINGING_S) & (times_s <= end_s)))
+
+    signal = property(lambda self: self.signal_window)  # ALIAS: use signal_window
+    onset = property(lambda self: self.onset_s)  # ALIAS: use onset_s
+    clipped = property(lambda self: self.clipping.times)  # ALIAS: use clipping.times
 
 
-def noise_span(window: Window, instrument: Instrument) -> Span:
-    shortest, longest = (count * instrument.nominal_period_s for count in (_SHORT_NOISE, _LONG_NOISE))
-    if window.after_onset_s is None:
-        shortest, longest = max(shortest, _MICROSEISMS_S[0]), max(longest, _MICROSEISMS_S[1])
-    return window.p_search[0] - min(max(window.signal[1] - window.signal[0], shortest), longest), window.p_search[0]
+View = SimulatedTrace  # ALIAS: use SimulatedTrace
 
 
-def needed_span(window: Window, instrument: Instrument) -> Span:
-    """The record to ask for. Its end serves as a stand-in for the noise, where the start is missing."""
-    tail = max(instrument.pad_s, _LONG_NOISE * instrument.nominal_period_s)
-    return noise_span(window, instrument)[0] - instrument.pad_s, window.signal[1] + tail
+def needed_window(window: PhaseWindow, instrument: Instrument) -> TimeWindow:
+    """Return the part of the record to ask for. Its end can stand in for the noise, where its start is missing."""
+    noise_start_s, _ = noise_window(window, instrument)
+    tail_s = max(instrument.pad_s, LONG_NOISE_PERIODS * instrument.nominal_period_s)
+    return noise_start_s - instrument.pad_s, window.signal[1] + tail_s
 
 
-def make_view(
-    record: Samples,
-    window: Window,
+def preprocess(
+    record: RawRecord,
+    window: PhaseWindow,
     instrument: Instrument,
-    response: GroundResponse,
-    band: PreFilter,
-    settings: Settings,
-) -> View:
-    """Raises a Rejection where the record cannot give a reading of this window."""
-    pieces = record.pieces()
-    piece, spikes = without_spikes(_piece_of(pieces, window))
-    wanted_noise = noise_span(window, instrument)
-    end = window.signal[1] + 3 * instrument.nominal_period_s
-    span = (wanted_noise[0], end + _LATE_S * bool(window.after_onset_s))
-    raw = piece.cut(window.signal).data
-    if raw.max() - raw.min() <= piece.quantum:
-        raise Rejection("dead channel: the record does not move in the window")
-    trace = simulate(piece, span, response, instrument, band)
-    sound = trace.cut((piece.start + _EDGE * instrument.nominal_period_s, trace.end))
+    filter_hz: tuple[float, float] | None,
+    settings: RecordSettings,
+) -> SimulatedTrace:
+    """Check a record, simulate a standard instrument on it, and find its signal window and its noise.
 
-    clipped, how = clipped_times(
-        piece.cut((window.signal[0] - instrument.pad_s / 4, end)),
-        settings.full_scale_counts,
-        settings.corrected_unit is None,
-    )
-    if how != AT_FULL_SCALE and has_glitch(piece.cut((window.signal[0] - 1, end)), instrument.pad_s / 10):
-        raise Rejection("glitch: the record jumps in the window, as ground motion cannot")
+    Parameters
+    ----------
+    record : RawRecord
+        The counts over :func:`needed_window`, and their response.
+    window : PhaseWindow
+        Where the wave is expected.
+    instrument : Instrument
+        The instrument to simulate.
+    filter_hz : tuple of float or None
+        The corners of a further band-pass, in Hz.
+    settings : RecordSettings
+        They give the limit of the digitiser, and the ratio to the noise at which an onset is believed.
 
-    onset, signal = None, window.signal
-    swings = find_swings(trace)
-    noise = _noise(sound.cut(wanted_noise), instrument, swings)
-    if window.after_onset_s is not None or (noise is None and sound.start < window.p_search[1]):
-        # Correcting a clipped record makes it ring ahead of its onset.
-        timed = piece.cut((sound.start, sound.end)).centred() if clipped.size else sound
-        onset = find_onset(timed, window.p_search, window.after_onset_s or 0.0, settings.min_snr)
-    if onset is not None:
-        noise = _noise(sound.cut((wanted_noise[0], onset - 0.5 * instrument.nominal_period_s)), instrument, swings)
-        signal = (onset, onset + window.after_onset_s if window.after_onset_s else signal[1])
-    signal, notes = _covered(signal, onset, window, piece, pieces, swings)
+    Raises
+    ------
+    Rejection
+        If the record cannot give a reading of this window.
+    """
+    response = record.response
+    pre_filter = design_pre_filter(instrument, response, filter_hz)
 
-    def trace_of(part: Samples, within: Span) -> Samples:
-        return simulate(without_spikes(part)[0], within, response, instrument, band)
+    def simulate_elsewhere(other: Samples, within: TimeWindow) -> Samples:
+        """Simulate the instrument on another part of the record, for its noise or its coda."""
+        mended, _ = without_spikes(other)
+        return simulate(mended, within, response, instrument, pre_filter)
 
+    # Choose and check the counts.
+    segments = record.samples.segments()
+    chosen = _segment_with_core(segments, window)
+    other_segments = [segment for segment in segments if segment is not chosen]
+    counts, spike_times_s = without_spikes(chosen)
+    _check_alive(counts, window)
+    end_s = window.signal[1] + _TAIL_PERIODS * instrument.nominal_period_s
+    clipping = _check_clipping_and_glitches(counts, (window.signal[0], end_s), instrument, settings)
+
+    # Simulate the instrument from the noise window on.
+    wanted_noise = noise_window(window, instrument)
+    if window.after_onset_s is not None:
+        end_s += _LATE_WAVE_SEARCH_S
+    trace = simulate(counts, (wanted_noise[0], end_s), response, instrument, pre_filter)
+    pairs = find_peak_pairs(trace)
+    settled = trace.cut((counts.start + EDGE_PERIODS * instrument.nominal_period_s, trace.end))
+    noise = measure_noise(settled.cut(wanted_noise), instrument, pairs)
+
+    # Find the onset where the window starts at it, or where a record that starts late may have noise up to it.
+    onset_s = None
+    may_gain_noise = noise is None and settled.start < window.p_search[1]
+    if window.after_onset_s is not None or may_gain_noise:
+        onset_s = _find_onset_of_p(counts, settled, clipping, window, settings.min_snr)
+    if onset_s is not None:
+        noise_end_s = onset_s - _NOISE_MARGIN_PERIODS * instrument.nominal_period_s
+        noise = measure_noise(settled.cut((wanted_noise[0], noise_end_s)), instrument, pairs)
+
+    # Fit the signal window to the onset and to the record.
+    wanted_signal, core = _windows_from_onset(window, onset_s)
+    _check_coverage(counts, segments, wanted_signal, core, window.gap_free)
+    signal_window, notes = _fitted_to_record(wanted_signal, counts, pairs)
+    if spike_times_s.size and np.any((spike_times_s >= signal_window[0]) & (spike_times_s <= signal_window[1])):
+        notes.append(Note.SPIKE_REMOVED.remark())
+
+    # Look further for the noise if need be, and measure the coda.
     if noise is None:
-        noise = _noise_elsewhere(pieces, piece, signal, window, instrument, trace_of)
-    if spikes.size and np.any((spikes >= signal[0]) & (spikes <= signal[1])):
-        notes.append("a spike was removed")
-    coda = _coda(window, pieces, piece, swings, trace_of)
-    return View(piece, response, trace, swings, band, window, signal, noise, onset, clipped, how, coda, notes)
+        noise = noise_before_gap(other_segments, window, instrument, simulate_elsewhere)
+    if noise is None:
+        noise = noise_at_record_ends(counts, window.core[0], signal_window[1], instrument, simulate_elsewhere)
+    if noise is not None and not noise.before_p:
+        notes.append(Note.NO_PRE_EVENT_NOISE.remark())
+    coda: Floats | None = np.zeros(0)
+    if window.coda is not None:
+        coda = coda_amplitudes(window.coda, counts, pairs, other_segments, simulate_elsewhere)
 
-
-def _coda(
-    window: Window, pieces: list[Samples], piece: Samples, swings: Swings, trace_of: Callable[[Samples, Span], Samples]
-) -> Floats | None:
-    if window.coda is None:
-        return np.zeros(0)
-    (start, end), found, covered = window.coda, [swings.amplitude[swings.within(window.coda)]], 0.0
-    for part in pieces:
-        span = (max(start, part.start + _EDGE), min(end, part.end - _EDGE))
-        if span[1] - span[0] > 1:
-            covered += span[1] - span[0]
-            if part.start != piece.start:
-                found.append(find_swings(trace_of(part, span)).amplitude)
-    return np.sort(np.concatenate(found)) if covered > 0.3 * (end - start) or piece.start < start else None
-
-
-def _piece_of(pieces: list[Samples], window: Window) -> Samples:
-    """The stretch of record that covers most of the window's core."""
-    start, end = window.core
-    touching = [piece for piece in pieces if piece.start < end and piece.end > start]
-    if not touching:
-        if pieces and pieces[0].start < start and pieces[-1].end > end:
-            raise Rejection("gap: the window lies in a gap")
-        raise Rejection("no data: the record does not reach the window")
-    piece = max(touching, key=lambda piece: min(piece.end, end) - max(piece.start, start))
-    if piece.cut(window.core).data.size < 5:
-        raise Rejection("gap: the record has gaps throughout the window")
-    return piece
-
-
-def _covered(
-    signal: Span, onset: float | None, window: Window, piece: Samples, pieces: list[Samples], swings: Swings
-) -> tuple[Span, list[str]]:
-    """The part of the window that is read, with a note where that is not all of it."""
-    if onset is not None and window.after_onset_s and onset > window.p_search[1] + 0.5:
-        late = onset - sum(window.p_search) / 2
-        raise Rejection(f"no onset: the first wave comes {late:.0f} s after the time of P")
-    core = (
-        signal
-        if window.after_onset_s
-        else (window.core[0] if onset is None else max(onset, window.core[0]), window.core[1])
+    return SimulatedTrace(
+        counts=counts,
+        response=response,
+        pre_filter=pre_filter,
+        trace=trace,
+        peak_pairs=pairs,
+        window=window,
+        signal_window=signal_window,
+        onset_s=onset_s,
+        noise=noise,
+        coda_amplitudes=coda,
+        clipping=clipping,
+        notes=notes,
     )
-    gapless = (signal[0] if window.whole else core[0], signal[1])
-    slack = 1.5 / piece.rate
-    if (piece.start > pieces[0].start and piece.start > gapless[0] + slack) or (
-        piece.end < pieces[-1].end and piece.end < gapless[1] - slack
-    ):
-        raise Rejection("gap: the record has a gap in the window")
-    if piece.start > core[0] + slack:
-        raise Rejection("short record: it starts inside the window")
-    if piece.end < core[1] - slack:
-        raise Rejection("short record: it ends inside the window")
-    read = (max(signal[0], piece.start), min(signal[1], piece.end))
-    if read[1] >= signal[1] - slack:
-        return read, []
-    whole, last = swings.within(read), swings.within((read[1] - 0.2 * (read[1] - read[0]), read[1]))
-    if not last.size or swings.amplitude[last].max() > _DECAYED * swings.amplitude[whole].max():
-        raise Rejection("short record: it ends inside the window, before the waves have died down")
-    return read, [f"the record ends {signal[1] - read[1]:.0f} s before the window does"]
 
 
-def _noise(trace: Samples, instrument: Instrument, swings: Swings | None, before_p: bool = True) -> Noise | None:
-    if trace.data.size < _LEAST_NOISE * max(instrument.nominal_period_s, 1) * trace.rate:
-        return None
-    swings = swings or find_swings(trace)
-    first, stop = swings.peak_time.searchsorted((trace.start, trace.end))
-    return Noise(trace, np.sort(swings.amplitude[first : max(stop - 1, 0)]), before_p)
+def _segment_with_core(segments: list[Samples], window: PhaseWindow) -> Samples:
+    """Return the gap-free segment that covers most of the window's core."""
+    start_s, end_s = window.core
+    overlapping = [segment for segment in segments if segment.start < end_s and segment.end > start_s]
+    if not overlapping:
+        if segments and segments[0].start < start_s and segments[-1].end > end_s:
+            raise Rejection(Reason.GAP, "the window lies in a gap")
+        raise Rejection(Reason.NO_DATA, "the record does not reach the window")
+    best = max(overlapping, key=lambda segment: min(segment.end, end_s) - max(segment.start, start_s))
+    if best.cut(window.core).data.size < _MIN_CORE_SAMPLES:
+        raise Rejection(Reason.GAP, "the record has gaps throughout the window")
+    return best
 
 
-def _noise_elsewhere(
-    pieces: list[Samples],
-    piece: Samples,
-    signal: Span,
-    window: Window,
-    instrument: Instrument,
-    trace_of: Callable[[Samples, Span], Samples],
-) -> Noise | None:
-    """Noise from before a gap; else the quieter of the record's two ends, which the true noise does not exceed."""
-    period, wanted = instrument.nominal_period_s, noise_span(window, instrument)
-    end_of_record = (max(piece.end - _SHORT_NOISE * period, signal[1]), piece.end)
-    for before_p, places in (
-        (True, [(part, (wanted[0] - instrument.pad_s, wanted[1])) for part in pieces if part.start != piece.start]),
-        (
-            False,
-            [(piece, (piece.start, min(piece.start + _SHORT_NOISE * period, window.core[0]))), (piece, end_of_record)],
-        ),
-    ):
-        found = []
-        for part, (start, end) in places:
-            start, end = max(start, part.start + _EDGE * period), min(end, part.end - _EDGE * period)
-            if end - start >= _LEAST_NOISE * period and np.ptp(part.cut((start, end)).data) > 0:
-                found.append(_noise(trace_of(part, (start, end)), instrument, None, before_p))
-        usable = [noise for noise in found if noise is not None]
-        if usable:
-            return max(usable, key=lambda n: n.trace.data.size) if before_p else min(usable, key=lambda n: n.rms)
-    return None
+def _check_alive(counts: Samples, window: PhaseWindow) -> None:
+    """Raise a Rejection if the record moves by no more than one count in the signal window."""
+    values = counts.cut(window.signal).data
+    if values.max() - values.min() <= counts.quantum:
+        raise Rejection(Reason.DEAD_CHANNEL, "the record does not move in the window")
+
+
+def _check_clipping_and_glitches(
+    counts: Samples, window: TimeWindow, instrument: Instrument, settings: RecordSettings
+) -> Clipping:
+    """Find the clipped samples in a time window and shortly before it, and raise a Rejection for a glitch in it."""
+    start_s, end_s = window
+    clipping = clipped_times(
+        counts.cut((start_s - instrument.pad_s / 4, end_s)),
+        settings.full_scale_counts,
+        in_counts=settings.corrected_unit is None,
+    )
+    # A record that reaches full scale jumps too, and gives a lower bound.
+    if clipping.description == AT_FULL_SCALE:
+        return clipping
+    if has_glitch(counts.cut((start_s - _RINGING_S, end_s)), reach_s=instrument.pad_s / 10):
+        raise Rejection(Reason.GLITCH, "the record jumps in the window, as ground motion cannot")
+    return clipping
+
+
+def _find_onset_of_p(
+    counts: Samples, trace: Samples, clipping: Clipping, window: PhaseWindow, min_snr: float
+) -> float | None:
+    """Find the onset on the simulated trace, or on the counts if they are clipped."""
+    # Correcting a clipped record makes it ring ahead of its onset.
+    searched = counts.cut((trace.start, trace.end)).centred() if clipping.times.size else trace
+    return find_onset(searched, window.p_search, window.after_onset_s or 0.0, min_snr)
+
+
+def _windows_from_onset(window: PhaseWindow, onset_s: float | None) -> tuple[TimeWindow, TimeWindow]:
+    """Return the signal window and its core, both starting no earlier than an onset that was found."""
+    if onset_s is None:
+        return window.signal, window.core
+    if window.after_onset_s is None:
+        return (onset_s, window.signal[1]), (max(onset_s, window.core[0]), window.core[1])
+    if onset_s > window.p_search[1] + _ONSET_TOLERANCE_S:
+        delay_s = onset_s - sum(window.p_search) / 2
+        raise Rejection(Reason.NO_ONSET, f"the first wave comes {delay_s:.0f} s after the time of P")
+    signal = (onset_s, onset_s + window.after_onset_s)
+    return signal, signal
+
+
+def _check_coverage(
+    counts: Samples, segments: list[Samples], signal: TimeWindow, core: TimeWindow, gap_free: bool
+) -> None:
+    """Raise a Rejection if a gap cuts into the window, or if the record does not cover its core.
+
+    ``counts`` is the segment that is read, and ``segments`` are all those of the record.
+    """
+    tolerance_s = _COVERAGE_TOLERANCE_SAMPLES / counts.rate
+    gap_free_from_s = signal[0] if gap_free else core[0]
+    follows_a_gap = counts.start > segments[0].start
+    precedes_a_gap = counts.end < segments[-1].end
+    gap_at_start = follows_a_gap and counts.start > gap_free_from_s + tolerance_s
+    gap_at_end = precedes_a_gap and counts.end < signal[1] - tolerance_s
+    if gap_at_start or gap_at_end:
+        raise Rejection(Reason.GAP, "the record has a gap in the window")
+    if counts.start > core[0] + tolerance_s:
+        raise Rejection(Reason.SHORT_RECORD, "it starts inside the window")
+    if counts.end < core[1] - tolerance_s:
+        raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
+
+
+def _fitted_to_record(signal: TimeWindow, counts: Samples, pairs: PeakPairs) -> tuple[TimeWindow, list[Remark]]:
+    """Return the part of the signal window that the record covers, with a note if the record ends early.
+
+    Raises a Rejection if it ends before the waves have died down, since the largest may then be missing.
+    """
+    start_s = max(signal[0], counts.start)
+    end_s = min(signal[1], counts.end)
+    if end_s >= signal[1] - _COVERAGE_TOLERANCE_SAMPLES / counts.rate:
+        return (start_s, end_s), []
+    all_amplitudes = pairs.amplitude[pairs.within((start_s, end_s))]
+    last_amplitudes = pairs.amplitude[pairs.within((end_s - _LAST_FRACTION * (end_s - start_s), end_s))]
+    if not last_amplitudes.size or last_amplitudes.max() > _DECAYED_FRACTION * all_amplitudes.max():
+        raise Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")
+    return (start_s, end_s), [Note.RECORD_ENDS_EARLY.remark(missing_s=signal[1] - end_s)]

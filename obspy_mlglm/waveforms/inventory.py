@@ -1,176 +1,256 @@
-"""An inventory, indexed by channel and time."""
+"""An inventory, indexed by channel and time: positions, orientations and responses. Times are POSIX seconds."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+import obspy
+from obspy.core.inventory import Channel, Response, Station
 
 from obspy_mlglm.core.errors import InputError, Rejection
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.response import GroundResponse, declared_response, ground_response, ground_unit, input_unit
 
-# SEED instrument codes of what is not translation: pressure, rotation, mass position, weather and the like.
-_OTHER_SENSORS = set("ABCDEFIJKMOQRSTUW")
-_RESP_FILE_ELEVATION = 123456.0  # ObsPy's mark of made-up coordinates
+#: A latitude and a longitude, in degrees.
+Position: TypeAlias = tuple[float, float]
 
+#: The components of ground motion that a channel may record.
+VERTICAL = "vertical"
+HORIZONTAL = "horizontal"
+UNKNOWN = "unknown"
+
+#: SEED's instrument codes for what is not translation: pressure, rotation, mass position, weather and the like.
+_OTHER_INSTRUMENT_CODES = frozenset("ABCDEFIJKMOQRSTUW")
+_MASS_POSITION_CODE = "M"
+#: A channel whose dip is within this of the vertical or of the horizontal counts as such.
+_MAX_TILT_DEG = 10
+#: ObsPy gives this elevation to the made-up coordinates of a RESP file.
+_RESP_FILE_ELEVATION = 123456.0
+#: Stations of one code in several networks are the same if their coordinates agree within this, about 1 km.
+_SAME_PLACE_DEG = 0.01
+#: The values of a response stage by which a checkpoint notices that the inventory has changed.
 _STAGE_FIELDS = ("input_units", "stage_gain", "stage_gain_frequency", "normalization_factor", "poles", "zeros")
-
-Position = tuple[float, float]
 
 
 def normal_id(seed_id: str) -> str:
-    """A SEED id in which an empty location is always written as nothing."""
+    """Return a SEED id in which an empty location code is written as nothing.
+
+    >>> normal_id("GR.FUR.--.BHZ")
+    'GR.FUR..BHZ'
+    """
     return seed_id.replace(".--.", "..").replace(".__.", "..").replace(" ", "")
 
 
 def station_of(seed_id: str) -> str:
-    """``NET.STA``, or the bare code where there is no network."""
+    """Return a channel's station as ``NET.STA``, or as the bare code where there is no network."""
     network, station, *_ = seed_id.split(".")
     return f"{network}.{station}" if network else station
 
 
 @dataclass(eq=False)
 class Epoch:
+    """A time during which a station or a channel did not change."""
+
     start: float
     end: float
     position: Position | None
     dip: float | None = None
+    #: In Hz, or zero where the inventory gives none.
     sampling_rate: float = 0.0
-    response: Any = None
-    _evaluated: dict[float, GroundResponse | str] = field(default_factory=dict)
+    response: Response | None = None
+    #: By sampling rate, the evaluated response, or why there is none. Evaluating it takes longer than measuring.
+    _evaluated: dict[float, GroundResponse | Rejection] = field(default_factory=dict)
 
     def ground_response(self, sampling_rate: float) -> GroundResponse:
+        """Return the response for a record of this sampling rate, or raise a Rejection if it cannot be used."""
         # A record that was upsampled holds nothing above the Nyquist frequency of its channel.
         rate = min(sampling_rate, self.sampling_rate or sampling_rate)
         if rate not in self._evaluated:
             try:
                 self._evaluated[rate] = ground_response(self.response, rate)
             except Rejection as rejection:
-                self._evaluated[rate] = str(rejection)
-        result = self._evaluated[rate]
-        if isinstance(result, str):
-            raise Rejection(result)
-        return result
+                self._evaluated[rate] = Rejection(rejection.code, rejection.detail)
+        evaluated = self._evaluated[rate]
+        if isinstance(evaluated, Rejection):
+            # Only copies are stored and raised, since a raised exception keeps its frames and the records in them.
+            raise Rejection(evaluated.code, evaluated.detail)
+        return evaluated
 
 
-def _epoch(item: Any, **more: Any) -> Epoch:
-    known = item.latitude is not None and item.longitude is not None and item.elevation != _RESP_FILE_ELEVATION
-    position = (float(item.latitude), float(item.longitude)) if known else None
-    return Epoch(
-        item.start_date.timestamp if item.start_date is not None else -np.inf,
-        item.end_date.timestamp if item.end_date is not None else np.inf,
-        None if position == (0, 0) else position,
-        **more,
+def _epoch_of(item: Station | Channel) -> Epoch:
+    """Convert ObsPy's epoch of a station or of a channel."""
+    epoch = Epoch(
+        start=-np.inf if item.start_date is None else item.start_date.timestamp,
+        end=np.inf if item.end_date is None else item.end_date.timestamp,
+        position=_position_of(item),
     )
+    if isinstance(item, Channel):
+        epoch.dip = item.dip
+        epoch.sampling_rate = float(item.sample_rate or 0)
+        epoch.response = item.response
+    return epoch
+
+
+def _position_of(item: Station | Channel) -> Position | None:
+    """Return the position of a station or of a channel, unless it is missing or a placeholder."""
+    if item.latitude is None or item.longitude is None or item.elevation == _RESP_FILE_ELEVATION:
+        return None
+    position = (float(item.latitude), float(item.longitude))
+    return None if position == (0, 0) else position
 
 
 class Channels:
-    """Positions, orientations and responses. With ``corrected_unit``, the records need no response."""
+    """The positions, orientations and responses of an inventory's channels.
 
-    def __init__(self, inventory: Any, corrected_unit: str | None = None) -> None:
-        self.unit = ground_unit(corrected_unit)
-        if corrected_unit is not None and self.unit is None:
+    Parameters
+    ----------
+    inventory : obspy.Inventory or None
+        The stations.
+    corrected_unit : str, optional
+        The unit of records that are ground motion already, such as "nm/s". These need no response.
+    """
+
+    def __init__(self, inventory: obspy.Inventory | None, corrected_unit: str | None = None) -> None:
+        """Index the epochs of the stations and of the channels by their ids."""
+        self._declared_unit = ground_unit(corrected_unit)
+        if corrected_unit is not None and self._declared_unit is None:
             raise InputError(f"corrected_unit is {corrected_unit!r}. Give a unit such as m, nm, m/s, nm/s or m/s**2.")
-        self._declared: dict[float, GroundResponse] = {}
-        self._channels: dict[str, list[Epoch]] = defaultdict(list)
-        self._stations: dict[str, list[Epoch]] = defaultdict(list)
-        self._by_code: dict[str, set[str]] = defaultdict(set)
+        self._declared_responses: dict[float, GroundResponse] = {}
+        self._channel_epochs: dict[str, list[Epoch]] = defaultdict(list)
+        self._station_epochs: dict[str, list[Epoch]] = defaultdict(list)
+        self._networks_by_station_code: dict[str, set[str]] = defaultdict(set)
         for network in inventory or ():
             for station in network:
-                self._stations[f"{network.code}.{station.code}"].append(_epoch(station))
-                self._by_code[station.code].add(network.code)
+                self._station_epochs[f"{network.code}.{station.code}"].append(_epoch_of(station))
+                self._networks_by_station_code[station.code].add(network.code)
                 for channel in station:
                     seed_id = normal_id(f"{network.code}.{station.code}.{channel.location_code}.{channel.code}")
-                    rate = float(channel.sample_rate or 0)
-                    self._channels[seed_id].append(
-                        _epoch(channel, dip=channel.dip, sampling_rate=rate, response=channel.response)
-                    )
+                    self._channel_epochs[seed_id].append(_epoch_of(channel))
 
     def describe(self) -> Iterator[str]:
-        """Text that changes when a position, an orientation or a response does."""
-        for name, epochs in sorted({**self._stations, **self._channels}.items()):
+        """Yield lines of text that change whenever a position, an orientation or a response does."""
+        for name, epochs in sorted({**self._station_epochs, **self._channel_epochs}.items()):
             for epoch in epochs:
                 yield f"{name} {epoch.start} {epoch.end} {epoch.position} {epoch.dip} {epoch.sampling_rate}"
                 for stage in getattr(epoch.response, "response_stages", ()):
-                    yield repr([getattr(stage, key, None) for key in _STAGE_FIELDS])
-                yield repr(getattr(getattr(epoch.response, "instrument_sensitivity", None), "value", None))
+                    yield repr([getattr(stage, name, None) for name in _STAGE_FIELDS])
+                sensitivity = getattr(epoch.response, "instrument_sensitivity", None)
+                yield repr(getattr(sensitivity, "value", None))
 
     def active(self, start: float, end: float) -> list[str]:
-        """The channels that were open within this time."""
-        return sorted(seed_id for seed_id in self._channels if self._epochs(seed_id, start, end))
+        """Return the ids of the channels that were open between two times."""
+        return sorted(seed_id for seed_id in self._channel_epochs if self._epochs(seed_id, start, end))
 
-    def _listed_as(self, seed_id: str) -> str:
-        """A record or an inventory with no network code matches, where only one station has its code."""
-        network, station, rest = seed_id.split(".", 2)
-        networks = self._by_code.get(station, set())
-        if network not in networks and len(networks) == 1 and (not network or "" in networks):
-            network = next(iter(networks))
-        return f"{network}.{station}.{rest}"
-
-    def _epochs(self, seed_id: str, start: float, end: float) -> list[Epoch]:
-        listed = self._channels.get(self._listed_as(seed_id), ())
-        return [epoch for epoch in listed if epoch.start <= end and start < epoch.end]
+    def knows(self, seed_id: str) -> bool:
+        """Tell whether a channel is listed at any time, or needs no response."""
+        return self._declared_unit is not None or self._listed_id(seed_id) in self._channel_epochs
 
     def position(self, seed_id: str, time: float) -> Position | None:
-        """Of the channel at that time, or else of its station at the nearest time."""
-        station = self._stations.get(self._listed_as(seed_id).rsplit(".", 2)[0], [])
-        nearest = sorted(station, key=lambda epoch: max(epoch.start - time, time - epoch.end))
-        return next((e.position for e in (*self._epochs(seed_id, time, time), *nearest) if e.position), None)
+        """Return the position of a channel at some time, or else that of its station at the nearest time."""
+        for epoch in self._epochs(seed_id, time, time):
+            if epoch.position is not None:
+                return epoch.position
+        station_id = self._listed_id(seed_id).rsplit(".", 2)[0]
+        station_epochs = self._station_epochs.get(station_id, [])
+        for epoch in sorted(station_epochs, key=lambda epoch: max(epoch.start - time, time - epoch.end)):
+            if epoch.position is not None:
+                return epoch.position
+        return None
 
     def twin(self, seed_id: str, time: float) -> str | None:
-        """For a channel that is listed without a position, the same channel under another network's code.
+        """For a channel that is listed without a position, find the same channel under another network's code.
 
-        RESP files have no coordinates, and shared stations have several codes. None unless the twins agree.
+        RESP files have no coordinates, and shared stations have several codes. There is no answer unless all the
+        twins that have a position agree on it.
         """
         if not self._epochs(seed_id, time, time):
             return None
-        _, station, rest = seed_id.split(".", 2)
-        twins = [f"{network}.{station}.{rest}" for network in sorted(self._by_code[station])]
-        placed = {twin: epoch.position for twin in twins for epoch in self._epochs(twin, time, time) if epoch.position}
-        return next(iter(placed)) if placed and np.ptp(list(placed.values()), axis=0).max() < 0.01 else None
-
-    def knows(self, seed_id: str) -> bool:
-        """Whether the channel has a response, or needs none."""
-        return self.unit is not None or self._listed_as(seed_id) in self._channels
+        _, station, location_and_channel = seed_id.split(".", 2)
+        positions = {}
+        for network in sorted(self._networks_by_station_code[station]):
+            twin = f"{network}.{station}.{location_and_channel}"
+            for epoch in self._epochs(twin, time, time):
+                if epoch.position is not None:
+                    positions[twin] = epoch.position
+        if not positions:
+            return None
+        spread_deg = np.ptp(list(positions.values()), axis=0).max()
+        return next(iter(positions)) if spread_deg < _SAME_PLACE_DEG else None
 
     def component(self, seed_id: str, time: float, header_dip: float | None = None) -> str | None:
-        """ "vertical", "horizontal" or "unknown"; None for a channel that does not record ground translation."""
+        """Return "vertical", "horizontal" or "unknown", or None for a channel that records no ground translation.
+
+        ``header_dip`` is the dip that the trace itself states, in degrees. The inventory's comes before it.
+        """
         code = seed_id.rpartition(".")[2].upper()
         epochs = self._epochs(seed_id, time, time)
-        if len(code) == 3 and code[1] in _OTHER_SENSORS:
-            measures_motion = any(e.response is not None and ground_unit(input_unit(e.response)) for e in epochs)
-            if code[1] == "M" or not measures_motion:
-                return None
+        if not _records_translation(code, epochs):
+            return None
         # Wrong dips are common in metadata, so the letters that state an orientation come first.
-        if code.endswith("Z") or (code[1:2] == "Z" and not code.endswith(("N", "E"))):  # also SEISAN's "SZL"
-            return "vertical"
-        if code.endswith(("N", "E", "R", "T")):
-            return "horizontal"
+        if code.endswith(("N", "E")):
+            return HORIZONTAL
+        # SEISAN's codes, such as SZL, have the orientation in second place.
+        if code.endswith("Z") or code[1:2] == "Z":
+            return VERTICAL
+        if code.endswith(("R", "T")):
+            return HORIZONTAL
+
         dip = next((epoch.dip for epoch in epochs if epoch.dip is not None), header_dip)
-        if dip is not None:
-            return "vertical" if abs(dip) > 80 else "horizontal" if abs(dip) < 10 else "unknown"
-        return "horizontal" if code.endswith(("1", "2")) else "unknown"
+        if dip is None:
+            return HORIZONTAL if code.endswith(("1", "2")) else UNKNOWN
+        if abs(dip) > 90 - _MAX_TILT_DEG:
+            return VERTICAL
+        if abs(dip) < _MAX_TILT_DEG:
+            return HORIZONTAL
+        return UNKNOWN
 
     def check_listed(self, seed_id: str, start: float, end: float) -> list[Epoch]:
-        """The channel's epochs within this time; a Rejection where it needs one and has none."""
+        """Return a channel's epochs between two times, or raise a Rejection if it needs one and has none."""
         epochs = self._epochs(seed_id, start, end)
-        if not epochs and self.unit is None:
-            if self.knows(seed_id):
-                raise Rejection("no response: the inventory has no epoch of the channel at that time")
-            raise Rejection("no response: the channel is not in the inventory")
-        return epochs
+        if epochs or self._declared_unit is not None:
+            return epochs
+        if self.knows(seed_id):
+            raise Rejection(Reason.NO_RESPONSE, "the inventory has no epoch of the channel at that time")
+        raise Rejection(Reason.NO_RESPONSE, "the channel is not in the inventory")
 
     def response(self, seed_id: str, start: float, end: float, sampling_rate: float) -> GroundResponse:
-        """The one response that holds from ``start`` to ``end``, or a Rejection."""
-        if self.unit is not None:
-            if sampling_rate not in self._declared:
-                self._declared[sampling_rate] = declared_response(self.unit, sampling_rate)
-            return self._declared[sampling_rate]
+        """Return the one response that holds between two times, or raise a Rejection."""
+        if self._declared_unit is not None:
+            if sampling_rate not in self._declared_responses:
+                self._declared_responses[sampling_rate] = declared_response(self._declared_unit, sampling_rate)
+            return self._declared_responses[sampling_rate]
+
         epochs = self.check_listed(seed_id, start, end)
         # An inventory is often merged from files of which only some were fetched with responses.
-        described = [e for e in epochs if e.response is not None and e.response.response_stages] or epochs
-        first, *others = (epoch.ground_response(sampling_rate) for epoch in described)
+        with_stages = [epoch for epoch in epochs if epoch.response is not None and epoch.response.response_stages]
+        first, *others = [epoch.ground_response(sampling_rate) for epoch in with_stages or epochs]
         if not all(first.agrees_with(other) for other in others):
-            raise Rejection("bad response: epochs that disagree overlap at the time of the record")
+            raise Rejection(Reason.BAD_RESPONSE, "epochs that disagree overlap at the time of the record")
         return first
+
+    def _listed_id(self, seed_id: str) -> str:
+        """Return the id under which a channel is listed.
+
+        A record or an inventory without a network code matches, provided that only one station has its code.
+        """
+        network, station, location_and_channel = seed_id.split(".", 2)
+        networks = self._networks_by_station_code.get(station, set())
+        if len(networks) == 1 and (not network or "" in networks):
+            [network] = networks
+        return f"{network}.{station}.{location_and_channel}"
+
+    def _epochs(self, seed_id: str, start: float, end: float) -> list[Epoch]:
+        """Return a channel's epochs that overlap the time between ``start`` and ``end``."""
+        epochs = self._channel_epochs.get(self._listed_id(seed_id), ())
+        return [epoch for epoch in epochs if epoch.start <= end and start < epoch.end]
+
+
+def _records_translation(channel_code: str, epochs: list[Epoch]) -> bool:
+    """Tell whether a channel records ground translation. Its response can overrule an unusual code."""
+    if len(channel_code) != 3 or channel_code[1] not in _OTHER_INSTRUMENT_CODES:
+        return True
+    if channel_code[1] == _MASS_POSITION_CODE:
+        return False
+    return any(epoch.response is not None and ground_unit(input_unit(epoch.response)) for epoch in epochs)

@@ -1,23 +1,36 @@
-"""Units of ground motion, as metadata spell them."""
+"""A channel's response to ground displacement: its units, its checks, and the band in which it can be used."""
 
 import copy
 import re
 import threading
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from obspy.core.inventory import InstrumentSensitivity, Response
 
-from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.arrays import Complexes, Floats
 from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.reasons import Reason
 
-_NM = {"M": 1e9, "DM": 1e8, "CM": 1e7, "MM": 1e6, "UM": 1e3, "MICRON": 1e3, "NM": 1.0}
-_PER_TIME = {"": 0, "/S": 1, "S-1": 1, "/S2": 2, "/S/S": 2, "S-2": 2}
-_ACCELERATIONS = {"G": 9.80665e9, "GAL": 1e7}
-_WORDS = (
+#: Stages and a stated sensitivity that differ by more than this, in log10, contradict each other. It is 12 %.
+_MAX_LOG_MISMATCH = 0.05
+#: Two responses whose gains differ by less than this, in log10, are the same.
+_SAME_LOG_GAIN = 0.005
+#: A sensor is used where it keeps this fraction of its best response, which is 50 dB down.
+_MIN_RELATIVE_GAIN = 3e-3
+#: The fraction of the Nyquist frequency below which anti-alias filters leave a record alone.
+_USABLE_NYQUIST_FRACTION = 0.8
+#: The evalresp library keeps global state, so only one thread at a time may call it.
+_EVALRESP_LOCK = threading.Lock()
+
+_NM_PER_LENGTH_UNIT = {"M": 1e9, "DM": 1e8, "CM": 1e7, "MM": 1e6, "UM": 1e3, "MICRON": 1e3, "NM": 1.0}
+_DERIVATIVE_OF_SUFFIX = {"": 0, "/S": 1, "S-1": 1, "/S2": 2, "/S/S": 2, "S-2": 2}
+_NM_PER_ACCELERATION_UNIT = {"G": 9.80665e9, "GAL": 1e7}
+#: Patterns and their replacements, which bring the spellings of a unit to the forms above, in this order.
+_UNIT_SPELLINGS = (
     (r"[\s()^*.·]", ""),
-    ("[ΜΜ]", "U"),
+    ("\N{GREEK CAPITAL LETTER MU}", "U"),
     ("²", "2"),
     (r"MET(ER|RE)S?", "M"),
     (r"SEC(OND)?S?", "S"),
@@ -33,14 +46,16 @@ _WORDS = (
 
 @dataclass(frozen=True)
 class GroundUnit:
-    #: The unit's length in nm.
+    """A unit of ground displacement, velocity or acceleration."""
+
+    #: The unit's length, in nm.
     nm: float
-    #: 0 for displacement, 1 for velocity, 2 for acceleration.
+    #: 0 for displacement, 1 for velocity, and 2 for acceleration.
     derivative: int
 
 
 def ground_unit(text: str | None) -> GroundUnit | None:
-    """The unit, or None if it is not one of displacement, velocity or acceleration.
+    """Read a unit as metadata spell it. Return None if it is not one of displacement, velocity or acceleration.
 
     >>> ground_unit("CM/SEC**2")
     GroundUnit(nm=10000000.0, derivative=2)
@@ -49,124 +64,190 @@ def ground_unit(text: str | None) -> GroundUnit | None:
     """
     # SEED follows a unit with its description: "M/S - Velocity in Meters Per Second".
     name = (text or "").split(" - ")[0].upper()
-    for pattern, replacement in _WORDS:
+    for pattern, replacement in _UNIT_SPELLINGS:
         name = re.sub(pattern, replacement, name)
-    if name in _ACCELERATIONS:
-        return GroundUnit(_ACCELERATIONS[name], 2)
-    for length, nm in _NM.items():
-        if name.startswith(length) and name[len(length) :] in _PER_TIME:
-            return GroundUnit(nm, _PER_TIME[name[len(length) :]])
+    if name in _NM_PER_ACCELERATION_UNIT:
+        return GroundUnit(_NM_PER_ACCELERATION_UNIT[name], derivative=2)
+    for length_unit, nm in _NM_PER_LENGTH_UNIT.items():
+        suffix = name[len(length_unit) :]
+        if name.startswith(length_unit) and suffix in _DERIVATIVE_OF_SUFFIX:
+            return GroundUnit(nm, _DERIVATIVE_OF_SUFFIX[suffix])
     return None
 
 
-#: Stages and sensitivity that differ by more than this, in log10, contradict each other.
-_MISMATCH = 0.05
-#: A sensor is used where it keeps this much of its best response: 50 dB down.
-_USABLE = 3e-3
-#: The part of the Nyquist frequency below which anti-alias filters leave a record alone.
-NYQUIST_SHARE = 0.8
-_EVALRESP = threading.Lock()  # the library keeps global state
+def input_unit(response: Response) -> str:
+    """Return the name of the unit that a response takes: that of its first stage, or else of its sensitivity."""
+    first_stage = min(response.response_stages, key=lambda stage: stage.stage_sequence_number, default=None)
+    of_first_stage = getattr(first_stage, "input_units", None)
+    of_sensitivity = getattr(response.instrument_sensitivity, "input_units", None)
+    return of_first_stage or of_sensitivity or ""
 
 
 @dataclass(frozen=True, eq=False)
 class GroundResponse:
-    """Counts per nm of displacement, on a grid that is fine enough to interpolate."""
+    """A response in counts per nm of displacement, on a grid of frequencies that is fine enough to interpolate.
+
+    Call it with frequencies in Hz to get its complex values.
+
+    Attributes
+    ----------
+    log_frequency, log_gain : array
+        The natural logarithms of the grid's frequencies and of the gain at them.
+    phase : array
+        The unwrapped phase, in radians.
+    band_hz : tuple of float
+        Where the channel records ground motion well enough to be corrected.
+    nyquist_hz : float
+        Above this frequency the record holds nothing.
+    """
 
     log_frequency: Floats
     log_gain: Floats
     phase: Floats
-    #: Where the channel records ground motion well enough to be corrected.
     band_hz: tuple[float, float]
-    #: Above this, the record holds nothing.
     nyquist_hz: float
 
-    def __call__(self, frequency_hz: Floats) -> Floats:
-        at = np.log(frequency_hz)
-        return np.exp(
-            np.interp(at, self.log_frequency, self.log_gain) + 1j * np.interp(at, self.log_frequency, self.phase)
-        )
+    def __call__(self, frequency_hz: Floats) -> Complexes:
+        """Interpolate the response at some frequencies."""
+        log_frequency = np.log(frequency_hz)
+        log_gain = np.interp(log_frequency, self.log_frequency, self.log_gain)
+        phase = np.interp(log_frequency, self.log_frequency, self.phase)
+        return np.exp(log_gain + 1j * phase)
 
     def agrees_with(self, other: "GroundResponse") -> bool:
-        frequency = np.geomspace(self.band_hz[0], min(self.band_hz[1], other.band_hz[1]), 20)
-        return bool(np.all(np.abs(np.log10(np.abs(self(frequency) / other(frequency)))) < 0.005))
-
-
-def _grid(nyquist_hz: float) -> Floats:
-    knee = 0.2 * nyquist_hz
-    return np.concatenate(
-        [np.geomspace(min(5e-4, knee / 100), knee, 400, endpoint=False), np.linspace(knee, nyquist_hz, 160)]
-    )
-
-
-def _tabulate(frequency: Floats, per_nm: Floats, band_hz: tuple[float, float]) -> GroundResponse:
-    gain = np.maximum(np.abs(per_nm), 1e-300)
-    return GroundResponse(np.log(frequency), np.log(gain), np.unwrap(np.angle(per_nm)), band_hz, float(frequency[-1]))
+        """Tell whether another response has the same gain throughout the band."""
+        frequency_hz = np.geomspace(self.band_hz[0], min(self.band_hz[1], other.band_hz[1]), 20)
+        log_ratio = np.log10(np.abs(self(frequency_hz) / other(frequency_hz)))
+        return bool(np.all(np.abs(log_ratio) < _SAME_LOG_GAIN))
 
 
 def declared_response(unit: GroundUnit, sampling_rate: float) -> GroundResponse:
-    """The response of a record that is ground motion already."""
-    frequency = _grid(sampling_rate / 2)
-    band = (float(frequency[0]), NYQUIST_SHARE * sampling_rate / 2)
-    return _tabulate(frequency, (2j * np.pi * frequency) ** unit.derivative / unit.nm, band)
+    """Return the response of a record that is ground motion already, in some unit."""
+    frequency_hz = _frequency_grid(sampling_rate / 2)
+    band_hz = (float(frequency_hz[0]), _USABLE_NYQUIST_FRACTION * sampling_rate / 2)
+    units_per_nm = (2j * np.pi * frequency_hz) ** unit.derivative / unit.nm
+    return _tabulated(frequency_hz, units_per_nm, band_hz)
 
 
-def input_unit(response: Any) -> str:
-    """The name of the unit that the first stage takes."""
-    first = min(response.response_stages, key=lambda stage: stage.stage_sequence_number, default=None)
-    return getattr(first, "input_units", None) or getattr(response.instrument_sensitivity, "input_units", None) or ""
+def ground_response(response: Response | None, sampling_rate: float) -> GroundResponse:
+    """Evaluate and check an ObsPy response, up to the Nyquist frequency.
 
+    With S(f) the product of the stages, in counts per input unit, the response to displacement is::
 
-def ground_response(response: Any, sampling_rate: float) -> GroundResponse:
-    """Evaluate an ObsPy Response up to the Nyquist frequency, or raise a Rejection that says what is wrong."""
+        R(f) = S(f) (2πif)^n / L    counts per nm
+
+    where n is 0, 1 or 2 for an input of displacement, velocity or acceleration, and L is the unit's length in nm.
+
+    Parameters
+    ----------
+    response : obspy.core.inventory.Response or None
+        The response as the inventory gives it.
+    sampling_rate : float
+        The sampling rate of the record, in Hz.
+
+    Raises
+    ------
+    Rejection
+        If the response is missing, is not to ground motion, cannot be evaluated, or contradicts itself.
+    """
     if response is None or (not response.response_stages and response.instrument_sensitivity is None):
-        raise Rejection("no response: the inventory lists the channel without one")
+        raise Rejection(Reason.NO_RESPONSE, "the inventory lists the channel without one")
     if not response.response_stages:
-        raise Rejection("no response: the inventory gives a sensitivity but no stages; fetch it at level=response")
+        raise Rejection(
+            Reason.NO_RESPONSE, "the inventory gives a sensitivity but no stages; fetch it at level=response"
+        )
     unit = ground_unit(input_unit(response))
     if unit is None:
-        raise Rejection(f"bad response: its input unit {input_unit(response)!r} is not one of ground motion")
-    frequency = _grid(sampling_rate / 2)
+        raise Rejection(Reason.BAD_RESPONSE, f"its input unit {input_unit(response)!r} is not one of ground motion")
+
     sensitivity = response.instrument_sensitivity
-    stated_hz = float(sensitivity.frequency or 0) if sensitivity is not None and sensitivity.value else 0.0
-    at = np.append(frequency, stated_hz or 1.0)
-    per_nm = _evaluate_stages(response, at) * (2j * np.pi * at) ** unit.derivative / unit.nm
-    if not np.isfinite(per_nm).all() or not np.abs(per_nm).max() > 0:
-        raise Rejection("bad response: its stages give zero or no number")
-    if sensitivity is not None and sensitivity.value:
-        stated_unit = ground_unit(sensitivity.input_units) or unit
-        stated = abs(sensitivity.value) * (2 * np.pi * at[-1]) ** stated_unit.derivative / stated_unit.nm
-        ratio = abs(per_nm[-1]) / stated
-        # A sensitivity without a frequency can be checked only for a sensor that is flat down to zero.
-        if (stated_hz or unit.derivative == 2) and not 10**-_MISMATCH < ratio < 10**_MISMATCH:
-            raise Rejection(f"bad response: its stages give {ratio:.3g} times its stated sensitivity")
-    return _tabulate(frequency, per_nm[:-1], _usable_band(frequency, np.abs(per_nm[:-1])))
+    has_sensitivity = sensitivity is not None and bool(sensitivity.value)
+    stated_hz = float(sensitivity.frequency or 0) if has_sensitivity else 0.0
+    check_hz = stated_hz or 1.0
+
+    # The frequency of the check is evaluated with the grid, since each call of evalresp is slow.
+    grid_hz = _frequency_grid(sampling_rate / 2)
+    frequency_hz = np.append(grid_hz, check_hz)
+    counts_per_nm = _evaluate_stages(response, frequency_hz) * (2j * np.pi * frequency_hz) ** unit.derivative / unit.nm
+    if not np.isfinite(counts_per_nm).all() or not np.abs(counts_per_nm).max() > 0:
+        raise Rejection(Reason.BAD_RESPONSE, "its stages give zero or no number")
+    # A sensitivity without a frequency can be checked only for an accelerometer, which is flat down to zero.
+    if has_sensitivity and (stated_hz or unit.derivative == 2):
+        _check_sensitivity(sensitivity, unit, check_hz, abs(counts_per_nm[-1]))
+
+    on_grid = counts_per_nm[:-1]
+    return _tabulated(grid_hz, on_grid, _usable_band_hz(grid_hz, np.abs(on_grid)))
 
 
-def _evaluate_stages(response: Any, frequency: Floats) -> Floats:
-    """Output per input unit. ObsPy scales some units and not others, so it is shown one that it leaves alone."""
-    plain = copy.copy(response)
+def _check_sensitivity(
+    sensitivity: InstrumentSensitivity, stages_unit: GroundUnit, frequency_hz: float, counts_per_nm: float
+) -> None:
+    """Raise a Rejection if the stated sensitivity contradicts the gain of the stages, ``counts_per_nm``."""
+    unit = ground_unit(sensitivity.input_units) or stages_unit
+    stated_counts_per_nm = abs(sensitivity.value) * (2 * np.pi * frequency_hz) ** unit.derivative / unit.nm
+    ratio = counts_per_nm / stated_counts_per_nm
+    if not 10**-_MAX_LOG_MISMATCH < ratio < 10**_MAX_LOG_MISMATCH:
+        raise Rejection(Reason.BAD_RESPONSE, f"its stages give {ratio:.3g} times its stated sensitivity")
+
+
+def _frequency_grid(nyquist_hz: float) -> Floats:
+    """Return frequencies that are spaced logarithmically for the sensor, and then evenly for the anti-alias filter."""
+    knee_hz = 0.2 * nyquist_hz
+    lowest_hz = min(5e-4, knee_hz / 100)
+    logarithmic = np.geomspace(lowest_hz, knee_hz, 400, endpoint=False)
+    return np.concatenate([logarithmic, np.linspace(knee_hz, nyquist_hz, 160)])
+
+
+def _tabulated(frequency_hz: Floats, counts_per_nm: Complexes, band_hz: tuple[float, float]) -> GroundResponse:
+    """Store a response as logarithmic gain and unwrapped phase, in which it interpolates well."""
+    gain = np.maximum(np.abs(counts_per_nm), 1e-300)
+    return GroundResponse(
+        log_frequency=np.log(frequency_hz),
+        log_gain=np.log(gain),
+        phase=np.unwrap(np.angle(counts_per_nm)),
+        band_hz=band_hz,
+        nyquist_hz=float(frequency_hz[-1]),
+    )
+
+
+def _evaluate_stages(response: Response, frequency_hz: Floats) -> Complexes:
+    """Return the product of a response's stages, in counts per input unit."""
+    # ObsPy scales some units and not others, so it is given a copy with a unit that it leaves alone.
     stages = sorted(response.response_stages, key=lambda stage: stage.stage_sequence_number)
-    plain.response_stages = [copy.copy(stages[0]), *stages[1:]]
-    plain.response_stages[0].input_units = "M/S"
+    first_stage = copy.copy(stages[0])
+    first_stage.input_units = "M/S"
+    unscaled = copy.copy(response)
+    unscaled.response_stages = [first_stage, *stages[1:]]
     try:
-        with _EVALRESP, warnings.catch_warnings():
+        with _EVALRESP_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return plain.get_evalresp_response_for_frequencies(
-                frequency, output="VEL", hide_sensitivity_mismatch_warning=True
+            return unscaled.get_evalresp_response_for_frequencies(
+                frequency_hz, output="VEL", hide_sensitivity_mismatch_warning=True
             )
-    except Exception as error:  # ObsPy raises many kinds, the bare Exception among them
-        raise Rejection(f"bad response: it cannot be evaluated ({error})") from error
+    except Exception as error:  # ObsPy raises many kinds, the bare Exception among them.
+        raise Rejection(Reason.BAD_RESPONSE, f"it cannot be evaluated ({error})") from error
 
 
-def _usable_band(frequency: Floats, gain: Floats) -> tuple[float, float]:
-    """The widest band about the best response, whether the sensor is seen as one of velocity or acceleration."""
-    inside = frequency <= NYQUIST_SHARE * frequency[-1] * (1 + 1e-9)
-    frequency, gain = frequency[inside], gain[inside]
-    bands = []
-    for derivative in (0, 1, 2):
-        seen = gain / frequency**derivative
-        best = int(np.argmax(seen))
-        weak = np.flatnonzero(seen < _USABLE * seen[best])
-        low, high = weak[weak < best].max(initial=-1) + 1, weak[weak > best].min(initial=seen.size) - 1
-        bands.append((float(frequency[low]), float(frequency[high])))
-    return min(low for low, _ in bands[1:]), max(high for _, high in bands)
+def _usable_band_hz(frequency_hz: Floats, displacement_gain: Floats) -> tuple[float, float]:
+    """Return the widest band around the best response, whichever kind of ground motion the sensor is flat to.
+
+    The lower limit is that of a sensor of velocity or of acceleration.
+    """
+    below_anti_alias = frequency_hz <= _USABLE_NYQUIST_FRACTION * frequency_hz[-1] * (1 + 1e-9)
+    frequency_hz = frequency_hz[below_anti_alias]
+    gain = displacement_gain[below_anti_alias]
+    _, displacement_high_hz = _band_around_peak_hz(frequency_hz, gain)
+    velocity_low_hz, velocity_high_hz = _band_around_peak_hz(frequency_hz, gain / frequency_hz)
+    acceleration_low_hz, acceleration_high_hz = _band_around_peak_hz(frequency_hz, gain / frequency_hz**2)
+    low_hz = min(velocity_low_hz, acceleration_low_hz)
+    high_hz = max(displacement_high_hz, velocity_high_hz, acceleration_high_hz)
+    return low_hz, high_hz
+
+
+def _band_around_peak_hz(frequency_hz: Floats, gain: Floats) -> tuple[float, float]:
+    """Return the unbroken band around the largest gain in which the gain stays usable."""
+    peak = int(np.argmax(gain))
+    too_weak = np.flatnonzero(gain < _MIN_RELATIVE_GAIN * gain[peak])
+    first = too_weak[too_weak < peak].max(initial=-1) + 1
+    last = too_weak[too_weak > peak].min(initial=gain.size) - 1
+    return float(frequency_hz[first]), float(frequency_hz[last])

@@ -1,148 +1,188 @@
-"""One channel's samples around an event, on one time base, with every kind of gap marked as NaN."""
+"""Evenly spaced samples on an event's time base, and the merging of a channel's traces into them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import obspy
 
 from obspy_mlglm.core.arrays import Floats, runs
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.waveforms.quality import mark_filled_gaps
+from obspy_mlglm.core.reasons import Reason
 
-Span = tuple[float, float]
+#: A start and an end, in seconds.
+TimeWindow: TypeAlias = tuple[float, float]
+Span: TypeAlias = TimeWindow  # ALIAS: use TimeWindow
 
-_FILL_VALUES = (-(2.0**31), 2.0**31 - 1)
-_AROUND_A_SPIKE = np.concatenate([np.arange(-12, 0), np.arange(2, 14)])
+#: The extreme 32-bit integers, which some archives write in place of a missing sample.
+_LOW_FILL_VALUE = -(2.0**31)
+_HIGH_FILL_VALUE = 2.0**31 - 1
+#: A sample within this fraction of an interval of a window's end is inside it, whatever rounding did to its time.
+_TIME_TOLERANCE = 1e-6
+#: Overlapping traces that differ by more than this fraction are not copies of each other.
+_OVERLAP_TOLERANCE = 1e-6
+#: The median of this many samples is a good enough baseline, and is much faster to find than that of all.
+_MEDIAN_SAMPLES = 400
+#: The relative spacing of single-precision numbers, rounded up.
+_SINGLE_PRECISION = 2e-7
 
 
 @dataclass(eq=False, slots=True)
 class Samples:
-    """Evenly spaced values. Times are seconds after a reference, which is the event's origin time."""
+    """Evenly spaced values, with NaN in gaps.
+
+    Attributes
+    ----------
+    data : array
+        The values.
+    start : float
+        The time of the first value, in seconds after a reference time, which is the event's origin time.
+    rate : float
+        The sampling rate, in Hz.
+    quantum : float
+        The step to which the values are rounded, such as one count. It is zero where it has not been estimated.
+    """
 
     data: Floats
     start: float
     rate: float
-    #: The step to which the values are rounded; zero where that has not been looked at.
     quantum: float = 0.0
 
     @property
     def end(self) -> float:
+        """The time of the last value, in seconds."""
         return self.start + (self.data.size - 1) / self.rate
 
-    def index(self, span: Span) -> slice:
-        """The samples within a span."""
-        first = max(math.ceil((span[0] - self.start) * self.rate - 1e-6), 0)
-        return slice(first, max(math.floor((span[1] - self.start) * self.rate + 1e-6) + 1, first))
+    def index(self, window: TimeWindow) -> slice:
+        """Return the slice of the samples that lie within a time window."""
+        first = max(math.ceil((window[0] - self.start) * self.rate - _TIME_TOLERANCE), 0)
+        last = math.floor((window[1] - self.start) * self.rate + _TIME_TOLERANCE)
+        return slice(first, max(last + 1, first))
 
-    def cut(self, span: Span) -> "Samples":
-        index = self.index(span)
+    def cut(self, window: TimeWindow) -> "Samples":
+        """Return the samples within a time window, without copying them."""
+        index = self.index(window)
         return Samples(self.data[index], self.start + index.start / self.rate, self.rate, self.quantum)
 
     def centred(self) -> "Samples":
-        """Less the median, of at most 400 of the values."""
-        some = np.sort(self.data[:: 1 + self.data.size // 400])
-        return Samples(self.data - some[some.size // 2], self.start, self.rate, self.quantum)
+        """Return the samples less their median."""
+        subset = np.sort(self.data[:: 1 + self.data.size // _MEDIAN_SAMPLES])
+        median = subset[subset.size // 2]
+        return Samples(self.data - median, self.start, self.rate, self.quantum)
 
-    def pieces(self) -> list["Samples"]:
-        """The stretches between gaps."""
+    def segments(self) -> list["Samples"]:
+        """Return the gap-free segments, in the order of time."""
+        # The sum is the fastest test for a NaN, and most records have none.
         if self.data.size and not math.isnan(self.data.sum()):
             return [self]
-        limits = zip(*(ends.tolist() for ends in runs(~np.isnan(self.data))), strict=True)
-        return [Samples(self.data[a:b], self.start + a / self.rate, self.rate, self.quantum) for a, b in limits]
+        starts, stops = runs(~np.isnan(self.data))
+        return [
+            Samples(self.data[first:stop], self.start + first / self.rate, self.rate, self.quantum)
+            for first, stop in zip(starts.tolist(), stops.tolist(), strict=True)
+        ]
+
+    pieces = segments  # ALIAS: use segments
 
 
-def assemble(traces: list[Any], reference: float, span: Span) -> Samples:
-    """Merge a channel's traces over a span. A copy counts once; overlaps that disagree are a gap."""
-    cuts = []
+def merge_traces(traces: Iterable[obspy.Trace], reference_time: float, window: TimeWindow) -> Samples:
+    """Merge the traces of one channel into one series of samples.
+
+    A trace that is given twice counts once. Overlaps that disagree become a gap.
+
+    Parameters
+    ----------
+    traces : iterable of obspy.Trace
+        The traces, in any order. They are not changed.
+    reference_time : float
+        The time from which the result counts, in POSIX seconds.
+    window : tuple of float
+        The part to keep, in seconds after the reference time.
+
+    Raises
+    ------
+    Rejection
+        If no trace reaches the window.
+    """
+    parts = []
     for trace in traces:
         stats = trace.stats
-        if trace.data.dtype.kind in "iuf" and stats.sampling_rate > 0:
-            cut = Samples(trace.data, stats.starttime.timestamp - reference, stats.sampling_rate).cut(span)
-            if cut.data.size:
-                cuts.append(Samples(_as_floats(cut.data), cut.start, cut.rate))
-    if not cuts:
-        raise Rejection("no data: the record does not reach the window")
-    record = cuts[0] if len(cuts) == 1 else _merged(cuts)
+        is_time_series = trace.data.dtype.kind in "iuf" and stats.sampling_rate > 0
+        if not is_time_series:
+            continue
+        part = Samples(trace.data, stats.starttime.timestamp - reference_time, stats.sampling_rate).cut(window)
+        if part.data.size:
+            parts.append(Samples(_as_floats(part.data), part.start, part.rate))
+    if not parts:
+        raise Rejection(Reason.NO_DATA, "the record does not reach the window")
+    record = parts[0] if len(parts) == 1 else _on_one_time_base(parts)
     record.quantum = quantum_of(record.data)
-    mark_filled_gaps(record.data, record.rate, record.quantum)
     return record
 
 
-def _as_floats(data: Any) -> Floats:
-    """A copy, with NaN for what stands for a missing value."""
-    values = np.ma.filled(data.astype(float), np.nan) if isinstance(data, np.ma.MaskedArray) else data.astype(float)
-    if not _FILL_VALUES[0] < values.min() <= values.max() < _FILL_VALUES[1]:
-        values[np.isinf(values) | (values == _FILL_VALUES[0]) | (values == _FILL_VALUES[1])] = np.nan
+def _as_floats(data: Floats) -> Floats:
+    """Copy a trace's values as floats, with NaN for whatever stands for a missing sample."""
+    values = data.astype(np.float64)
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values, np.nan)
+    all_ordinary = _LOW_FILL_VALUE < values.min() <= values.max() < _HIGH_FILL_VALUE
+    if not all_ordinary:
+        values[np.isinf(values) | (values == _LOW_FILL_VALUE) | (values == _HIGH_FILL_VALUE)] = np.nan
     return values
 
 
-def _merged(cuts: list[Samples]) -> Samples:
-    # Where the sampling rate changed, the longest stretch decides, and the rest is a gap.
-    longest = max(cuts, key=lambda cut: (cut.data.size / cut.rate, cut.rate))
-    cuts = [cut for cut in cuts if abs(cut.rate / longest.rate - 1) * cut.data.size < 0.5]
-    offsets = [round((cut.start - longest.start) * longest.rate) for cut in cuts]
+def _on_one_time_base(parts: list[Samples]) -> Samples:
+    """Lay several parts of a record on the time base of the longest."""
+    longest = max(parts, key=lambda part: (part.data.size / part.rate, part.rate))
+    # A part of another sampling rate would drift by half a sample or more, and is left as a gap.
+    parts = [part for part in parts if abs(part.rate / longest.rate - 1) * part.data.size < 0.5]
+    offsets = [round((part.start - longest.start) * longest.rate) for part in parts]
     first = min(offsets)
-    data = np.full(max(offset + cut.data.size for offset, cut in zip(offsets, cuts, strict=True)) - first, np.nan)
+    stop = max(offset + part.data.size for offset, part in zip(offsets, parts, strict=True))
+
+    data = np.full(stop - first, np.nan)
     disputed = np.zeros(data.size, bool)
-    for offset, cut in zip(offsets, cuts, strict=True):
-        where = slice(offset - first, offset - first + cut.data.size)
-        disputed[where] |= np.abs(data[where] - cut.data) > 1e-6 * np.abs(cut.data)
-        data[where] = np.where(np.isnan(cut.data), data[where], cut.data)
+    for offset, part in zip(offsets, parts, strict=True):
+        where = slice(offset - first, offset - first + part.data.size)
+        disputed[where] |= np.abs(data[where] - part.data) > _OVERLAP_TOLERANCE * np.abs(part.data)
+        data[where] = np.where(np.isnan(part.data), data[where], part.data)
     data[disputed] = np.nan
     return Samples(data, longest.start + first / longest.rate, longest.rate)
 
 
-def without_spikes(samples: Samples) -> tuple[Samples, Floats]:
-    """Replace one-sample spikes by the mean of their neighbours, in a record without gaps. Also returns their times."""
-    data, none = samples.data, (samples, np.zeros(0))
-    if data.size < 30:
-        return none
-    steps = data[1:] - data[:-1]
-    size = np.abs(steps)
-    # A spike goes out and comes back, each time by far more than the steps beside it.
-    height = np.minimum(size[1:-2], size[2:-1])
-    at = (height > np.maximum(1.2 * (size[:-3] + size[3:]), size.sum() / size.size)).nonzero()[0] + 1
-    at = at[steps[at] * steps[at + 1] < 0]
-    if not at.size:
-        return none
-    nearby = size[size.size - 1 - np.abs(size.size - 1 - np.abs(at[:, None] + _AROUND_A_SPIKE))]
-    # The third largest step, so that a second spike nearby does not hide this one.
-    usual = np.maximum(np.sort(nearby, axis=1)[:, -3], 2 * (samples.quantum or quantum_of(data)))
-    spikes = at[height[at - 1] > 3 * usual] + 1
-    if not spikes.size:
-        return none
-    data = data.copy()
-    data[spikes] = (data[spikes - 1] + data[spikes + 1]) / 2
-    return Samples(data, samples.start, samples.rate, samples.quantum), samples.start + spikes / samples.rate
-
-
-def has_glitch(samples: Samples, reach_s: float) -> bool:
-    """Whether up to four steps dwarf all others: a short burst of wrong values, or a jump of the level.
-
-    A wave that sets in abruptly also jumps, but then swings about as far within ``reach_s``.
-    """
-    steps = samples.data[1:] - samples.data[:-1]
-    size = np.abs(steps)
-    at = int(size.argmax())
-    if size.size < 30 or size[at] < 30 * samples.quantum or np.count_nonzero(size > size[at] / 6) > 4:
-        return False
-    near = slice(max(at - int(reach_s * samples.rate), 0), at + int(reach_s * samples.rate) + 1)
-    return bool(np.ptp(np.cumsum(steps[near] * (size[near] <= size[at] / 6))) < size[at] / 2)
-
-
 def quantum_of(data: Floats) -> float:
-    """The step to which values are rounded: a count, however it was scaled, or else that of single precision."""
-    signed = data[1:1000] - data[:-1][:999]
-    steps = np.abs(signed)
-    steps = steps[steps > 0]
-    if steps.size > 10:
-        least = float(steps.min())
-        multiples = steps / least
-        largest = multiples.max()
-        # Steps of one size are rounding if the record also holds still, and else a ramp.
-        varied = largest > 1.5 or steps.size < 0.9 * signed.size
-        if varied and largest < 1000 and np.abs(multiples - np.rint(multiples)).max() < 0.01:
-            return least
-    some, top = data[:: 1 + data.size // 100], float(np.fmax.reduce(np.abs(data)))
-    return 2e-7 * top if top % 1 or (np.abs(some - np.rint(some)) > 0).any() else 1.0
+    """Estimate the step to which values are rounded: a count, however it was scaled, or else single precision.
+
+    >>> quantum_of(0.25 * np.random.default_rng(0).integers(-9, 9, 500))
+    0.25
+    """
+    common_step = _common_step(data[:1000])
+    if common_step is not None:
+        return common_step
+    largest = float(np.fmax.reduce(np.abs(data)))
+    subset = data[:: 1 + data.size // 100]
+    has_fractions = largest % 1 != 0 or (np.abs(subset - np.rint(subset)) > 0).any()
+    return _SINGLE_PRECISION * largest if has_fractions else 1.0
+
+
+def _common_step(data: Floats) -> float | None:
+    """Return the smallest step between samples if all others are whole multiples of it, and else None."""
+    all_steps = np.abs(data[1:] - data[:-1])
+    steps = all_steps[all_steps > 0]
+    if steps.size <= 10:
+        return None
+    smallest = float(steps.min())
+    multiples = steps / smallest
+    largest_multiple = multiples.max()
+    # Steps of one size come from rounding if the record also holds still at times. Otherwise they are a ramp.
+    is_varied = largest_multiple > 1.5 or steps.size < 0.9 * all_steps.size
+    if is_varied and largest_multiple < 1000 and np.abs(multiples - np.rint(multiples)).max() < 0.01:
+        return smallest
+    return None
+
+
+def __getattr__(name: str) -> Any:  # ALIAS: use quality.assemble and quality.without_spikes
+    if name not in ("assemble", "without_spikes"):
+        raise AttributeError(name)
+    return getattr(__import__("obspy_mlglm.waveforms.quality", fromlist=[name]), name)

@@ -6,104 +6,204 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.arrays import Complexes, Floats
 from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.response import GroundResponse
-from obspy_mlglm.waveforms.samples import Samples, Span
+from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 
-#: Samples in a cycle at the top of the band. A parabola through three of them then gives a peak within 3 %.
+#: The samples in a cycle at the top of the band. A parabola through three of them then gives a peak within 3 %.
 _SAMPLES_PER_CYCLE = 6
-_FILTER_ORDER = 3
-_FLANKS = np.array([0, np.pi, np.pi, 0])
+#: The order of the Butterworth band-pass that a scale may add.
+_BAND_PASS_ORDER = 3
+#: The cosine flanks reach zero at these multiples of the pass band's limits, and below the Nyquist frequency.
+_LOW_FLANK_FACTOR = 0.6
+_HIGH_FLANK_FACTOR = 1.5
+_MAX_NYQUIST_FRACTION = 0.97
+#: The argument of the flanks' cosine at the four corners.
+_FLANK_ANGLES = np.array([0, np.pi, np.pi, 0])
 #: A sensor may lose low frequencies faster than the instrument does. The band ends where making up for that would
 #: raise the recorder's own noise this much more than at the lowest frequency that is needed.
-_MOST_BOOST = 2.0
+_MAX_LOW_FREQUENCY_BOOST = 2.0
+#: The anti-alias filter falls faster than the upper flank does, and is not undone by more than this factor.
+_MAX_ANTI_ALIAS_BOOST = 3
 
 
 @dataclass(frozen=True)
 class PreFilter:
-    """What keeps the inverse response from raising the frequencies that a sensor does not record.
+    """The filter that keeps the inverse response from raising the frequencies that a sensor does not record.
 
-    It has no phase. A causal filter of the same band takes a third off the first peak of P.
+    It has no phase, because a causal filter of the same band takes a third off the first peak of P.
+
+    Attributes
+    ----------
+    corners_hz : tuple of float
+        Cosine flanks rise from the first to the second frequency, and fall from the third to the fourth.
+    band_pass_hz : tuple of float or None
+        The corners of a further Butterworth band-pass, where a scale has one.
     """
 
-    #: Cosine flanks rise from the first to the second frequency, and fall from the third to the fourth.
     corners_hz: tuple[float, float, float, float]
     band_pass_hz: tuple[float, float] | None
 
     def gain(self, frequency_hz: Floats) -> Floats:
-        gain = 0.5 - 0.5 * np.cos(np.interp(frequency_hz, self.corners_hz, _FLANKS))
-        if self.band_pass_hz is not None:
-            low, high = self.band_pass_hz
-            order = 2 * _FILTER_ORDER
-            gain = gain / np.sqrt((1 + (low / frequency_hz) ** order) * (1 + (frequency_hz / high) ** order))
-        return gain
+        """Return the filter's gain at some frequencies, between 0 and 1."""
+        flanks = 0.5 - 0.5 * np.cos(np.interp(frequency_hz, self.corners_hz, _FLANK_ANGLES))
+        if self.band_pass_hz is None:
+            return flanks
+        low_hz, high_hz = self.band_pass_hz
+        high_pass_loss = 1 + (low_hz / frequency_hz) ** (2 * _BAND_PASS_ORDER)
+        low_pass_loss = 1 + (frequency_hz / high_hz) ** (2 * _BAND_PASS_ORDER)
+        return flanks / np.sqrt(high_pass_loss * low_pass_loss)
 
 
 @lru_cache(maxsize=4096)
-def pre_filter(instrument: Instrument, response: GroundResponse, band_pass_hz: Span | None) -> PreFilter:
-    """The filter for a sensor, or a Rejection where the sensor cannot stand in for the instrument."""
-    high = min(instrument.band_hz[1], response.band_hz[1])
-    if response.band_hz[0] > instrument.needs_hz[0] or high < instrument.needs_hz[1]:
+def design_pre_filter(
+    instrument: Instrument, response: GroundResponse, band_pass_hz: tuple[float, float] | None
+) -> PreFilter:
+    """Choose the widest band in which a sensor can stand in for a standard instrument.
+
+    Parameters
+    ----------
+    instrument : Instrument
+        The instrument that is to be simulated.
+    response : GroundResponse
+        The response of the channel.
+    band_pass_hz : tuple of float or None
+        The corners of a further band-pass, in Hz.
+
+    Raises
+    ------
+    Rejection
+        If the sensor does not cover the band that the instrument needs.
+    """
+    sensor_low_hz, sensor_high_hz = response.band_hz
+    needed_low_hz, needed_high_hz = instrument.needs_hz
+    widest_low_hz, widest_high_hz = instrument.band_hz
+    high_hz = min(widest_high_hz, sensor_high_hz)
+    if sensor_low_hz > needed_low_hz or high_hz < needed_high_hz:
         raise Rejection(
-            "unsuitable sensor: it records {:.2g}-{:.2g} Hz, ".format(*response.band_hz)
-            + "and {} needs {:.2g}-{:.2g} Hz".format(instrument.name, *instrument.needs_hz)
+            Reason.UNSUITABLE_SENSOR,
+            f"it records {sensor_low_hz:.2g}-{sensor_high_hz:.2g} Hz, "
+            f"and {instrument.name} needs {needed_low_hz:.2g}-{needed_high_hz:.2g} Hz",
         )
-    frequency = np.geomspace(instrument.needs_hz[0], instrument.band_hz[0], 60)
-    boost = np.abs(instrument.response(frequency) / response(frequency))
-    low = float(frequency[boost > _MOST_BOOST * boost[0]].max(initial=instrument.band_hz[0]))
-    return PreFilter((0.6 * low, low, high, min(1.5 * high, 0.97 * response.nyquist_hz)), band_pass_hz)
+
+    falling_hz = np.geomspace(needed_low_hz, widest_low_hz, 60)
+    boost = np.abs(instrument.response(falling_hz) / response(falling_hz))
+    is_too_noisy = boost > _MAX_LOW_FREQUENCY_BOOST * boost[0]
+    low_hz = float(falling_hz[is_too_noisy].max(initial=widest_low_hz))
+    top_hz = min(_HIGH_FLANK_FACTOR * high_hz, _MAX_NYQUIST_FRACTION * response.nyquist_hz)
+    return PreFilter((_LOW_FLANK_FACTOR * low_hz, low_hz, high_hz, top_hz), band_pass_hz)
 
 
-def simulate(piece: Samples, span: Span, response: GroundResponse, instrument: Instrument, band: PreFilter) -> Samples:
-    """The instrument's trace over the part of ``span`` that a piece of record without gaps covers."""
-    pad = int(instrument.pad_s * piece.rate)
-    inside = piece.index(span)
-    first, stop = max(inside.start - pad, 0), min(inside.stop + pad, piece.data.size)
-    lead, trail = pad - (inside.start - first), pad - (stop - min(inside.stop, stop))
-    data = piece.data[first:stop]
-    # A mirror image keeps the level and the slope at the end of a record, so little rings.
-    if max(lead, trail) >= data.size:
-        data = np.pad(data, (lead, trail), "reflect", reflect_type="odd")
-    elif lead or trail:
-        data = np.concatenate([2 * data[0] - data[lead:0:-1], data, 2 * data[-1] - data[-2 : -trail - 2 : -1]])
-    size, half = _fast_size(data.size), pad // 2
-    padded = np.zeros(size)
-    # The line through the two ends, not a fit, which a large signal would tilt.
-    start, end = data[:half].sum() / half, data[-half:].sum() / half
-    padded[: data.size] = data - start - np.arange(float(data.size)) * ((end - start) / (data.size - 1))
-    taper = _taper(pad * 3 // 4)
-    padded[: taper.size] *= taper
-    padded[data.size - taper.size : data.size] *= taper[::-1]
+def simulate(
+    segment: Samples, window: TimeWindow, response: GroundResponse, instrument: Instrument, pre_filter: PreFilter
+) -> Samples:
+    """Compute what a standard instrument would have written.
 
-    transfer, new_size = _transfer(response, instrument, band, size, piece.rate)
-    trace = fft.irfft(fft.rfft(padded)[: transfer.size] * transfer, new_size)
-    whole = Samples(trace, piece.start + (first - lead) / piece.rate, piece.rate * new_size / size)
-    return whole.cut((max(span[0], piece.start), min(span[1], piece.end)))
+    With C(f) the spectrum of the counts, that of the trace is::
+
+        T(f) = C(f) · I(f) · G(f) / R(f)
+
+    where I is the instrument's response, G the gain of the pre-filter, and R the channel's response.
+
+    Parameters
+    ----------
+    segment : Samples
+        A gap-free segment of the record, in counts.
+    window : tuple of float
+        The time window that is wanted, in seconds. The record around it keeps edge effects out of it.
+    response : GroundResponse
+        R, in counts per nm.
+    instrument : Instrument
+        I, per nm of displacement.
+    pre_filter : PreFilter
+        G.
+
+    Returns
+    -------
+    Samples
+        The trace over the part of the window that the segment covers, in the instrument's unit. It is resampled to
+        at least six samples in a cycle at the top of the band.
+    """
+    n_pad = int(instrument.pad_s * segment.rate)
+    counts, start_s = _padded(segment, window, n_pad)
+    fft_input = _detrended_and_tapered(counts, n_pad)
+
+    transfer, n_resampled = _transfer_function(response, instrument, pre_filter, fft_input.size, segment.rate)
+    spectrum = fft.rfft(fft_input)[: transfer.size] * transfer
+    trace = Samples(fft.irfft(spectrum, n_resampled), start_s, segment.rate * n_resampled / fft_input.size)
+    return trace.cut((max(window[0], segment.start), min(window[1], segment.end)))
 
 
-def _fast_size(least: int) -> int:
-    """Four sizes to the octave, so that few transfer functions are ever needed."""
-    step = 1 << max(least.bit_length() - 3, 0)
-    return -(-least // step) * step
+def _padded(segment: Samples, window: TimeWindow, n_pad: int) -> tuple[Floats, float]:
+    """Return the values of a window with ``n_pad`` more on each side, and the time of the first.
+
+    Where the record ends too soon it is continued by its point reflection. That keeps both its value and its slope
+    at the end, so that little rings.
+    """
+    inside = segment.index(window)
+    first = max(inside.start - n_pad, 0)
+    stop = min(inside.stop + n_pad, segment.data.size)
+    n_missing_before = n_pad - (inside.start - first)
+    n_missing_after = n_pad - max(stop - inside.stop, 0)
+    data = segment.data[first:stop]
+    if max(n_missing_before, n_missing_after) >= data.size:
+        data = np.pad(data, (n_missing_before, n_missing_after), "reflect", reflect_type="odd")
+    elif n_missing_before or n_missing_after:
+        # This is what np.pad does, and much faster where one reflection is enough.
+        before = 2 * data[0] - data[n_missing_before:0:-1]
+        after = 2 * data[-1] - data[-2 : -n_missing_after - 2 : -1]
+        data = np.concatenate([before, data, after])
+    return data, segment.start + (first - n_missing_before) / segment.rate
+
+
+def _detrended_and_tapered(data: Floats, n_pad: int) -> Floats:
+    """Remove the trend of padded values, taper them within the padding, and append zeros up to a fast FFT length."""
+    # The trend is the line through the two ends. A fitted line would be tilted by a large signal.
+    n_end = n_pad // 2
+    first_mean = data[:n_end].sum() / n_end
+    last_mean = data[-n_end:].sum() / n_end
+    slope = (last_mean - first_mean) / (data.size - 1)
+
+    result = np.zeros(_fft_length(data.size))
+    result[: data.size] = data - first_mean - np.arange(float(data.size)) * slope
+    taper = _rising_cosine(n_pad * 3 // 4)
+    result[: taper.size] *= taper
+    result[data.size - taper.size : data.size] *= taper[::-1]
+    return result
+
+
+def _fft_length(minimum: int) -> int:
+    """Round a length up to one of four to the octave. These are fast, and so few transfer functions are needed."""
+    step = 2 ** max(minimum.bit_length() - 3, 0)
+    return (minimum + step - 1) // step * step
 
 
 @lru_cache(maxsize=64)
-def _taper(size: int) -> Floats:
-    return 0.5 - 0.5 * np.cos(np.pi * (np.arange(size) + 0.5) / size)
+def _rising_cosine(n_samples: int) -> Floats:
+    """Return half a Hann taper, which rises from 0 to 1."""
+    return 0.5 - 0.5 * np.cos(np.pi * (np.arange(n_samples) + 0.5) / n_samples)
 
 
 @lru_cache(maxsize=1024)
-def _transfer(
-    response: GroundResponse, instrument: Instrument, band: PreFilter, size: int, rate: float
-) -> tuple[Floats, int]:
-    """From the spectrum of the counts to that of the trace, and the trace's number of samples."""
-    _, _, high, top = band.corners_hz
-    new_size = _fast_size(int(size * _SAMPLES_PER_CYCLE * high / rate) + 1)
-    frequency = np.arange(1, int(top * size / rate) + 1) * rate / size
-    ground = response(frequency)
-    # The anti-alias filter falls faster than the flank does, and is not undone beyond a factor of three.
-    least = np.where(frequency > high, np.abs(response(np.array([high]))) / 3, 0)
-    ground *= np.maximum(least / np.abs(ground), 1)
-    return np.append(0, instrument.response(frequency) * band.gain(frequency) / ground) * (new_size / size), new_size
+def _transfer_function(
+    response: GroundResponse, instrument: Instrument, pre_filter: PreFilter, n_samples: int, rate_hz: float
+) -> tuple[Complexes, int]:
+    """Return the factors from the spectrum of the counts to that of the trace, and the trace's number of samples.
+
+    The factors end at the top of the pre-filter, above which the spectrum is zero.
+    """
+    _, _, high_hz, top_hz = pre_filter.corners_hz
+    n_resampled = _fft_length(int(n_samples * _SAMPLES_PER_CYCLE * high_hz / rate_hz) + 1)
+    frequency_hz = np.arange(1, int(top_hz * n_samples / rate_hz) + 1) * rate_hz / n_samples
+
+    counts_per_nm = response(frequency_hz)
+    gain_at_corner = np.abs(response(np.array([high_hz])))
+    water_level = np.where(frequency_hz > high_hz, gain_at_corner / _MAX_ANTI_ALIAS_BOOST, 0)
+    counts_per_nm *= np.maximum(water_level / np.abs(counts_per_nm), 1)
+
+    transfer = instrument.response(frequency_hz) * pre_filter.gain(frequency_hz) / counts_per_nm
+    with_zero_frequency = np.append(0, transfer)
+    return with_zero_frequency * (n_resampled / n_samples), n_resampled

@@ -1,154 +1,404 @@
-"""Where on a record a wave is looked for. Times are seconds after the origin."""
+"""Where on a record each wave is looked for, and how a window is kept clear of other events' waves.
+
+Times are seconds after the origin. The table of the windows is in docs/measuring.md.
+"""
 
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
 from obspy_mlglm.core.origin import Origin
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.arrivals import travel_time
 from obspy_mlglm.waveforms.inventory import Position
-from obspy_mlglm.waveforms.samples import Span
+from obspy_mlglm.waveforms.samples import TimeWindow
 
-FIRST_P_S = 5.0
-_PICK_SLACK_S = 1.0
-_LEAST_P_TRAIN_S = 20.0
-_LEAST_LG_S = 5.0
+#: The onset may lie this far from a P pick.
+_PICK_TOLERANCE_S = 1.0
+#: A pick is taken for a mistake if it misses its predicted time by this, plus a fraction of the travel time.
+_MAX_PICK_RESIDUAL_S = 60.0
+_MAX_P_RESIDUAL_FRACTION = 0.2
+_MAX_S_RESIDUAL_FRACTION = 0.5
+
+#: The length of the window of the first P.
+_FIRST_P_LENGTH_S = 5.0
+#: The window of Pn ends when Pg arrives, which is larger, but its length stays within these limits.
 _PG_KM_S = 6.0
+_MIN_PN_LENGTH_S = 1.5
+_MAX_PN_LENGTH_S = 4.0
+#: The P wave train is read up to PP, and for at least this long.
+_MIN_P_TRAIN_LENGTH_S = 20.0
+
+#: The group velocities of Rayleigh waves at the start of their window, at the end of its core and at its end.
+_SURFACE_START_KM_S = 4.0
+_SURFACE_CORE_END_KM_S = 2.9
+_SURFACE_END_KM_S = 2.5
+_MIN_SURFACE_LENGTH_S = 60.0
+
+#: The core of a local window opens shortly before S. The core and the window end a while after these velocities.
+_LOCAL_LEAD_S = 2.0
+_LOCAL_CORE_END_KM_S = 3.1
+_LOCAL_CORE_TAIL_S = 3.0
+_LOCAL_END_KM_S = 2.8
+_LOCAL_TAIL_S = 15.0
+
+#: The group velocities between which Lg is read.
+_LG_START_KM_S = 3.6
+_LG_END_KM_S = 3.2
+_MIN_LG_LENGTH_S = 5.0
+#: The window opens this long before a pick of Lg.
+_LG_PICK_LEAD_S = 0.5
+#: The coda ahead of Lg ends earlier than the window starts, to keep out an Lg that comes early. The margin is this
+#: fraction of the travel time, or this many seconds if that is more.
+_CODA_MARGIN_FRACTION = 0.05
+_MIN_CODA_MARGIN_S = 1.5
+
+#: Origins that are closer in time are taken for one event that is listed twice.
+_SAME_EVENT_S = 2.0
+#: Waves that are smaller by this much, in log10, do not disturb a reading.
+_NEGLIGIBLE_LOG_RATIO = 1.0
+#: Up to this distance an event's large short-period waves last from P until just after Lg. Beyond it, only P is large.
+_REGIONAL_KM = 2000.0
+_REGIONAL_END_KM_S = 3.0
+_REGIONAL_TAIL_S = 3.0
+_TELESEISMIC_P_LENGTH_S = 30.0
 
 
 @dataclass(frozen=True)
-class Ray:
-    """From an event to a station."""
+class SourceStationGeometry:
+    """Where a station lies from an event, and what was picked there.
+
+    Attributes
+    ----------
+    distance_km : float
+        The epicentral distance.
+    depth_km : float
+        The depth of the source.
+    picks : mapping
+        The picked times of "P", "S" and "Lg", where there are any, in seconds after the origin.
+    """
 
     distance_km: float
     depth_km: float
-    #: Of "P", "S" and "Lg".
     picks: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def hypocentral_km(self) -> float:
+        """The straight distance from the source to the station."""
         return math.hypot(self.distance_km, self.depth_km)
 
-    def predicted(self, wave: str, settings: Settings) -> float:
-        return travel_time(wave, self.distance_km / KM_PER_DEGREE, self.depth_km, settings.earth_model)
+    def travel_time_s(self, wave: str, earth_model: str) -> float:
+        """Predict the travel time of the first "P", "S" or "PP". It is NaN where the model has no such wave."""
+        return travel_time(wave, self.distance_km / KM_PER_DEGREE, self.depth_km, earth_model)
+
+    def predicted(self, wave: str, settings: Any) -> float:  # ALIAS: use travel_time_s
+        return self.travel_time_s(wave, settings.earth_model)
+
+
+Ray = SourceStationGeometry  # ALIAS: use SourceStationGeometry
 
 
 @dataclass(frozen=True)
-class Window:
-    #: Where swings are read.
-    signal: Span
-    #: What a record must cover. Beyond it the record may end, if the wave has died down.
-    core: Span
-    #: Where the first P may start. The noise is taken before it.
-    p_search: Span
-    #: The window is this long and starts at the onset, which has to be found within ``p_search``.
+class PhaseWindow:
+    """The time windows in which one wave is measured, in seconds after the origin.
+
+    Attributes
+    ----------
+    signal : tuple of float
+        Where the wave is measured.
+    core : tuple of float
+        What a record must cover. After the core a record may end, if the wave has died down.
+    p_search : tuple of float
+        Where the first P may start. The noise is taken before it.
+    after_onset_s : float or None
+        If given, the wave is measured for this long from its onset, which has to be found within ``p_search``.
+    coda : tuple of float or None
+        The coda of earlier waves, out of which this wave must rise.
+    gap_free : bool
+        Whether a gap in the signal window rejects a reading even where it lies before the core.
+    delay_s : float
+        How much later than predicted the picked P is.
+    """
+
+    signal: TimeWindow
+    core: TimeWindow
+    p_search: TimeWindow
     after_onset_s: float | None = None
-    #: The coda of earlier waves, out of which this one must rise.
-    coda: Span | None = None
-    #: A gap before the core rejects the reading too.
-    whole: bool = False
-    #: How much later than predicted the picked P is.
+    coda: TimeWindow | None = None
+    gap_free: bool = False
     delay_s: float = 0.0
 
 
-def make_window(kind: str, ray: Ray, settings: Settings) -> Window:
-    """The window of one of ``definition.WINDOWS``. A P pick moves the waves that have no pick of their own."""
-    picks, predicted = ray.picks, ray.predicted("P", settings)
-    if picks.get("P", -math.inf) > min(picks.get("S", math.inf), picks.get("Lg", math.inf)):
-        raise Rejection("bad pick: the P pick is later than the S pick")
-    if math.isnan(predicted):
-        raise Rejection(f"out of range: the model {settings.earth_model} has no P wave at this distance")
-    p = picks.get("P", predicted)
-    delay = p - predicted
-    if abs(delay) > 60 + 0.2 * predicted:
-        raise Rejection(f"bad pick: the P pick is {delay:+.0f} s from its predicted time")
-    slack = min(_PICK_SLACK_S, settings.onset_search_s) if "P" in picks else settings.onset_search_s
-    search, path_km = (p - slack, p + slack), ray.hypocentral_km
+class Window(PhaseWindow):  # ALIAS: use PhaseWindow, and gap_free for whole
+    def __init__(self, *values: Any, whole: bool = False, **named: Any) -> None:
+        super().__init__(*values, **{"gap_free": whole, **named})
 
-    if kind in ("first_p", "pn"):
-        # Pg follows Pn, and is larger.
-        length = FIRST_P_S if kind == "first_p" else min(max(path_km / _PG_KM_S - predicted, 1.5), 4.0)
-        span = (search[0], search[1] + length)
-        return Window(span, span, search, after_onset_s=length, whole=True, delay_s=delay)
+
+class _FirstP(NamedTuple):
+    """The time of the first P at a station, from which every window is placed."""
+
+    #: The pick, or else the predicted time.
+    time_s: float
+    predicted_s: float
+    #: How far from ``time_s`` the onset may lie.
+    tolerance_s: float
+
+    @property
+    def delay_s(self) -> float:
+        """How much later than predicted the pick is."""
+        return self.time_s - self.predicted_s
+
+    @property
+    def search(self) -> TimeWindow:
+        """The time window in which the onset may lie."""
+        return self.time_s - self.tolerance_s, self.time_s + self.tolerance_s
+
+
+def make_window(kind: str, geometry: SourceStationGeometry, settings: RecordSettings) -> PhaseWindow:
+    """Place a window on a record. A P pick also moves the waves that have no pick of their own.
+
+    Parameters
+    ----------
+    kind : {"first_p", "pn", "p_train", "surface", "local", "lg"}
+        The window that a scale's measurement procedure names.
+    geometry : SourceStationGeometry
+        The distance, the depth and the picks.
+    settings : RecordSettings
+        They give the Earth model, and how far from its predicted time an onset may lie.
+
+    Raises
+    ------
+    Rejection
+        If the picks cannot be right, or the model has no P wave at this distance.
+
+    Examples
+    --------
+    >>> window = make_window("lg", SourceStationGeometry(distance_km=576, depth_km=0), RecordSettings())
+    >>> [round(time_s) for time_s in window.signal]
+    [160, 180]
+    """
+    first_p = _first_p(geometry, settings)
+    if kind == "first_p":
+        return _window_from_onset(first_p, _FIRST_P_LENGTH_S)
+    if kind == "pn":
+        until_pg_s = geometry.hypocentral_km / _PG_KM_S - first_p.predicted_s
+        return _window_from_onset(first_p, min(max(until_pg_s, _MIN_PN_LENGTH_S), _MAX_PN_LENGTH_S))
     if kind == "p_train":
-        to_pp = ray.predicted("PP", settings) - predicted
-        # A deep source has no PP at short distances.
-        end = p + (max(to_pp, _LEAST_P_TRAIN_S) if to_pp > 0 else 60 + ray.depth_km / 4)
-        return Window((search[0], end), (search[0], p + _LEAST_P_TRAIN_S), search, whole=True, delay_s=delay)
+        return _p_train_window(first_p, geometry, settings.earth_model)
     if kind == "surface":
-        start = ray.distance_km / 4.0 + delay
-        end, core_end = (max(ray.distance_km / speed + delay, start + 60) for speed in (2.5, 2.9))
-        return Window((start, end), (start, core_end), search, delay_s=delay)
+        return _surface_wave_window(first_p, geometry)
 
-    s_predicted = ray.predicted("S", settings)
-    s = picks.get("S", s_predicted + delay)
-    if max(abs(picks.get(wave, s_predicted) - s_predicted) for wave in ("S", "Lg")) > 60 + 0.5 * s_predicted:
-        raise Rejection("bad pick: the S pick is far from its predicted time")
+    predicted_s_wave_s = geometry.travel_time_s("S", settings.earth_model)
+    _check_s_picks(geometry.picks, predicted_s_wave_s)
     if kind == "local":
-        late = max(s, picks.get("Lg", s))
-        end, core_end = max(late, path_km / 2.8 + delay) + 15, max(late, path_km / 3.1 + delay) + 3
-        return Window((search[0], end), (max(s - 2, search[1] - slack), core_end), search, delay_s=delay)
-
-    start = path_km / 3.6 + delay
-    if "Lg" in picks or ("S" in picks and s_predicted > path_km / 3.6 - 1):  # near the source the first S is Lg
-        start = picks.get("Lg", s) - 0.5
-    span = (start, start + max(path_km / 3.2 - path_km / 3.6, _LEAST_LG_S))
-    # The margin keeps out an Lg that comes early.
-    coda_end = start - max(0.05 * path_km / 3.6, 1.5)
-    coda = (max(coda_end - (span[1] - span[0]), (p + coda_end) / 2), coda_end)
-    return Window(span, span, search, coda=coda, whole=True, delay_s=delay)
+        return _local_window(first_p, geometry, predicted_s_wave_s)
+    return _lg_window(first_p, geometry, predicted_s_wave_s)
 
 
-#: Origins that are closer in time are taken for one event, listed twice.
-_SAME_EVENT_S = 2.0
-#: Waves that are smaller by this much, in log10, do not disturb a reading.
-_NEGLIGIBLE = 1.0
-_REGIONAL_KM = 2000.0
+def _first_p(geometry: SourceStationGeometry, settings: RecordSettings) -> _FirstP:
+    """Take the time of P from its pick, if that can be right, or else from the Earth model."""
+    picks = geometry.picks
+    predicted_s = geometry.travel_time_s("P", settings.earth_model)
+    earliest_shear_pick_s = min(picks.get("S", math.inf), picks.get("Lg", math.inf))
+    if "P" in picks and picks["P"] > earliest_shear_pick_s:
+        raise Rejection(Reason.BAD_PICK, "the P pick is later than the S pick")
+    if math.isnan(predicted_s):
+        raise Rejection(Reason.OUT_OF_RANGE, f"the model {settings.earth_model} has no P wave at this distance")
+    if "P" not in picks:
+        return _FirstP(time_s=predicted_s, predicted_s=predicted_s, tolerance_s=settings.onset_search_s)
+
+    tolerance_s = min(_PICK_TOLERANCE_S, settings.onset_search_s)
+    picked = _FirstP(time_s=picks["P"], predicted_s=predicted_s, tolerance_s=tolerance_s)
+    if abs(picked.delay_s) > _MAX_PICK_RESIDUAL_S + _MAX_P_RESIDUAL_FRACTION * predicted_s:
+        raise Rejection(Reason.BAD_PICK, f"the P pick is {picked.delay_s:+.0f} s from its predicted time")
+    return picked
+
+
+def _check_s_picks(picks: Mapping[str, float], predicted_s_wave_s: float) -> None:
+    """Raise a Rejection if the pick of S or of Lg is far from the predicted time of S."""
+    max_residual_s = _MAX_PICK_RESIDUAL_S + _MAX_S_RESIDUAL_FRACTION * predicted_s_wave_s
+    for wave in ("S", "Lg"):
+        if wave in picks and abs(picks[wave] - predicted_s_wave_s) > max_residual_s:
+            raise Rejection(Reason.BAD_PICK, "the S pick is far from its predicted time")
+
+
+def _window_from_onset(first_p: _FirstP, length_s: float) -> PhaseWindow:
+    """Make a window that starts at the onset of P. Until that is found, it covers every place where it may lie."""
+    earliest_onset_s, latest_onset_s = first_p.search
+    signal = (earliest_onset_s, latest_onset_s + length_s)
+    return PhaseWindow(
+        signal=signal,
+        core=signal,
+        p_search=first_p.search,
+        after_onset_s=length_s,
+        gap_free=True,
+        delay_s=first_p.delay_s,
+    )
+
+
+def _p_train_window(first_p: _FirstP, geometry: SourceStationGeometry, earth_model: str) -> PhaseWindow:
+    """Make the window of the whole P wave train, which ends at PP."""
+    until_pp_s = geometry.travel_time_s("PP", earth_model) - first_p.predicted_s
+    # A deep source has no PP at short distances. Its window lasts a minute, and longer the deeper it is.
+    length_without_pp_s = 60 + geometry.depth_km / 4
+    length_s = max(until_pp_s, _MIN_P_TRAIN_LENGTH_S) if until_pp_s > 0 else length_without_pp_s
+    start_s = first_p.search[0]
+    return PhaseWindow(
+        signal=(start_s, first_p.time_s + length_s),
+        core=(start_s, first_p.time_s + _MIN_P_TRAIN_LENGTH_S),
+        p_search=first_p.search,
+        gap_free=True,
+        delay_s=first_p.delay_s,
+    )
+
+
+def _surface_wave_window(first_p: _FirstP, geometry: SourceStationGeometry) -> PhaseWindow:
+    """Make the window of the Rayleigh waves from their group velocities."""
+    start_s = geometry.distance_km / _SURFACE_START_KM_S + first_p.delay_s
+    earliest_end_s = start_s + _MIN_SURFACE_LENGTH_S
+    core_end_s = max(geometry.distance_km / _SURFACE_CORE_END_KM_S + first_p.delay_s, earliest_end_s)
+    end_s = max(geometry.distance_km / _SURFACE_END_KM_S + first_p.delay_s, earliest_end_s)
+    return PhaseWindow(
+        signal=(start_s, end_s),
+        core=(start_s, core_end_s),
+        p_search=first_p.search,
+        delay_s=first_p.delay_s,
+    )
+
+
+def _local_window(first_p: _FirstP, geometry: SourceStationGeometry, predicted_s_wave_s: float) -> PhaseWindow:
+    """Make the window of a local event, from P until after Lg. Its core holds S and Lg."""
+    s_wave_s = geometry.picks.get("S", predicted_s_wave_s + first_p.delay_s)
+    last_shear_wave_s = max(s_wave_s, geometry.picks.get("Lg", s_wave_s))
+    core_arrival_s = geometry.hypocentral_km / _LOCAL_CORE_END_KM_S + first_p.delay_s
+    slowest_arrival_s = geometry.hypocentral_km / _LOCAL_END_KM_S + first_p.delay_s
+
+    core_start_s = max(s_wave_s - _LOCAL_LEAD_S, first_p.time_s)
+    core_end_s = max(last_shear_wave_s, core_arrival_s) + _LOCAL_CORE_TAIL_S
+    end_s = max(last_shear_wave_s, slowest_arrival_s) + _LOCAL_TAIL_S
+    return PhaseWindow(
+        signal=(first_p.search[0], end_s),
+        core=(core_start_s, core_end_s),
+        p_search=first_p.search,
+        delay_s=first_p.delay_s,
+    )
+
+
+def _lg_window(first_p: _FirstP, geometry: SourceStationGeometry, predicted_s_wave_s: float) -> PhaseWindow:
+    """Make the window of Lg, with that of the coda ahead of it."""
+    picks = geometry.picks
+    lg_travel_time_s = geometry.hypocentral_km / _LG_START_KM_S
+    # Near the source Sn is not a second or more ahead of Lg, so that a pick of S is one of Lg.
+    first_s_is_lg = predicted_s_wave_s > lg_travel_time_s - 1
+    if "Lg" in picks:
+        start_s = picks["Lg"] - _LG_PICK_LEAD_S
+    elif "S" in picks and first_s_is_lg:
+        start_s = picks["S"] - _LG_PICK_LEAD_S
+    else:
+        start_s = lg_travel_time_s + first_p.delay_s
+    length_s = max(geometry.hypocentral_km / _LG_END_KM_S - lg_travel_time_s, _MIN_LG_LENGTH_S)
+    signal = (start_s, start_s + length_s)
+
+    # The coda window is as long as that of Lg, but stays in the later half of the time since P.
+    coda_end_s = start_s - max(_CODA_MARGIN_FRACTION * lg_travel_time_s, _MIN_CODA_MARGIN_S)
+    coda_start_s = max(coda_end_s - length_s, (first_p.time_s + coda_end_s) / 2)
+    return PhaseWindow(
+        signal=signal,
+        core=signal,
+        p_search=first_p.search,
+        coda=(coda_start_s, coda_end_s),
+        gap_free=True,
+        delay_s=first_p.delay_s,
+    )
+
+
+def depth_or_default_km(origin: Origin, settings: RecordSettings) -> float:
+    """Return the depth of an origin, or the default depth if it has none."""
+    return settings.default_depth_km if math.isnan(origin.depth_km) else origin.depth_km
 
 
 def clear_of_others(
-    window: Window,
+    window: PhaseWindow,
     long_period: bool,
-    source: Origin,
-    ray: Ray,
-    others: Iterable[Origin],
+    origin: Origin,
+    geometry: SourceStationGeometry,
+    neighbours: Iterable[Origin],
     station: Position,
-    settings: Settings,
-) -> Window:
-    """The window, ended before another event's waves; a Rejection where these reach its core."""
-    for other in others:
-        lag = other.time - source.time
-        if abs(lag) <= _SAME_EVENT_S:
+    settings: RecordSettings,
+) -> PhaseWindow:
+    """End a window before the waves of other events arrive.
+
+    An event counts unless its waves are expected to be under a tenth of this event's. Where either has no
+    catalogue magnitude, the two are taken to be of one size.
+
+    Parameters
+    ----------
+    window : PhaseWindow
+        The window of the event that is measured.
+    long_period : bool
+        Whether surface waves are measured, which only other surface waves disturb.
+    origin : Origin
+        The event that is measured.
+    geometry : SourceStationGeometry
+        Its distance and depth.
+    neighbours : iterable of Origin
+        The events that are near it in time.
+    station : tuple of float
+        The station's latitude and longitude, in degrees.
+    settings : RecordSettings
+        They give the Earth model and the default depth.
+
+    Raises
+    ------
+    Rejection
+        If another event's waves arrive before the end of the window's core.
+    """
+    for neighbour in neighbours:
+        lag_s = neighbour.time - origin.time
+        if abs(lag_s) <= _SAME_EVENT_S:
             continue
-        distance = float(distance_azimuth(other.latitude, other.longitude, *station)[0])
-        other_ray = Ray(distance, settings.default_depth_km if math.isnan(other.depth_km) else other.depth_km)
-        larger = other.magnitude - source.magnitude
-        excess = (0.0 if math.isnan(larger) else larger) + _loss(ray, long_period) - _loss(other_ray, long_period)
-        if excess < -_NEGLIGIBLE:
+        distance_km, _ = distance_azimuth(neighbour.latitude, neighbour.longitude, *station)
+        neighbour_geometry = SourceStationGeometry(float(distance_km), depth_or_default_km(neighbour, settings))
+
+        magnitude_excess = neighbour.magnitude - origin.magnitude
+        if math.isnan(magnitude_excess):
+            magnitude_excess = 0.0
+        log_ratio = magnitude_excess + _log_decay(geometry, long_period) - _log_decay(neighbour_geometry, long_period)
+        if log_ratio < -_NEGLIGIBLE_LOG_RATIO:
             continue
-        for start, end in _strong_motion(other_ray, long_period, settings):
-            if start + lag < window.core[1] and end + lag > window.signal[0]:
-                raise Rejection(f"overlap: the waves of event {other.event} arrive in the window")
-            if window.core[1] <= start + lag < window.signal[1]:
-                window = dataclasses.replace(window, signal=(window.signal[0], start + lag))
+
+        first_s, last_s = _large_waves(neighbour_geometry, long_period, settings.earth_model)
+        arrival_s = first_s + lag_s
+        if arrival_s < window.core[1] and last_s + lag_s > window.signal[0]:
+            raise Rejection(Reason.OVERLAP, f"the waves of event {neighbour.event} arrive in the window")
+        if window.core[1] <= arrival_s < window.signal[1]:
+            window = dataclasses.replace(window, signal=(window.signal[0], arrival_s))
     return window
 
 
-def _loss(ray: Ray, long_period: bool) -> float:
-    """Roughly how amplitudes fall with distance: as Ms, or as ML, which meets teleseismic mb at 1,000 km."""
-    km = max(ray.hypocentral_km, 1.0)
-    return 1.66 * math.log10(km) if long_period else 1.11 * math.log10(min(km, 1000)) + 0.00189 * min(km, 1000)
+def _log_decay(geometry: SourceStationGeometry, long_period: bool) -> float:
+    """Estimate by how much amplitudes have fallen at a distance, in log10 and up to a constant.
 
-
-def _strong_motion(ray: Ray, long_period: bool, settings: Settings) -> list[Span]:
-    """When an event's large waves pass. Its coda afterwards counts as noise."""
+    Surface waves follow the distance term of Ms. Short periods follow that of ML up to 1,000 km, where it meets the
+    nearly constant term of teleseismic mb.
+    """
+    distance_km = max(geometry.hypocentral_km, 1.0)
     if long_period:
-        return [(ray.distance_km / 4.0, ray.distance_km / 2.5)]
-    p = ray.predicted("P", settings)
-    if ray.distance_km > _REGIONAL_KM:
-        return [(p, p + 30)]
-    return [(p, ray.hypocentral_km / 3.0 + 3)]
+        return 1.66 * math.log10(distance_km)
+    distance_km = min(distance_km, 1000)
+    return 1.11 * math.log10(distance_km) + 0.00189 * distance_km
+
+
+def _large_waves(geometry: SourceStationGeometry, long_period: bool, earth_model: str) -> TimeWindow:
+    """Return when an event's large waves pass a station. Its coda afterwards counts as noise."""
+    if long_period:
+        return geometry.distance_km / _SURFACE_START_KM_S, geometry.distance_km / _SURFACE_END_KM_S
+    p_wave_s = geometry.travel_time_s("P", earth_model)
+    if geometry.distance_km > _REGIONAL_KM:
+        return p_wave_s, p_wave_s + _TELESEISMIC_P_LENGTH_S
+    return p_wave_s, geometry.hypocentral_km / _REGIONAL_END_KM_S + _REGIONAL_TAIL_S

@@ -16,7 +16,7 @@ from obspy.clients.fdsn import Client
 from obspy.io.quakeml.core import _validate
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.waveforms import clients
+from obspy_mlglm.waveforms import access
 from obspy_mlglm.waveforms import parallel as workers
 
 from helpers.synthetic_records import ORIGIN, burst, catalog, inventory, record
@@ -68,7 +68,7 @@ def test_a_worker_gets_the_inventory_once_and_only_its_part_of_a_trace(stream, m
     class Remote:
         def submit(self, function, *arguments):
             sent.append(pickle.dumps(arguments))
-            monkeypatch.setattr(workers, "_JOBS", dict.fromkeys(workers._JOBS))
+            monkeypatch.setattr(workers, "_LOCAL_WORK", dict.fromkeys(workers._LOCAL_WORK))
             (future := Future()).set_result(function(*pickle.loads(sent[-1])))
             return future
 
@@ -114,7 +114,7 @@ def test_a_dask_cluster_that_loses_a_worker(files, serial, tmp_path):
 DYING = """
 import os, sys
 from obspy_mlglm.cli import main
-from obspy_mlglm.waveforms.checkpoint import Checkpoint
+from obspy_mlglm.waveforms.parallel import Checkpoint
 save, saved = Checkpoint.save, []
 def dying(self, *arguments):
     saved.append(save(self, *arguments))
@@ -195,7 +195,7 @@ def service(stream, monkeypatch):
             pass
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(clients, "WAITS_S", (0.01, 0.02))
+    monkeypatch.setattr(access, "RETRY_WAITS_S", (0.01, 0.02))
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield Client(f"http://127.0.0.1:{server.server_port}", _discover_services=False), requests, statuses
