@@ -67,6 +67,7 @@ class Reason(StrEnum):
     SAME_SIZE = "same size"
     APART = "apart"
     NOT_NEEDED = "not needed"
+    NO_MOMENT = "no moment"
     # Rows of an incoming table whose reason is in the user's own words, or is blank
     OTHER = "other"
     NOT_GIVEN = "no reason given"
@@ -172,6 +173,7 @@ ADVICE = {
     Reason.SAME_SIZE: "Such a ratio shows no corners. Add a smaller or a larger event from the same place.",
     Reason.APART: "Nothing need be done: the events are paired within their own clusters.",
     Reason.NOT_NEEDED: "Nothing need be done: better pairs were used.",
+    Reason.NO_MOMENT: "Widen the band until it holds the event's corner, and give the Mw of one event of its cluster.",
     Reason.OTHER: "Check the rows named here in the input, and mend or remove them.",
     Reason.NOT_GIVEN: "The input marks these as rejected. Change their status there if they should count.",
 }

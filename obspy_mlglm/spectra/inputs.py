@@ -1,82 +1,133 @@
-"""Checks of the options and tables that users give the spectral methods."""
+"""Checks of the tables that users give to the spectral methods."""
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm import hooks
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import as_text, require
+from obspy_mlglm.core.settings.fields import Band, Number
+from obspy_mlglm.textio.files import PathName
+from obspy_mlglm.textio.tables import read_table
 
-Range = tuple[float, float]
-POSITIVE = (1e-6, 1e12)
-LATITUDE, LONGITUDE, MAGNITUDE = (-90.0, 90.0), (-360.0, 360.0), (-5.0, 10.0)
+#: A table in memory, or the name of its file.
+TableLike: TypeAlias = pd.DataFrame | PathName
 
-
-def number(name: str, value: Any, valid: Range) -> float:
-    try:
-        result = np.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError):
-        result = np.nan
-    if not valid[0] <= result <= valid[1]:
-        raise InputError(f"{name} is {value!r}. Give a number from {valid[0]:g} to {valid[1]:g}.")
-    return result
+#: The valid values of the columns that many tables have.
+POSITIVE = Number(1e-6, 1e12)
+LATITUDE = Number(-90, 90)
+LONGITUDE = Number(-360, 360)
 
 
-def band(name: str, value: Any) -> Range:
-    if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
-        raise InputError(f"{name} is {value!r}. Give the lowest and the highest frequency in Hz.")
-    low, high = (number(f"A limit of {name}", limit, (0.01, 500)) for limit in value)
-    if high < 2 * low:
-        raise InputError(f"{name} runs from {low:g} to {high:g} Hz. Give a rising band of an octave or more.")
-    return low, high
-
-
-def is_table(given: Any) -> bool:
+def is_table(given: object) -> TypeGuard[TableLike]:
+    """Tell whether an argument is a DataFrame or the name of a file."""
     return isinstance(given, pd.DataFrame | str | os.PathLike)
 
 
 def checked_table(
-    given: Any,
+    given: object,
     what: str,
     names: Sequence[str],
-    numbers: Mapping[str, Range],
-    optional: Mapping[str, Range] | None = None,
+    numbers: Mapping[str, Number],
+    optional: Mapping[str, Number] | None = None,
 ) -> pd.DataFrame:
-    """These columns of a DataFrame or a file. Only the optional ones may be missing or blank."""
+    """Take some columns from a user's table, and check every cell.
+
+    Parameters
+    ----------
+    given : DataFrame or path
+        The table, or its file.
+    what : str
+        What the rows are, in the plural, for messages.
+    names : sequence of str
+        The columns of text. No cell may be blank.
+    numbers : mapping
+        The columns of numbers, each with its range. No cell may be blank.
+    optional : mapping, optional
+        Further columns of numbers. Where they are missing or blank, they become NaN.
+
+    Returns
+    -------
+    DataFrame
+        These columns alone, in this order.
+
+    Raises
+    ------
+    InputError
+        The message names the first bad cell, by its row or by its line in the file.
+
+    Examples
+    --------
+    >>> checked_table(pd.DataFrame({"station": ["A"], "latitude": [95]}), "places", ["station"], {"latitude": LATITUDE})
+    Traceback (most recent call last):
+    obspy_mlglm.core.errors.InputError: The places, row 1: latitude is '95'. Give a number from -90 to 90.
+    """
     if not is_table(given):
         raise InputError(f"The {what} are a {type(given).__name__}. Give the result of the step before, or a table.")
-    from_file = not isinstance(given, pd.DataFrame)
-    table = hooks.call("read_table", given, what) if from_file else given.set_axis(np.arange(len(given)) + 1)
-    what = f"{what} in {given}" if from_file else what
+    # The index is what a message calls the row.
+    if isinstance(given, pd.DataFrame):
+        table = given.set_axis(pd.RangeIndex(1, len(given) + 1))
+        row_word = "row"
+    else:
+        table = read_table(given, what)
+        what = f"{what} in {given}"
+        row_word = "line"
     require(table, [*names, *numbers], what)
     if table.empty:
         raise InputError(f"The {what} have no rows.")
+
     checked = pd.DataFrame({name: as_text(table[name]) for name in names}, table.index)
-    unit = "line" if from_file else "row"
     for name in names:
-        for place in table.index[checked[name] == ""]:
-            raise InputError(f"The {what}, {unit} {place}: {name} is blank. Fill it in, or remove the row.")
-    for name, (low, high) in {**numbers, **(optional or {})}.items():
+        is_blank = checked[name] == ""
+        if is_blank.any():
+            row = is_blank.idxmax()
+            raise InputError(f"The {what}, {row_word} {row}: {name} is blank. Fill it in, or remove the row.")
+
+    for name, valid in {**numbers, **(optional or {})}.items():
+        valid = Number(*valid) if isinstance(valid, tuple) else valid  # ALIAS: give a Number
         cells = table.get(name, pd.Series(np.nan, table.index))
         checked[name] = pd.to_numeric(cells, errors="coerce").astype(float)
-        blank = (cells.isna() | (cells.astype(object) == "")) & (name not in numbers)
-        for place in table.index[~(checked[name].between(low, high) | blank)]:
-            raise InputError(
-                f"The {what}, {unit} {place}: {name} is '{cells[place]}'. Give a number from {low:g} to {high:g}."
-            )
+        is_valid = checked[name].between(valid.minimum, valid.maximum)
+        if name not in numbers:
+            is_valid |= cells.isna() | (cells.astype(object) == "")
+        if not is_valid.all():
+            row = is_valid.idxmin()
+            raise InputError(f"The {what}, {row_word} {row}: {name} is '{cells[row]}'. Give {valid.describe()}.")
     return checked.reset_index(drop=True)
 
 
 def check_unique(table: pd.DataFrame, key: list[str], what: str) -> None:
-    for _, row in table.loc[table.duplicated(key), key].iterrows():
-        raise InputError(f"The {what} list {', '.join(map(str, row))} twice. Keep one.")
+    """Raise an InputError where two rows agree in all the columns of ``key``."""
+    repeated = table.loc[table.duplicated(key), key]
+    if len(repeated):
+        raise InputError(f"The {what} list {', '.join(map(str, repeated.iloc[0]))} twice. Keep one.")
 
 
-def moment_magnitudes(given: Any, known: Any) -> dict[str, float]:
+listed = first_few  # ALIAS: use core.notes.first_few
+
+
+def number(name: str, value: Any, valid: Any) -> float:  # ALIAS: use a setting, or core.settings.fields.Number
+    kind = Number(*valid) if isinstance(valid, tuple) else valid
+    try:
+        return kind.convert(name, value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {value!r}. Give {kind.describe()}.") from None
+
+
+def band(name: str, value: Any) -> tuple[float, float]:  # ALIAS: use a setting of the kind Band
+    if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
+        raise InputError(f"{name} is {value!r}. Give the lowest and the highest frequency in Hz.")
+    return Band().convert(name, [number(f"A limit of {name}", limit, (0.01, 500)) for limit in value])
+
+
+MAGNITUDE = Number(-5, 10)  # ALIAS: use core.settings.stepwise.MOMENT_MAGNITUDE
+
+
+def moment_magnitudes(given: Any, known: Any) -> dict[str, float]:  # ALIAS: use the setting magnitudes
     """Mw by event, from a mapping or from a table with the columns event and magnitude."""
     if given is None:
         return {}
@@ -92,9 +143,3 @@ def moment_magnitudes(given: Any, known: Any) -> dict[str, float]:
     if magnitudes and known is not None and not set(magnitudes) & set(known):
         raise InputError(f"The magnitudes name none of the events, which have names such as {next(iter(known))}.")
     return magnitudes
-
-
-def listed(names: Any) -> str:
-    """The first few names, for a note."""
-    unique = list(dict.fromkeys(map(str, names)))
-    return ", ".join(unique[:5]) + (f" and {len(unique) - 5} more" if len(unique) > 5 else "")

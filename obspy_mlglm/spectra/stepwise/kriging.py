@@ -64,7 +64,7 @@ def krige(
         result, table = points, _points_of(points)
     else:
         result = StepwiseResult()
-        table = checked_table(points, "points", ["quantity"], _POINT, {"uncertainty": (0, POSITIVE[1])})
+        table = checked_table(points, "points", ["quantity"], _POINT, {"uncertainty": (0, POSITIVE.maximum)})
     options = {"spacing_deg": number("spacing_deg", spacing_deg, (0.001, 30))}
     if length_km is not None:
         options["length_km"] = length_km = number("length_km", length_km, (0.1, 20_000))

@@ -85,7 +85,7 @@ def _with_sources(result: StepwiseResult, given: Any) -> StepwiseResult:
     if table.empty:
         raise InputError(f"The sources name none of the events, which are {listed(result.events['event'])}.")
     cluster = table["cluster"].where(table["cluster"] != "", table["event"])
-    table = table.assign(cluster=cluster, fitted_corner_hz=table["corner_hz"], min_hz=POSITIVE[0], max_hz=POSITIVE[1])
+    table = table.assign(cluster=cluster, fitted_corner_hz=table["corner_hz"], min_hz=POSITIVE.minimum, max_hz=POSITIVE.maximum)
     return result._after(3, ["the sources were given."], {}, sources=table)
 
 
