@@ -4,31 +4,43 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, stdtrit
 
-from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.labels import factorize
+from obspy_mlglm.core.readings import add_note, join_notes, usable
+from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.scales.station_magnitude import DEFAULT_NOTE
 from obspy_mlglm.stats.means import bracket, censored_means
 from obspy_mlglm.stats.outliers import group_quantile, misfit
 
 ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE = "estimate", "upper_bound", "lower_bound", "none"
 #: Stations that agree better than this do so by chance, or by rounding.
-LEAST_SIGMA = 0.05
+MIN_SIGMA = 0.05
 _LEAST_SIGNALS = 3  # to estimate σ from
 _TRIM = 0.2  # of the values, at each end
 
 
-def average_votes(
-    lower: Floats, upper: Floats, group: Ints, sigma: Floats, known: Floats, relative_sd: Floats, average: str
+def average_magnitudes(
+    lower: Floats,
+    upper: Floats,
+    event: Ints,
+    sigma: Floats,
+    sigma_is_known: Bools | bool = True,
+    relative_sd: Floats | None = None,
+    average: str = "mle",
 ) -> pd.DataFrame:
     """For each group: magnitude, uncertainty, status, counts, sigma and the degrees of freedom of sigma.
 
     ``sigma`` is used where it is ``known``, and where there are too few signals to estimate it.
     """
+    group, known = event, np.asarray(sigma_is_known)
+    relative_sd = np.ones(event.size) if relative_sd is None else relative_sd
     n, exact = sigma.size, lower == upper
     n_signal = np.bincount(group[exact], minlength=n)
     estimate = (n_signal >= _LEAST_SIGNALS) & ~known
     floor, ceiling = bracket(lower, upper, group, n)
     # Equal signals give σ no maximum, so it is held at its least.
     tied = estimate & (_deviation(lower[exact], group[exact], n_signal) < 1e-6) & (floor - ceiling < 1e-5)
-    means = censored_means(lower, upper, group, np.where(tied, LEAST_SIGMA, sigma), estimate & ~tied, relative_sd)
+    means = censored_means(lower, upper, group, np.where(tied, MIN_SIGMA, sigma), estimate & ~tied, relative_sd)
     magnitude, sd, scatter, dof = means.mean, means.sd, means.sigma, np.where(tied, n_signal - 1, means.dof)
     if average != "mle":
         centre, spread, factor = _of_signals(lower[exact], group[exact], n_signal, average)
@@ -38,8 +50,8 @@ def average_votes(
         mean_square = np.bincount(group[exact], relative_sd[exact] ** 2, n) / np.maximum(n_signal, 1)
         sd = np.where(some, factor * np.maximum(spread, 1e-9) * np.sqrt(mean_square / np.maximum(n_signal, 1)), sd)
         dof = np.where(estimate, n_signal - 1, np.inf)
-    sd = sd * np.where(estimate, np.maximum(LEAST_SIGMA / np.maximum(scatter, 1e-9), 1), 1)
-    scatter = np.where(estimate, np.maximum(scatter, LEAST_SIGMA), scatter)
+    sd = sd * np.where(estimate, np.maximum(MIN_SIGMA / np.maximum(scatter, 1e-9), 1), 1)
+    scatter = np.where(estimate, np.maximum(scatter, MIN_SIGMA), scatter)
 
     # Where σ was assumed, stations that contradict it widen the error bar.
     counted = ~estimate[group] & ~np.isnan(magnitude)[group] & (exact | (average == "mle"))
@@ -56,14 +68,14 @@ def average_votes(
         "magnitude": np.choose(kind, [magnitude, ceiling, floor, np.nan]),
         "uncertainty": sd,
         "status": pd.Series(np.array([ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE], object)[kind], dtype=object),
-        **count_votes(lower, upper, group, n),
+        **count_by_status(lower, upper, group, n),
         "sigma": scatter,
         "dof": dof,
     }
     return pd.DataFrame(columns)
 
 
-def count_votes(lower: Floats, upper: Floats, group: Ints, n: int) -> dict[str, Ints]:
+def count_by_status(lower: Floats, upper: Floats, group: Ints, n: int) -> dict[str, Ints]:
     marks = {"n_signal": lower == upper, "n_noise": np.isinf(lower), "n_clipped": np.isinf(upper)}
     return {name: np.bincount(group[marked], minlength=n) for name, marked in marks.items()}
 
@@ -104,3 +116,79 @@ def _of_signals(values: Floats, group: Ints, count: Ints, average: str) -> tuple
         spread,
         np.where(cut > 0, 1.07, 1),
     )
+
+
+def complete_events(
+    events: pd.DataFrame, readings: pd.DataFrame, votes: StationMagnitudes, correction: Floats
+) -> pd.DataFrame:
+    """Name the events and say what their magnitudes rest on. The readings get their residuals, in place."""
+    solved = np.where(events["status"].to_numpy() == ESTIMATE, events["magnitude"], np.nan)
+    corrected = readings["magnitude"].to_numpy(float) + votes.per_row(correction)
+    readings["residual"] = corrected - solved[votes.event_of_row]
+    events = pd.concat([votes.events, events], axis=1)
+    events["half_width_95"] = half_width_95(events["uncertainty"].to_numpy(), events.pop("dof").to_numpy())
+    events["note"] = pd.Series("", events.index, dtype=object)
+    if "note" in readings:
+        codes, notes = factorize(readings["note"])
+        counted = usable(readings)
+        defaults = {part for note in notes for part in note.split("; ") if part.startswith(DEFAULT_NOTE)}
+        for default in sorted(defaults):
+            rows = np.array([default in note.split("; ") for note in notes])[codes] & counted
+            add_note(events, np.bincount(votes.event_of_row[rows], minlength=len(events)) > 0, default)
+    _explain_missing(events, readings, votes, events["status"].to_numpy() == NONE)
+    return events
+
+
+def _explain_missing(events: pd.DataFrame, readings: pd.DataFrame, votes: StationMagnitudes, missing: Bools) -> None:
+    rows = missing[votes.event_of_row] & ~usable(readings)
+    if rows.any():
+        pairs = pd.DataFrame({"target": votes.event_of_row[rows], "reason": readings["reason"].to_numpy()[rows]})
+        commonest = pairs.value_counts(sort=False).sort_values(ascending=False, kind="stable").reset_index()
+        commonest = commonest.drop_duplicates("target")
+        notes = [join_notes(["no usable reading", reason]) for reason in commonest["reason"]]
+        events.loc[commonest["target"].to_numpy(), "note"] = notes
+
+
+def events_of_fit(
+    lower: Floats,
+    upper: Floats,
+    event: Ints,
+    *,
+    magnitude: Floats,
+    uncertainty: Floats,
+    sigma: Floats | float,
+    dof: Floats | float,
+) -> pd.DataFrame:
+    """Tabulate the event magnitudes of an inversion, to be passed to `complete_events`.
+
+    An event whose likelihood has no finite maximum gets the bound that its corrected station magnitudes give.
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits of the corrected station magnitudes, without the outliers.
+    event : array of int
+        The event of each of them.
+    magnitude, uncertainty : array
+        For each event, what the inversion found. The magnitude is NaN where it found none.
+    sigma, dof : array or float
+        The scatter of one station magnitude and its degrees of freedom, for each event or for all.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `average_magnitudes`.
+    """
+    n_events = magnitude.size
+    is_solved = ~np.isnan(magnitude)
+    of_unsolved = ~is_solved[event]
+    events = average_magnitudes(lower[of_unsolved], upper[of_unsolved], event[of_unsolved], np.full(n_events, sigma))
+    fitted_columns = {"magnitude": magnitude, "uncertainty": uncertainty, "dof": dof, "sigma": sigma}
+    for name, values in fitted_columns.items():
+        events[name] = np.where(is_solved, values, events[name])
+    events.loc[is_solved, "status"] = ESTIMATE
+    return events.assign(**count_by_status(lower, upper, event, n_events))
+
+
+average_votes = average_magnitudes  # ALIAS: use average_magnitudes, or events_of_fit after an inversion
+count_votes = count_by_status  # ALIAS: use count_by_status

@@ -32,10 +32,15 @@ from obspy_mlglm.magnitudes.joint_tables import (
     stations_table,
     with_terms,
 )
-from obspy_mlglm.magnitudes.network import prepare, set_aside_blocked_paths
+from obspy_mlglm.magnitudes.network import exclude_blocked_paths
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions, make_regions
-from obspy_mlglm.magnitudes.selection import reject_outliers, select
-from obspy_mlglm.magnitudes.station import Votes, cast_votes
+from obspy_mlglm.magnitudes.selection import (
+    NothingToInvert,
+    apply_selection,
+    nothing_to_invert_message,
+    reject_outliers,
+)
+from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels, prepare_readings
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.stats.two_way import level_effects
 
@@ -113,7 +118,7 @@ def invert_joint(
     1       Y         0.2
     """
     chosen = as_settings(config, estimator=estimator, outlier_sigma=outlier_sigma, **settings)
-    return solve_joint(prepare(readings, chosen), chosen, paths)
+    return solve_joint(prepare_readings(readings, chosen), chosen, paths)
 
 
 def solve_joint(
@@ -121,10 +126,10 @@ def solve_joint(
 ) -> JointResult:
     """Invert prepared readings, which are changed in place."""
     regions = _set_regions(readings, settings) if paths else Regions()
-    set_aside_blocked_paths(readings, settings)
-    dropped = select(readings, settings)
-    votes = cast_votes(readings)
-    correction, off = np.zeros(votes.target.size), np.zeros(votes.target.size)
+    exclude_blocked_paths(readings, settings)
+    dropped = apply_selection(readings, settings)
+    votes = combine_channels(readings)
+    correction, off = np.zeros(votes.event.size), np.zeros(votes.event.size)
     fits, notes = [], []
     for names in _scale_sets(votes, settings):
         problem = pose(readings, votes, names, settings, paths)
@@ -137,16 +142,16 @@ def solve_joint(
         _check_level(fits[-1])
         notes += notes_on(fits[-1])
     if not fits:
-        raise NothingToInvert(why_nothing(readings))
-    reject_outliers(readings, votes.spread(off, 0), "the joint fit")
-    readings["correction"] = votes.spread(correction)
+        raise NothingToInvert(nothing_to_invert_message(readings))
+    reject_outliers(readings, votes.per_row(off, 0), "the joint fit")
+    readings["correction"] = votes.per_row(correction)
     events = events_table(readings, votes, fits, correction, off == 0, settings)
 
     stations, path_tables, summary, calibrated = [], [], [], {}
     for fitted in fits:
         fit, inflation = fitted.solution.fit, np.sqrt(design_effect(fitted.problem, fitted.solution))
         for name in fitted.problem.scales:
-            own = (votes.targets["scale"].to_numpy()[fitted.problem.targets] == name)[fitted.problem.layout.row]
+            own = (votes.events["scale"].to_numpy()[fitted.problem.targets] == name)[fitted.problem.layout.row]
             stations.append(stations_table(fitted, name, own & fitted.keep, inflation))
             path_tables += [paths_table(fitted, name, own & fitted.keep, inflation)] if paths else []
             counts = events["n_signal"].to_numpy() * equals(events["scale"], name)
@@ -181,19 +186,6 @@ def solve_joint(
     )
 
 
-class NothingToInvert(InputError):
-    """No reading ties a station to an event."""
-
-
-def why_nothing(readings: pd.DataFrame) -> str:
-    if readings.empty:
-        return "There is nothing to invert: the table of readings is empty."
-    reasons = readings["reason"][readings["status"] == "rejected"]
-    if len(reasons) < len(readings):
-        return "There is nothing to invert: the usable readings are all bounds, and the inversion needs signals."
-    return f"There is nothing to invert: all readings are rejected, most often with '{reasons.mode().iloc[0]}'."
-
-
 def _set_regions(readings: pd.DataFrame, settings: Settings) -> Regions:
     regions = make_regions(readings, settings)
     if regions:
@@ -204,10 +196,10 @@ def _set_regions(readings: pd.DataFrame, settings: Settings) -> Regions:
     return regions
 
 
-def _scale_sets(votes: Votes, settings: Settings) -> list[list[str]]:
-    names = list(votes.targets["scale"].iloc[np.flatnonzero(np.bincount(votes.target))].unique())
+def _scale_sets(votes: StationMagnitudes, settings: Settings) -> list[list[str]]:
+    names = list(votes.events["scale"].iloc[np.flatnonzero(np.bincount(votes.event))].unique())
     for name in settings.shared_scales:
-        check_choice("scale to share", name, votes.targets["scale"].unique())
+        check_choice("scale to share", name, votes.events["scale"].unique())
     shared = [name for name in names if name in settings.shared_scales]
     sets = [[name] for name in names if name not in shared] + [shared] * bool(shared)
     fixed = settings.fixed_magnitudes or {}
@@ -239,3 +231,6 @@ def _check_level(fitted: Fitted) -> None:
     fixed = ~np.isnan(problem.layout.fixed_rows)
     if fixed.any() and not fitted.solution.parts.anchored.any():
         raise InputError(f"No fixed event has a usable signal of {scales}. Choose others.")
+
+
+why_nothing = nothing_to_invert_message  # ALIAS: use selection.nothing_to_invert_message

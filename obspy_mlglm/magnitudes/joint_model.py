@@ -11,7 +11,7 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.magnitudes.corrections import match_stations
-from obspy_mlglm.magnitudes.station import Votes
+from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.outliers import fit_without_outliers, gross_terms
 from obspy_mlglm.stats.two_way import Effects, Layout, Solution, level_effects, solve_effects
 
@@ -59,13 +59,13 @@ class Problem:
         )
 
     def _gross_stations(self, solution: Solution) -> Floats:
-        if not level_is_the_zero_sum(self.settings):
+        if not has_zero_sum_baseline(self.settings):
             return np.zeros(self.lower.size)
         terms, part = solution.fit.coefficients[: len(self.stations)], solution.parts.of_column
         if self.layout.free_cells:
             effects = level_effects(solution, self.layout)
             terms, part = effects.columns.value, effects.column_part
-        return gross_stations(terms, part, self.settings)[self.layout.column]
+        return outlying_station_terms(terms, part, self.settings)[self.layout.column]
 
     def corrections(self, effects: Effects) -> Floats:
         """What is added to each vote: nothing for a station without a term, and nothing for such a path."""
@@ -73,11 +73,11 @@ class Problem:
         return value if self.layout.cell is None else value - np.nan_to_num(effects.cells.value)[self.layout.cell]
 
 
-def level_is_the_zero_sum(settings: Settings) -> bool:
+def has_zero_sum_baseline(settings: Settings) -> bool:
     return not settings.reference_stations and not settings.fixed_magnitudes and settings.mean_magnitude is None
 
 
-def gross_stations(terms: Floats, part: Ints, settings: Settings) -> Floats:
+def outlying_station_terms(terms: Floats, part: Ints, settings: Settings) -> Floats:
     """How far off each station is whose term can only be a wrong response; zero for the others.
 
     Its own term absorbs the error, and through the zero sum it would move every magnitude.
@@ -85,10 +85,12 @@ def gross_stations(terms: Floats, part: Ints, settings: Settings) -> Floats:
     return gross_terms(terms, part, settings.outlier_sigma or np.inf, settings.prior_sigma)
 
 
-def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Settings, paths: bool) -> Problem:
-    own_target = votes.targets["scale"].isin(scales).to_numpy()
-    own, targets = mask_or_slice(own_target[votes.target]), np.flatnonzero(own_target)
-    row = votes.target if own_target.all() else (np.cumsum(own_target) - 1)[votes.target[own]]
+def pose(
+    readings: pd.DataFrame, votes: StationMagnitudes, scales: list[str], settings: Settings, paths: bool
+) -> Problem:
+    own_target = votes.events["scale"].isin(scales).to_numpy()
+    own, targets = mask_or_slice(own_target[votes.event]), np.flatnonzero(own_target)
+    row = votes.event if own_target.all() else (np.cumsum(own_target) - 1)[votes.event[own]]
     present = np.flatnonzero(np.bincount(votes.station[own]))
     present = present[np.argsort(votes.station_names[present])]
     place = np.zeros(len(votes.station_names), int)
@@ -97,7 +99,7 @@ def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Sett
     layout = Layout(
         row,
         column,
-        fixed_rows_of(votes.targets.iloc[targets], settings),
+        fixed_event_magnitudes(votes.events.iloc[targets], settings),
         match_stations(stations, settings.reference_stations) >= 0,
         settings.mean_magnitude,
     )
@@ -109,11 +111,11 @@ def pose(readings: pd.DataFrame, votes: Votes, scales: list[str], settings: Sett
         cell, keys = pd.factorize(region * present.size + column, sort=True)
         regions = names[keys // max(present.size, 1)]
         layout = replace(layout, cell=cell, cell_column=keys % max(present.size, 1), shrinkage=settings.path_shrinkage)
-    event = pd.factorize(votes.targets["event"].iloc[targets])[0] if len(scales) > 1 else np.arange(targets.size)
+    event = pd.factorize(votes.events["event"].iloc[targets])[0] if len(scales) > 1 else np.arange(targets.size)
     return Problem(scales, own, targets, stations, regions, event, votes.lower[own], votes.upper[own], layout, settings)
 
 
-def fixed_rows_of(targets: pd.DataFrame, settings: Settings) -> Floats:
+def fixed_event_magnitudes(targets: pd.DataFrame, settings: Settings) -> Floats:
     fixed = np.full(len(targets), np.nan)
     given = settings.fixed_magnitudes or {}
     by_scale = given if is_by_scale(given) else dict.fromkeys(targets["scale"].unique(), given)
@@ -156,3 +158,18 @@ def held_out_corrections(problem: Problem, keep: Bools) -> Floats:
         if solution is not None:
             corrections[fold == held] = problem.corrections(level_effects(solution, problem.layout))[fold == held]
     return corrections
+
+
+def notes_on_fit(n_outliers: int, dof: float, sigma: float) -> list[str]:
+    """Write the notes that every inversion gives: how many outliers it rejected, and whether it assumed its σ."""
+    notes = []
+    if n_outliers:
+        notes.append(f"{n_outliers} station magnitudes were rejected as outliers")
+    if np.isinf(dof):
+        notes.append(f"too few readings to estimate the scatter, so {sigma:g} is assumed")
+    return notes
+
+
+fixed_rows_of = fixed_event_magnitudes  # ALIAS: use fixed_event_magnitudes
+gross_stations = outlying_station_terms  # ALIAS: use outlying_station_terms
+level_is_the_zero_sum = has_zero_sum_baseline  # ALIAS: use has_zero_sum_baseline

@@ -10,13 +10,13 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.readings import add_note
 from obspy_mlglm.core.settings import Settings
-from obspy_mlglm.magnitudes.averages import ESTIMATE, average_votes, count_votes, scatter_of
+from obspy_mlglm.magnitudes.averages import ESTIMATE, average_magnitudes, count_by_status, scatter_of
 from obspy_mlglm.magnitudes.joint_model import (
     NO_REGION,
     Problem,
 )
-from obspy_mlglm.magnitudes.network import finish_events
-from obspy_mlglm.magnitudes.station import Votes
+from obspy_mlglm.magnitudes.network import complete_events
+from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.two_way import Effects, Estimates, Solution
 
 
@@ -59,13 +59,13 @@ def first_few(names: Sequence[str]) -> str:
 
 def events_table(
     readings: pd.DataFrame,
-    votes: Votes,
+    votes: StationMagnitudes,
     fits: list[Fitted],
     correction: Floats,
     keep: Bools,
     settings: Settings,
 ) -> pd.DataFrame:
-    n = len(votes.targets)
+    n = len(votes.events)
     magnitude, sd, dof, group = np.full(n, np.nan), np.full(n, np.nan), np.full(n, np.inf), np.full(n, -1)
     sigma, fixed = np.full(n, settings.prior_sigma), np.zeros(n, bool)
     for fitted in fits:
@@ -77,21 +77,23 @@ def events_table(
     lower, upper, target = (
         votes.lower[keep] + correction[keep],
         votes.upper[keep] + correction[keep],
-        votes.target[keep],
+        votes.event[keep],
     )
     # An event with no finite maximum is a bound, taken from its corrected readings.
     solved = ~np.isnan(magnitude)
     rest = ~solved[target]
-    events = average_votes(lower[rest], upper[rest], target[rest], sigma, np.ones(n, bool), np.ones(rest.sum()), "mle")
+    events = average_magnitudes(
+        lower[rest], upper[rest], target[rest], sigma, np.ones(n, bool), np.ones(rest.sum()), "mle"
+    )
     for name, values in (("magnitude", magnitude), ("uncertainty", sd), ("dof", dof), ("sigma", sigma)):
         events[name] = np.where(solved, values, events[name])
     events.loc[solved, "status"] = ESTIMATE
-    events = events.assign(**count_votes(lower, upper, target, n))
+    events = events.assign(**count_by_status(lower, upper, target, n))
     exact = lower == upper
-    events["scatter_before"] = scatter_of(votes.lower[keep & votes.exact], target[exact], n)
+    events["scatter_before"] = scatter_of(votes.lower[keep & votes.is_signal], target[exact], n)
     events["scatter_after"] = scatter_of(lower[exact], target[exact], n)
     events["group"] = group
-    events = finish_events(events, readings, votes, correction)
+    events = complete_events(events, readings, votes, correction)
     add_note(events, fixed, "fixed")
     add_note(events, group > 0, "not tied to the level of the largest group")
     return events
@@ -104,7 +106,7 @@ def _terms(estimates: Estimates, inflation: float, counts: dict[str, Any]) -> di
 
 def stations_table(fitted: Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
     problem = fitted.problem
-    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.column[own], len(problem.stations))
+    counts = count_by_status(problem.lower[own], problem.upper[own], problem.layout.column[own], len(problem.stations))
     terms = _terms(fitted.effects.columns, inflation, counts)
     return pd.DataFrame({"station": problem.stations, "scale": scale, **terms, "group": fitted.effects.column_part})
 
@@ -112,7 +114,7 @@ def stations_table(fitted: Fitted, scale: str, own: Bools, inflation: float) -> 
 def paths_table(fitted: Fitted, scale: str, own: Bools, inflation: float) -> pd.DataFrame:
     problem, effects = fitted.problem, fitted.effects
     assert problem.layout.cell is not None
-    counts = count_votes(problem.lower[own], problem.upper[own], problem.layout.cell[own], problem.layout.n_cells)
+    counts = count_by_status(problem.lower[own], problem.upper[own], problem.layout.cell[own], problem.layout.n_cells)
     names = {
         "region": problem.regions,
         "station": problem.stations[problem.layout.cell_column],

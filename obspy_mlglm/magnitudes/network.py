@@ -1,6 +1,5 @@
 """Network magnitudes (Jih et al. 1993, section 3)."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,29 +7,25 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.labels import equals, factorize
-from obspy_mlglm.core.notes import Note, remove_notes
+from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.readings import (
     BLOCKED,
     SIGNAL,
-    UNNAMED_SCALE,
     add_note,
     in_order,
-    join_notes,
-    numbers,
-    reject,
     usable,
 )
 from obspy_mlglm.core.settings import AVERAGE, OUTLIER_SIGMA, Config, Settings, as_settings
-from obspy_mlglm.core.validation import as_readings, restore_excluded
-from obspy_mlglm.magnitudes.averages import ESTIMATE, LEAST_SIGMA, NONE, average_votes, half_width_95
+from obspy_mlglm.magnitudes.averages import (
+    MIN_SIGMA,
+    average_magnitudes,
+    complete_events,
+)
 from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration, as_calibration, look_up
 from obspy_mlglm.magnitudes.regions import assign_regions, complete_regions
 from obspy_mlglm.magnitudes.selection import reject_outliers
-from obspy_mlglm.magnitudes.station import Votes, cast_votes
-from obspy_mlglm.scales.scale import Scale
-from obspy_mlglm.scales.station_magnitude import DEFAULT_NOTE, fill_magnitudes
+from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels, prepare_readings
 from obspy_mlglm.stats.outliers import outliers_of_groups
 
 # Site effects alone put sound stations this far apart, however well a few others happen to agree.
@@ -46,7 +41,7 @@ def station_magnitudes(readings: Any, *, config: Config = None) -> pd.DataFrame:
     >>> print(f"{station_magnitudes(table).magnitude[0]:.2f}")
     3.00
     """
-    return in_order(prepare(readings, as_settings(config)))
+    return in_order(prepare_readings(readings, as_settings(config)))
 
 
 def network_magnitudes(
@@ -69,43 +64,18 @@ def network_magnitudes(
     """
     calibration = as_calibration(calibration)
     settings = with_calibration(as_settings(config, outlier_sigma=outlier_sigma, average=average), calibration)
-    return solve_network(prepare(readings, settings, calibration=calibration), settings, calibration)
-
-
-def prepare(
-    readings: Any, settings: Settings, scales: Mapping[str, Scale] | None = None, calibration: Calibration | None = None
-) -> pd.DataFrame:
-    """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
-    table = as_readings(readings)
-    restore_excluded(table)
-    for name in {"correction", "residual"} & set(table.columns):
-        del table[name]
-    remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION])
-    if calibration is not None:
-        _suit_to(calibration, table)
-    fill_magnitudes(table, settings, scales)
-    return table
-
-
-def _suit_to(calibration: Calibration, readings: pd.DataFrame) -> None:
-    """Give readings of no scale the calibration's, and reject those to which its formula cannot be applied."""
-    if len(calibration.scales) == 1 and equals(readings["scale"], UNNAMED_SCALE).all():
-        readings["scale"] = pd.Series(next(iter(calibration.scales)), readings.index, dtype=object)
-    for name, about in calibration.scales.items():
-        if about.constants and not about.foreign_magnitudes:
-            bare = equals(readings["scale"], name) & np.isnan(numbers(readings, "amplitude_nm"))
-            reject(readings, bare, "no magnitude: the calibration has a formula of its own, which needs the amplitude")
+    return solve_network(prepare_readings(readings, settings, calibration=calibration), settings, calibration)
 
 
 def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calibration | None = None) -> pd.DataFrame:
     """The events table of prepared readings. They get their corrections, residuals and outliers, in place."""
-    set_aside_blocked_paths(readings, settings)
-    votes = cast_votes(readings)
-    n = len(votes.targets)
+    exclude_blocked_paths(readings, settings)
+    votes = combine_channels(readings)
+    n = len(votes.events)
     sigma, level_sd, known = np.full(n, settings.prior_sigma), np.zeros(n), np.zeros(n, bool)
-    correction, relative_sd = np.zeros(votes.target.size), np.ones(votes.target.size)
+    correction, relative_sd = np.zeros(votes.event.size), np.ones(votes.event.size)
     if calibration is not None:
-        scales = votes.targets["scale"].to_numpy()
+        scales = votes.events["scale"].to_numpy()
         if n and not set(scales) & set(calibration.scales):
             raise InputError(
                 f"The calibration is for {', '.join(calibration.scales)}, and the readings are of "
@@ -113,11 +83,11 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
             )
         for name, about in calibration.scales.items():
             own = scales == name
-            sigma[own], level_sd[own], known[own] = max(about.sigma, LEAST_SIGMA), about.level_sd, True
+            sigma[own], level_sd[own], known[own] = max(about.sigma, MIN_SIGMA), about.level_sd, True
         correction, correction_sd, unseen = _corrections(readings, votes, calibration)
-        relative_sd = np.hypot(1, correction_sd / sigma[votes.target])
-        readings["correction"] = votes.spread(correction)
-    lower, upper, target = votes.lower + correction, votes.upper + correction, votes.target
+        relative_sd = np.hypot(1, correction_sd / sigma[votes.event])
+        readings["correction"] = votes.per_row(correction)
+    lower, upper, target = votes.lower + correction, votes.upper + correction, votes.event
 
     keep = np.ones(target.size, bool)
     if settings.outlier_sigma is not None:
@@ -125,11 +95,13 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
         least_scale = np.where(known[target], corrected, _LEAST_OUTLIER_SCALE)
         off = outliers_of_groups(lower, upper, target, n, settings.outlier_sigma, least_scale)
         keep = off == 0
-        reject_outliers(readings, votes.spread(off, 0), "the median of the stations")
-    events = average_votes(lower[keep], upper[keep], target[keep], sigma, known, relative_sd[keep], settings.average)
+        reject_outliers(readings, votes.per_row(off, 0), "the median of the stations")
+    events = average_magnitudes(
+        lower[keep], upper[keep], target[keep], sigma, known, relative_sd[keep], settings.average
+    )
     events["uncertainty"] = np.hypot(events["uncertainty"], level_sd)
     assumed = np.isinf(events["dof"].to_numpy()) & ~known
-    events = finish_events(events, readings, votes, correction)
+    events = complete_events(events, readings, votes, correction)
     add_note(events, assumed, f"assumed scatter of {settings.prior_sigma:g}")
     if calibration is not None:
         add_note(events, np.bincount(target[keep], unseen[keep], n) > 0, "some stations have no correction")
@@ -137,7 +109,7 @@ def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calib
     return events
 
 
-def set_aside_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
+def exclude_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
     """Reject, in place, the bounds of blocked Lg paths that lie below their event's signals.
 
     Such a bound is true of the amplitude, but not of the magnitude, whose formula assumes a path that Lg can travel.
@@ -155,44 +127,21 @@ def set_aside_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
     )
 
 
-def finish_events(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes, correction: Floats) -> pd.DataFrame:
-    """Name the events and say what their magnitudes rest on. The readings get their residuals, in place."""
-    solved = np.where(events["status"].to_numpy() == ESTIMATE, events["magnitude"], np.nan)
-    corrected = readings["magnitude"].to_numpy(float) + votes.spread(correction)
-    readings["residual"] = corrected - solved[votes.target_of_row]
-    events = pd.concat([votes.targets, events], axis=1)
-    events["half_width_95"] = half_width_95(events["uncertainty"].to_numpy(), events.pop("dof").to_numpy())
-    events["note"] = pd.Series("", events.index, dtype=object)
-    if "note" in readings:
-        codes, notes = factorize(readings["note"])
-        counted = usable(readings)
-        defaults = {part for note in notes for part in note.split("; ") if part.startswith(DEFAULT_NOTE)}
-        for default in sorted(defaults):
-            rows = np.array([default in note.split("; ") for note in notes])[codes] & counted
-            add_note(events, np.bincount(votes.target_of_row[rows], minlength=len(events)) > 0, default)
-    _explain_missing(events, readings, votes, events["status"].to_numpy() == NONE)
-    return events
-
-
-def _explain_missing(events: pd.DataFrame, readings: pd.DataFrame, votes: Votes, missing: Bools) -> None:
-    rows = missing[votes.target_of_row] & ~usable(readings)
-    if rows.any():
-        pairs = pd.DataFrame({"target": votes.target_of_row[rows], "reason": readings["reason"].to_numpy()[rows]})
-        commonest = pairs.value_counts(sort=False).sort_values(ascending=False, kind="stable").reset_index()
-        commonest = commonest.drop_duplicates("target")
-        notes = [join_notes(["no usable reading", reason]) for reason in commonest["reason"]]
-        events.loc[commonest["target"].to_numpy(), "note"] = notes
-
-
-def _corrections(readings: pd.DataFrame, votes: Votes, calibration: Calibration) -> tuple[Floats, Floats, Bools]:
+def _corrections(
+    readings: pd.DataFrame, votes: StationMagnitudes, calibration: Calibration
+) -> tuple[Floats, Floats, Bools]:
     if calibration._regions:
         assign_regions(readings, calibration._regions, keep=calibration.paths["region"].unique())
     complete_regions(readings)
     value, sd, unseen = np.zeros(votes.row.size), np.zeros(votes.row.size), np.zeros(votes.row.size, bool)
     for name in calibration.scales:
-        own = (votes.targets["scale"].to_numpy() == name)[votes.target]
+        own = (votes.events["scale"].to_numpy() == name)[votes.event]
         found = look_up(calibration, name, readings.iloc[votes.row[own]])
         value[own], sd[own] = found.value, found.sd
         unseen[own] = ~found.known & (calibration.stations["scale"] == name).any()
-    add_note(readings, votes.spread(unseen, False), _UNSEEN)
+    add_note(readings, votes.per_row(unseen, False), _UNSEEN)
     return value, sd, unseen
+
+
+prepare = prepare_readings  # ALIAS: use station.prepare_readings
+finish_events = complete_events  # ALIAS: use averages.complete_events

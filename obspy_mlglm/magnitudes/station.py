@@ -1,27 +1,35 @@
 """One station, one vote: a station's readings of an event and a scale, combined into one value or bound."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.core.labels import factorize, first_of_each
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
+from obspy_mlglm.core.labels import equals, factorize, first_of_each
+from obspy_mlglm.core.notes import Note, remove_notes
+from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, UNNAMED_SCALE, numbers, reject
+from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
+from obspy_mlglm.core.validation import as_readings, restore_excluded
+from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 from obspy_mlglm.stats.outliers import group_quantile
 
 
 @dataclass(frozen=True, eq=False)
-class Votes:
+class StationMagnitudes:
     """The arrays without a remark have one entry for each vote."""
 
     #: ``event`` and ``scale`` of every magnitude that the table asks for, whether it has votes or not.
-    targets: pd.DataFrame
+    events: pd.DataFrame
     station_names: pd.Index
     #: For each row of the table, its target and its vote; the vote is -1 where the row is rejected.
-    target_of_row: Ints
-    of_row: Ints
-    target: Ints
+    event_of_row: Ints
+    index_of_row: Ints
+    event: Ints
     station: Ints
     #: A row of the table that belongs to the vote.
     row: Ints
@@ -29,15 +37,22 @@ class Votes:
     upper: Floats
 
     @property
-    def exact(self) -> Bools:
+    def is_signal(self) -> Bools:
         return self.lower == self.upper
 
-    def spread(self, values: Floats, fill: float = np.nan) -> Floats:
+    def per_row(self, values: Floats, fill: float = np.nan) -> Floats:
         """A value for each vote, as one for each row of the table."""
-        return np.append(values, fill)[self.of_row]
+        return np.append(values, fill)[self.index_of_row]
+
+    targets = property(lambda self: self.events)  # ALIAS: use events
+    target = property(lambda self: self.event)  # ALIAS: use event
+    target_of_row = property(lambda self: self.event_of_row)  # ALIAS: use event_of_row
+    of_row = property(lambda self: self.index_of_row)  # ALIAS: use index_of_row
+    exact = is_signal  # ALIAS: use is_signal
+    spread = per_row  # ALIAS: use per_row
 
 
-def cast_votes(readings: pd.DataFrame, values: Floats | None = None) -> Votes:
+def combine_channels(readings: pd.DataFrame, values: Floats | None = None) -> StationMagnitudes:
     """Combine the usable rows of a checked table. ``values`` take the place of its magnitudes.
 
     The components of a sensor are averaged. Among sensors, signals come before bounds and their median counts;
@@ -69,7 +84,7 @@ def cast_votes(readings: pd.DataFrame, values: Floats | None = None) -> Votes:
         of_row, chosen = np.full(len(readings), -1), first
         of_row[rows] = vote
     lower, upper = np.where(side < 0, -np.inf, value), np.where(side > 0, np.inf, value)
-    return Votes(
+    return StationMagnitudes(
         targets,
         pd.Index(station_names, dtype=object),
         target,
@@ -113,3 +128,35 @@ def _combine(value: Floats, side: Ints, vote: Ints, sensor: Ints) -> tuple[Float
     np.minimum.at(ceiling, owner[unit_side < 0], unit_value[unit_side < 0])
     vote_side = np.where(count > 0, 0, np.where(np.isfinite(floor), 1, -1))
     return np.choose(vote_side + 1, [ceiling, median, floor]), vote_side
+
+
+def prepare_readings(
+    readings: Any,
+    settings: StationMagnitudeSettings,
+    scales: Mapping[str, Scale] | None = None,
+    calibration: Calibration | None = None,
+) -> pd.DataFrame:
+    """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
+    table = as_readings(readings)
+    restore_excluded(table)
+    for name in {"correction", "residual"} & set(table.columns):
+        del table[name]
+    remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION])
+    if calibration is not None:
+        _suit_to(calibration, table)
+    fill_magnitudes(table, settings, scales)
+    return table
+
+
+def _suit_to(calibration: Calibration, readings: pd.DataFrame) -> None:
+    """Give readings of no scale the calibration's, and reject those to which its formula cannot be applied."""
+    if len(calibration.scales) == 1 and equals(readings["scale"], UNNAMED_SCALE).all():
+        readings["scale"] = pd.Series(next(iter(calibration.scales)), readings.index, dtype=object)
+    for name, about in calibration.scales.items():
+        if about.constants and not about.foreign_magnitudes:
+            bare = equals(readings["scale"], name) & np.isnan(numbers(readings, "amplitude_nm"))
+            reject(readings, bare, "no magnitude: the calibration has a formula of its own, which needs the amplitude")
+
+
+Votes = StationMagnitudes  # ALIAS: use StationMagnitudes
+cast_votes = combine_channels  # ALIAS: use combine_channels

@@ -7,7 +7,9 @@ import pandas as pd
 from scipy.stats import norm
 
 
-def plant(seed, n_events=40, n_stations=12, per_event=None, sigma=0.2, noise=0.3, clipped=0.08, n_regions=0):
+def synthetic_network(
+    seed, n_events=40, n_stations=12, per_event=None, sigma=0.2, noise=0.3, clipped=0.08, n_regions=0
+):
     """Readings of event + station + path + error. ``noise`` and ``clipped`` are the shares of bounds.
 
     Each reading's thresholds are drawn without regard to its error, as the noise of a record is.
@@ -55,3 +57,6 @@ def plain_em(design, values, status, iterative_least_squares=False):
         if np.abs(fitted - previous).max() < 1e-8:
             return fitted, sigma
     raise AssertionError("EM did not converge")
+
+
+plant = synthetic_network  # ALIAS: use synthetic_network
