@@ -17,8 +17,8 @@ from obspy_mlglm.core.errors import InputError, MlglmWarning, Rejection
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import as_text, as_times, require
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.io.catalogs import UnknownFormat, read_catalog
-from obspy_mlglm.io.formats.identifiers import event_names, origin_of, own_tag
+from obspy_mlglm.io.formats.catalogs import UnknownFormat, read_catalog
+from obspy_mlglm.io.formats.quakeml.identifiers import event_names, origin_of, own_tag
 from obspy_mlglm.textio.columns import join_date_and_time, with_usual_names
 from obspy_mlglm.textio.encoding import read_head, sized_file
 from obspy_mlglm.textio.files import find_files

@@ -58,7 +58,7 @@ def write_table(catalog: Any, target: Any, **options: Any) -> None:
 
 def _catalog(path: Any, kind: str, options: dict[str, Any]) -> Any:
     from obspy_mlglm.io import readings
-    from obspy_mlglm.io.formats import quakeml_write as quakeml
+    from obspy_mlglm.io.formats.quakeml import writer as quakeml
 
     return quakeml.to_catalog(readings.read_readings(path, format=kind, **options))
 

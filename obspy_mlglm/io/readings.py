@@ -17,15 +17,15 @@ from obspy_mlglm.core.readings import UNNAMED_SCALE, as_times, in_order, numbers
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.agency_checks import check_positions, check_units, use_reported_magnitudes
 from obspy_mlglm.io.amplitude_types import Overrides
-from obspy_mlglm.io.catalogs import UnknownFormat, catalog_of, read_catalog
 from obspy_mlglm.io.events import read_origins
 from obspy_mlglm.io.formats import ims, nordic
 from obspy_mlglm.io.formats import jih1993 as legacy
+from obspy_mlglm.io.formats.agency_checks import check_positions, check_units, use_reported_magnitudes
 from obspy_mlglm.io.formats.bulletin import readings_of
-from obspy_mlglm.io.formats.quakeml_read import network_magnitude_of, readings_in
-from obspy_mlglm.io.formats.xml_events import is_xml
+from obspy_mlglm.io.formats.catalogs import UnknownFormat, catalog_of, read_catalog
+from obspy_mlglm.io.formats.quakeml.reader import network_magnitude_of, readings_in
+from obspy_mlglm.io.formats.quakeml.xml_files import is_xml
 from obspy_mlglm.io.reading_tables import read_reading_table
 from obspy_mlglm.io.signatures import parse_control
 from obspy_mlglm.io.stations import place_stations, station_positions

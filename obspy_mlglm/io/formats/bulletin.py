@@ -9,9 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.readings import REJECTED, SIGNAL
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.io.amplitude_types import Overrides, parse_unit
-from obspy_mlglm.io.formats.identifiers import id_part
+from obspy_mlglm.io.formats.quakeml.identifiers import id_part
 
 
 @dataclass
@@ -39,7 +41,13 @@ class AmplitudeLine:
     magnitude_type: str = ""
     status: str = SIGNAL
     #: Why it cannot be used.
-    fault: str = ""
+    fault: str = ""  # ALIAS: use rejection
+
+    @property
+    def rejection(self) -> Rejection | None:
+        """Why it cannot be used."""
+        code, _, detail = self.fault.partition(": ")
+        return Rejection(Reason(code), detail) if self.fault else None
 
 
 @dataclass
@@ -59,7 +67,13 @@ class BulletinEvent:
     amplitudes: list[AmplitudeLine] = field(default_factory=list)
     #: By station, the distance in km and the azimuth on any of its lines.
     paths: dict[str, tuple[float, float]] = field(default_factory=dict)
-    fault: str = ""
+    fault: str = ""  # ALIAS: use rejection
+
+    @property
+    def rejection(self) -> Rejection | None:
+        """Why it cannot be used."""
+        code, _, detail = self.fault.partition(": ")
+        return Rejection(Reason(code), detail) if self.fault else None
 
 
 class Fields:

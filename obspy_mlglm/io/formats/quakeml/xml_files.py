@@ -10,7 +10,7 @@ from lxml import etree
 from obspy.core.event.header import EventType
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.io.formats.identifiers import set_tag
+from obspy_mlglm.io.formats.quakeml.identifiers import set_tag
 from obspy_mlglm.textio.encoding import read_bytes
 
 _MARK = "mlglm-mark"

@@ -15,8 +15,16 @@ from obspy.core import event as quakeml
 from obspy_mlglm.core.errors import InputError, MlglmWarning
 from obspy_mlglm.io.formats import ims, nordic
 from obspy_mlglm.io.formats.bulletin import BulletinEvent, amplitude_id
-from obspy_mlglm.io.formats.identifiers import PREFIX, has_uuid, id_part, origin_of, renumber, set_tag, stabilise_ids
-from obspy_mlglm.io.formats.xml_events import is_xml, read_xml_events
+from obspy_mlglm.io.formats.quakeml.identifiers import (
+    PREFIX,
+    has_uuid,
+    id_part,
+    origin_of,
+    renumber,
+    set_tag,
+    stabilise_ids,
+)
+from obspy_mlglm.io.formats.quakeml.xml_files import is_xml, read_xml_events
 from obspy_mlglm.textio.encoding import read_head, sized_file
 from obspy_mlglm.textio.files import PathName
 

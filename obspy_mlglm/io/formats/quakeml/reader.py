@@ -12,8 +12,8 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
 from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
 from obspy_mlglm.io.amplitude_types import CONVENTIONS, Overrides, parse_unit, scale_of
-from obspy_mlglm.io.formats.identifiers import PREFIX, event_names, origin_of, own_tag
-from obspy_mlglm.io.formats.quakeml_write import ROW_COLUMN, TYPE_SUFFIX, Row
+from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, origin_of, own_tag
+from obspy_mlglm.io.formats.quakeml.writer import ROW_COLUMN, TYPE_SUFFIX, Row
 
 # No instrument resolves less. A value that a convention puts below this is in some other unit.
 _LEAST_NM = 0.005
