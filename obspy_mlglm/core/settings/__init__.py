@@ -13,7 +13,7 @@ from obspy_mlglm import hooks
 from obspy_mlglm.core.errors import UnknownKeywordError, unknown_name_message
 from obspy_mlglm.core.settings.fields import Band, Text, setting
 from obspy_mlglm.core.settings.lg import LgSettings
-from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
+from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings
 from obspy_mlglm.core.settings.shared import PipelineSettings, ReadingSettings
 from obspy_mlglm.core.settings.stepwise import StepwiseSettings
 from obspy_mlglm.core.settings.tstar import TstarSettings
@@ -27,7 +27,8 @@ class Settings(
     RegressionSettings,
     YieldSettings,
     LgSettings,
-    MlScaleSettings,
+    Mag2Settings,
+    MlCommandSettings,
     ReadingSettings,
     PipelineSettings,
 ):
