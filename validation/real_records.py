@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md that come from real records.
+"""The figures of docs/validation.md and docs/measuring.md that come from real records.
 
 Usage: python validation/real_records.py DATA_FOLDER
 """
@@ -6,6 +6,7 @@ Usage: python validation/real_records.py DATA_FOLDER
 import sys
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import obspy
@@ -13,48 +14,86 @@ import pandas as pd
 from scipy.signal import decimate, resample
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.waveforms.clipping import clipped_times
-from obspy_mlglm.waveforms.samples import Samples, assemble, without_spikes
+from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, clipped_times
+from obspy_mlglm.waveforms.quality import assemble, without_spikes
+from obspy_mlglm.waveforms.samples import Samples
 
 PUBLISHED = Path(__file__).parent.parent / "tests" / "published"
+SCALE_OF_PHASE = {"IAmb": "mb", "IVmB_BB": "mB_BB", "IAML": "ML"}
+
+#: The ways to treat the short periods in Lg, as changes to the scale mb_Lg.
+STANDARD_LG = "0.7-1.3 s periods"
+LG_HANDLINGS = {
+    "0.5-1.5 Hz": {},
+    "no filter": {"filter_hz": None},
+    "0.7-1.3 s filter": {"filter_hz": (1 / 1.3, 1 / 0.7)},
+    STANDARD_LG: {"filter_hz": None, "swing_period_s": (0.7, 1.3)},
+}
+
+#: Real records are clipped at these fractions of their peaks, at this many times their sampling rate.
+CLIPPED_FRACTIONS = (0.7, 0.5, 0.3)
+OVERSAMPLING = 4
+
+
+class ClippingRates(NamedTuple):
+    """How often the search for clipping raises a false alarm, and how often it finds what is there."""
+
+    n_windows: int
+    #: The real records that are found clipped short of full scale.
+    flagged: list[str]
+    #: By the fraction of the peak at which a record was clipped before a digitiser's filter, how many were found.
+    found: dict[float, str]
 
 
 def inputs(folder):
+    """Return the waveforms, the inventory and the events of a data set."""
     return folder / "waveforms", folder / "stations", folder / "events.csv"
 
 
 def analyst(data):
-    """Each of the analyst's readings beside ours. The swing is the same if the times are within a period."""
+    """Set each of the analyst's readings beside ours. They are of the same peak if their times are within a period."""
+    folder = data / "seisan-readings"
     config = {"scales": {"ML": {"components": "all"}}}
-    readings = mlglm.measure(*inputs(data / "seisan-readings"), ["mb", "mB_BB", "ML"], config=config)
+    readings = mlglm.measure(*inputs(folder), ["mb", "mB_BB", "ML"], config=config)
     rows = []
-    for read in pd.read_csv(data / "seisan-readings" / "analyst_readings.csv").itertuples():
-        scale = {"IAmb": "mb", "IVmB_BB": "mB_BB", "IAML": "ML"}[read.phase]
-        channel = readings.channel.str.contains(rf"\.{read.station}\..*\.{read.component[0]}.{read.component[-1]}")
-        (ours,) = readings[(readings.event == read.event) & (readings.scale == scale) & channel].itertuples()
-        amplitude = ours.amplitude_nm * (2 * np.pi / ours.period_s if scale == "mB_BB" else 1)
-        later_s = (ours.time - pd.Timestamp(read.time).tz_localize(None)).total_seconds()
-        off = np.log10(amplitude / read.amplitude_nm)
-        rows.append((read.event, ours.channel, scale, ours.status, off, later_s, abs(later_s) < read.period_s))
-    return pd.DataFrame(rows, columns=["event", "channel", "scale", "status", "log_ratio", "later_s", "same_swing"])
+    for theirs in pd.read_csv(folder / "analyst_readings.csv").itertuples():
+        scale = SCALE_OF_PHASE[theirs.phase]
+        channel_pattern = rf"\.{theirs.station}\..*\.{theirs.component[0]}.{theirs.component[-1]}"
+        is_channel = readings.channel.str.contains(channel_pattern)
+        [ours] = readings[(readings.event == theirs.event) & (readings.scale == scale) & is_channel].itertuples()
+        amplitude = ours.amplitude_nm
+        if scale == "mB_BB":  # The analyst gives the velocity.
+            amplitude *= 2 * np.pi / ours.period_s
+        later_s = (ours.time - pd.Timestamp(theirs.time).tz_localize(None)).total_seconds()
+        rows.append(
+            {
+                "event": theirs.event,
+                "channel": ours.channel,
+                "scale": scale,
+                "status": ours.status,
+                "log_ratio": np.log10(amplitude / theirs.amplitude_nm),
+                "later_s": later_s,
+                "same_peak": abs(later_s) < theirs.period_s,
+            }
+        )
+    return pd.DataFrame(rows)
 
 
 def balapan(readings):
-    """Against Tables 10 and 3 of Jih et al. (1993)."""
+    """Compare the explosions at Balapan with Tables 10 and 3 of Jih et al. (1993)."""
     readings = readings[readings.region == "Balapan"]
-    phases = readings[readings.status == "signal"].pivot(
-        index=["event", "channel"], columns="scale", values="magnitude"
-    )
+    signals = readings[readings.status == "signal"]
+    by_scale = signals.pivot(index=["event", "channel"], columns="scale", values="magnitude")
     result = mlglm.invert_joint(readings[readings.scale == "mb_Pmax"])
     published = pd.read_csv(PUBLISHED / "balapan_magnitudes.csv").set_index("date").mb_Pmax
     dates = readings.groupby("event").origin_time.first().dt.strftime("%Y-%m-%d")
     offsets = (result.events.set_index("event").magnitude - dates.map(published)).dropna()
     return pd.Series(
         {
-            "records with Pa": phases.mb_Pa.count(),
-            "records with Pmax": phases.mb_Pmax.count(),
-            "Pb - Pa": (phases.mb_Pb - phases.mb_Pa).median(),
-            "Pmax - Pa": (phases.mb_Pmax - phases.mb_Pa).median(),
+            "records with Pa": by_scale.mb_Pa.count(),
+            "records with Pmax": by_scale.mb_Pmax.count(),
+            "Pb - Pa": (by_scale.mb_Pb - by_scale.mb_Pa).median(),
+            "Pmax - Pa": (by_scale.mb_Pmax - by_scale.mb_Pa).median(),
             "events": len(offsets),
             "offset": offsets.median(),
             "deviation": (offsets - offsets.median()).abs().median(),
@@ -66,63 +105,73 @@ def balapan(readings):
 
 
 def lg_handling(data):
-    """The scatter between stations beyond 100 km, on the records that every handling reads."""
-    handlings = {
-        "0.5-1.5 Hz": {},
-        "no filter": {"filter_hz": None},
-        "0.7-1.3 s filter": {"filter_hz": (1 / 1.3, 1 / 0.7)},
-        "0.7-1.3 s swings": {"filter_hz": None, "swing_period_s": (0.7, 1.3)},
-    }
-    sets = [mlglm.demo_data(), inputs(data / "mtcarmel-2008"), inputs(data / "dprk-regional")]
-    columns = {}
-    for name, changes in handlings.items():
-        readings = pd.concat([mlglm.measure(*one, "mb_Lg", config={"scales": {"mb_Lg": changes}}) for one in sets])
-        columns[name] = (
-            readings.query("status == 'signal' and distance_km > 100").set_index(["event", "station"]).magnitude
-        )
-    every = pd.DataFrame(columns)
-    common = every.dropna()
+    """Compare the scatter between stations beyond 100 km, on the records that every handling of Lg reads."""
+    data_sets = [mlglm.demo_data(), inputs(data / "mtcarmel-2008"), inputs(data / "dprk-regional")]
+    magnitudes_by_handling = {}
+    for name, changes in LG_HANDLINGS.items():
+        config = {"scales": {"mb_Lg": changes}}
+        readings = pd.concat([mlglm.measure(*data_set, "mb_Lg", config=config) for data_set in data_sets])
+        signals = readings.query("status == 'signal' and distance_km > 100")
+        magnitudes_by_handling[name] = signals.set_index(["event", "station"]).magnitude
+
+    magnitudes = pd.DataFrame(magnitudes_by_handling)
+    common = magnitudes.dropna()
     events = common.groupby("event")
-    scatter = np.sqrt(((common - events.transform("mean")) ** 2).sum() / (len(common) - events.ngroups))
-    level = common.mean() - common["0.7-1.3 s swings"].mean()
-    return pd.DataFrame({"signals": every.count(), "common": len(common), "scatter": scatter, "level": level})
+    residuals = common - events.transform("mean")
+    scatter = np.sqrt((residuals**2).sum() / (len(common) - events.ngroups))
+    offset = common.mean() - common[STANDARD_LG].mean()
+    return pd.DataFrame({"signals": magnitudes.count(), "common": len(common), "scatter": scatter, "offset": offset})
 
 
 def clipping(data):
-    """Windows found clipped short of full scale, and the share found of those clipped before a digitiser's filter."""
+    """Search real records for clipping, as they are and after clipping them before a digitiser's filter."""
     stream = mlglm.demo_data()[0]
     for file in sorted(data.glob("*/waveforms/**/*")):
-        if file.is_file() and "hawaii" not in str(file):
+        if file.is_file() and "hawaii" not in str(file):  # The Hawaiian records are known to be clipped.
             stream += obspy.read(file)
-    windows, flagged, found = 0, set(), {0.7: [], 0.5: [], 0.3: []}
+
+    flagged = set()
+    was_found = {fraction: [] for fraction in CLIPPED_FRACTIONS}
     for trace in stream:
-        pieces = assemble([trace], trace.stats.starttime.timestamp, (0, 1e5)).pieces()
-        piece, _ = without_spikes(max(pieces, key=lambda piece: piece.data.size))
-        peak = piece.start + np.abs(piece.centred().data).argmax() / piece.rate
-        window = piece.cut((peak - 20, peak + 30))
-        times, how = clipped_times(window, None)
-        windows += 1
-        if times.size and "full scale" not in how:
+        window = _around_peak(trace)
+        times, description = clipped_times(window, None)
+        if times.size and description != AT_FULL_SCALE:
             flagged.add(f"{trace.id} {trace.stats.starttime.date}")
         if not times.size and np.ptp(window.data) > 1000:
-            fine = resample(window.centred().data, 4 * window.data.size)
-            for share, finds in found.items():
-                limit = share * np.abs(fine).max()
-                rounded = np.rint(decimate(np.clip(fine, -limit, limit), 4, ftype="fir"))
-                finds.append(clipped_times(Samples(rounded, 0, window.rate), None)[0].size > 0)
-    return windows, sorted(flagged), {share: f"{np.mean(finds):.0%} of {len(finds)}" for share, finds in found.items()}
+            for fraction, clipped in _clipped_before_filter(window).items():
+                was_found[fraction].append(clipped_times(clipped, None).times.size > 0)
+    found = {fraction: f"{np.mean(finds):.0%} of {len(finds)}" for fraction, finds in was_found.items()}
+    return ClippingRates(len(stream), sorted(flagged), found)
+
+
+def _around_peak(trace):
+    """Cut 50 s around the largest value of a trace's longest gap-free segment."""
+    segments = assemble([trace], trace.stats.starttime.timestamp, (0, 1e5)).segments()
+    segment, _ = without_spikes(max(segments, key=lambda segment: segment.data.size))
+    peak_s = segment.start + np.abs(segment.centred().data).argmax() / segment.rate
+    return segment.cut((peak_s - 20, peak_s + 30))
+
+
+def _clipped_before_filter(window):
+    """Clip an oversampled copy of a record at each fraction of its peak, and decimate it as a digitiser does."""
+    oversampled = resample(window.centred().data, OVERSAMPLING * window.data.size)
+    clipped = {}
+    for fraction in CLIPPED_FRACTIONS:
+        limit = fraction * np.abs(oversampled).max()
+        counts = np.rint(decimate(np.clip(oversampled, -limit, limit), OVERSAMPLING, ftype="fir"))
+        clipped[fraction] = Samples(counts, 0, window.rate)
+    return clipped
+
+
+def main(data):
+    """Print every figure."""
+    explosions = mlglm.measure(*inputs(data / "nnsn-explosions"), ["mb_Pa", "mb_Pb", "mb_Pmax"])
+    reasons_of_pmax = explosions[explosions.scale == "mb_Pmax"].reason_code.value_counts()
+    for table in (analyst(data), balapan(explosions), reasons_of_pmax, lg_handling(data)):
+        print(table.round(3).to_string(), end="\n\n")
+    print(*clipping(data), sep="\n")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder = Path(sys.argv[1])
-    explosions = mlglm.measure(*inputs(folder / "nnsn-explosions"), ["mb_Pa", "mb_Pb", "mb_Pmax"])
-    pmax = explosions[explosions.scale == "mb_Pmax"]
-    for table in (
-        analyst(folder),
-        balapan(explosions),
-        pmax.reason.str.partition(":")[0].value_counts(),
-        lg_handling(folder),
-    ):
-        print(table.round(3).to_string(), end="\n\n")
-    print(*clipping(folder), sep="\n")
+    main(Path(sys.argv[1]))

@@ -18,7 +18,7 @@ from functools import cache, partial
 from http.client import HTTPException
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 import obspy
@@ -133,7 +133,7 @@ def open_waveforms(waveforms: WaveformsLike, metadata: Channels) -> Waveforms:
     ``metadata`` tells which channels a client is to be asked for.
     """
     if hasattr(waveforms, "get_waveforms"):
-        return ClientWaveforms(waveforms, metadata)
+        return ClientWaveforms(cast(WaveformClient, waveforms), metadata)
     if isinstance(waveforms, obspy.Trace | str | os.PathLike):
         waveforms = [waveforms]
     if isinstance(waveforms, Iterable):

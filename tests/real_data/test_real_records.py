@@ -6,7 +6,7 @@ import numpy as np
 import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
-from real_records import analyst, balapan
+from real_records import analyst, balapan, inputs
 from yellowstone_censoring import biases
 
 import obspy_mlglm as mlglm
@@ -15,23 +15,22 @@ ALL_COMPONENTS = {"scales": {"ML": {"components": "all"}}}
 
 
 def run(folder, scales, **options):
-    return mlglm.compute_magnitudes(folder / "waveforms", folder / "stations", folder / "events.csv", scales, **options)
+    """Compute the magnitudes of a data set."""
+    return mlglm.compute_magnitudes(*inputs(folder), scales, **options)
 
 
 @cache
 def explosions(data):
-    folder = data / "nnsn-explosions"
-    return mlglm.measure(
-        folder / "waveforms", folder / "stations", folder / "events.csv", ["mb_Pa", "mb_Pb", "mb_Pmax"]
-    )
+    """Measure the first P of the nuclear explosions that the Norwegian network recorded."""
+    return mlglm.measure(*inputs(data / "nnsn-explosions"), ["mb_Pa", "mb_Pb", "mb_Pmax"])
 
 
 def test_amplitudes_agree_with_the_analyst(data):
     readings = analyst(data)
-    assert (readings.status == "signal").all() and readings.same_swing.sum() >= 8
-    same, other = readings[readings.same_swing], readings[~readings.same_swing]
+    assert (readings.status == "signal").all() and readings.same_peak.sum() >= 8
+    same, other = readings[readings.same_peak], readings[~readings.same_peak]
     assert (same.log_ratio.abs() < same.scale.map({"mb": 0.05, "ML": 0.15, "mB_BB": 0.1})).all()
-    # Another swing is read only where it is as large as the analyst's.
+    # Another peak is read only where it is as large as the analyst's.
     assert other.log_ratio.between(-0.05, 0.2).all()
 
 
@@ -54,8 +53,11 @@ def test_explosion_records_that_clip_or_lack_a_response_are_listed(data):
     readings = explosions(data).query("scale == 'mb_Pmax'").set_index(["event", "channel"])
     stations = obspy.read_inventory(str(folder / "stations" / "*"))
     epochs = {}
-    for network, station, channel in ((n, s, c) for n in stations for s in n for c in s):
-        epochs.setdefault(f"{network.code}.{station.code}.{channel.location_code}.{channel.code}", []).append(channel)
+    for network in stations:
+        for station in network:
+            for channel in station:
+                seed_id = f"{network.code}.{station.code}.{channel.location_code}.{channel.code}"
+                epochs.setdefault(seed_id, []).append(channel)
     for event in (folder / "waveforms").iterdir():
         for trace in obspy.read(str(event / "*")).select(channel="*Z"):
             row = readings.loc[event.name, trace.id]
@@ -91,8 +93,8 @@ def test_a_blocked_path_does_not_drag_mb_lg_down(data):
     ],
 )
 def test_data_sets_run_from_their_files(data, tmp_path, mlglm_command, name, scale, stations, published, within):
-    inputs = [("--waveforms", "waveforms"), ("--inventory", "stations"), ("--events", "events.csv")]
-    options = [word for flag, file in inputs for word in (flag, data / name / file)]
+    files = [("--waveforms", "waveforms"), ("--inventory", "stations"), ("--events", "events.csv")]
+    options = [word for flag, file in files for word in (flag, data / name / file)]
     assert mlglm_command("run", *options, "--scale", scale, "--no-report", "--out", tmp_path).exit_code == 0
     assert _validate(str(tmp_path / "catalog.xml"))
     (magnitude,) = obspy.read_events(tmp_path / "catalog.xml")[0].magnitudes
