@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.errors import InputError
@@ -54,6 +56,11 @@ _MIN_LEGEND_MARKER_PT = 4
 _MAX_LEGEND_MARKER_PT = 13
 
 _MAX_NAMES_LISTED = 12
+
+#: A logarithmic axis whose ends differ by less than this factor, about a decade, needs more ticks than 1, 2 and 5.
+_NARROW_LOG_RATIO = 12
+#: One whose ends differ by this factor or more has room for the powers of ten only.
+_WIDE_LOG_RATIO = 1000
 
 
 class NothingToPlot(InputError):
@@ -170,6 +177,32 @@ def _status_marker(status: str, along: str) -> tuple[str | Path, float]:
     if along != "y":
         vertices = vertices[:, ::-1]
     return Path(vertices, _ARROW_CODES), _ARROW_SIZE_PT
+
+
+def log_axis(*axes: Axis) -> None:
+    """Make each axis logarithmic, with plain numbers as ticks, also where it covers less than a decade.
+
+    Call this after drawing, as ``log_axis(ax.xaxis)`` or ``log_axis(ax.xaxis, ax.yaxis)``: the ticks suit the limits.
+    """
+    for axis in axes:
+        if isinstance(axis, XAxis):
+            axis.axes.set_xscale("log")
+        else:
+            axis.axes.set_yscale("log")
+    for axis in axes:
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=_ticks_in_a_decade(low, high)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def _ticks_in_a_decade(low: float, high: float) -> tuple[float, ...]:
+    """Return the multiples of each power of ten that get a tick on a logarithmic axis with these limits."""
+    if high < _NARROW_LOG_RATIO * low:
+        return (1, 1.5, 2, 3, 4, 5, 6, 8)
+    if high < _WIDE_LOG_RATIO * low:
+        return (1, 2, 5)
+    return (1,)
 
 
 def finish_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
