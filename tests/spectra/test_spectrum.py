@@ -6,15 +6,17 @@ from obspy.io.sac import SACTrace
 from scipy.signal import lfilter
 
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.spectra.spectrum import CheckedRecord, GroundMotion, Spectrum, Taper, smoothed
 from obspy_mlglm.waveforms.inventory import Channels
+from obspy_mlglm.waveforms.quality import assemble
 from obspy_mlglm.waveforms.response import ground_response
-from obspy_mlglm.waveforms.samples import Samples, assemble
+from obspy_mlglm.waveforms.samples import Samples
 
 from helpers import synthetic_records as synthetic
 
-F, TAPER = np.arange(3, 26) / 12.8, Taper(12.8, 3.0, 3.0)
+F = np.arange(3, 26) / 12.8
+TAPER = Taper(12.8, 3.0, 3.0)
 
 
 def pulse(time):
@@ -23,14 +25,16 @@ def pulse(time):
 
 
 def displacement(data, rate):
+    """Take samples as ground displacement in nm."""
     return GroundMotion(Samples(data, 0.0, rate), Channels(None, "nm").response("", 0, 0, rate), (F[0], F[-1]))
 
 
 @pytest.mark.parametrize(("sensor", "rate"), [("broadband", 20), ("geophone", 50), ("accelerometer", 200)])
 def test_every_sensor_gives_the_spectrum_of_the_ground(sensor, rate):
     stream = synthetic.record(pulse, span=(-100, 40), rate=rate, sensor=sensor, gain=0.1)
-    piece = CheckedRecord(assemble(stream, synthetic.ORIGIN.timestamp, (-100, 40)), Settings()).around((-4, 8.8))
-    motion = GroundMotion(piece, ground_response(synthetic.response(sensor, gain=0.1), rate), (F[0], F[-1]))
+    record = assemble(stream, synthetic.ORIGIN.timestamp, (-100, 40))
+    segment = CheckedRecord(record, RecordSettings()).segment_around((-4, 8.8))
+    motion = GroundMotion(segment, ground_response(synthetic.response(sensor, gain=0.1), rate), (F[0], F[-1]))
     spectrum = motion.spectrum(-4, TAPER, (-60, -4), F)
     expected = 2 * np.pi * F * 1e5 * 0.2 * np.sqrt(2 * np.pi) * np.exp(-2 * (np.pi * 0.2 * F) ** 2)
     assert spectrum.amplitude == pytest.approx(expected, rel=0.02)
@@ -47,7 +51,8 @@ def test_noise_of_any_length_is_scaled_to_the_window(noise_s):
 
 
 def test_noise_is_not_overstated_beside_the_microseism():
-    rng, pole = np.random.default_rng(1), 0.98 * np.exp(2j * np.pi * 0.018)
+    rng = np.random.default_rng(1)
+    pole = 0.98 * np.exp(2j * np.pi * 0.018)
     ratios = []
     for _ in range(80):
         data = lfilter([1], np.poly([pole, pole.conjugate()] * 2).real, rng.normal(size=1000))
@@ -85,7 +90,7 @@ def test_the_usable_band_bridges_a_hole_and_ends_with_the_sensor():
 
 
 @pytest.mark.parametrize(
-    ("fault", "span", "kind"),
+    ("damage", "window", "code"),
     [
         (lambda data: np.clip(data, -600, 600), (40, 50), "clipped"),
         (lambda data: np.where(np.arange(data.size) // 20 == 45, np.nan, data), (40, 50), "gap"),
@@ -94,7 +99,7 @@ def test_the_usable_band_bridges_a_hole_and_ends_with_the_sensor():
         (lambda data: data, (200, 210), "no data"),
     ],
 )
-def test_a_faulty_window_is_refused(fault, span, kind):
+def test_a_damaged_window_is_refused(damage, window, code):
     data = synthetic.burst(2000, 1.3, 42, 6)(np.arange(2000) / 20) + np.random.default_rng(0).normal(size=2000)
-    with pytest.raises(Rejection, match=f"^{kind}: "):
-        CheckedRecord(Samples(fault(data), 0.0, 20.0), Settings()).around(span)
+    with pytest.raises(Rejection, match=f"^{code}: "):
+        CheckedRecord(Samples(damage(data), 0.0, 20.0), RecordSettings()).segment_around(window)
