@@ -1,81 +1,84 @@
 """Tables of the distance and depth correction of body-wave magnitudes."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm import hooks
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.textio.files import PathName
+from obspy_mlglm.textio.tables import read_distance_table
 
+#: The folder of the published tables.
 DATA = Path(__file__).parent / "data"
-# The file, and what turns its values into corrections for zero-to-peak nm.
-_BUILT_IN = {
-    "veith_clawson": ("veith_clawson_1972.csv", np.log10(2)),
-    "gutenberg_richter": ("gutenberg_richter_1956.csv", -3.0),
+
+#: Each table's file, and what turns its values into corrections for zero-to-peak nm.
+BUILT_IN_TABLES = {
+    "veith_clawson": ("veith_clawson_1972.csv", np.log10(2)),  # published for peak-to-peak nm
+    "gutenberg_richter": ("gutenberg_richter_1956.csv", -3.0),  # published for microns
 }
+_FIELDS = ("distance_deg", "depth_km", "values")
 
 
 @dataclass(frozen=True, eq=False)
 class DistanceTable:
-    """What is added to log10(A/T), with A in zero-to-peak nm."""
+    """What is added to log10(A/T), with A in zero-to-peak nm. ``values`` has a row for each distance."""
 
     distance_deg: Floats
     depth_km: Floats
     values: Floats
 
     def __post_init__(self) -> None:
-        rising = np.all(np.diff(self.distance_deg) > 0) and np.all(np.diff(self.depth_km) > 0)
-        if (
-            not rising
-            or self.distance_deg.size < 2
-            or self.values.shape != (self.distance_deg.size, self.depth_km.size)
-        ):
+        is_rising = np.all(np.diff(self.distance_deg) > 0) and np.all(np.diff(self.depth_km) > 0)
+        is_complete = self.values.shape == (self.distance_deg.size, self.depth_km.size)
+        if not is_rising or not is_complete or self.distance_deg.size < 2:
             raise InputError("A distance table needs rising distances and depths, and one value for each pair.")
 
     def __call__(self, distance_deg: Floats, depth_km: Floats) -> Floats:
-        """Bilinear interpolation; NaN outside the table. A table with one depth serves all depths."""
-        row, down = _cell(self.distance_deg, distance_deg)
-        # A source above sea level is at the surface.
-        column, across = _cell(self.depth_km, np.maximum(depth_km, min(self.depth_km[0], 0)))
-        total = np.zeros(np.broadcast(down, across).shape)
-        for i, row_share in ((row, 1 - down), (row + 1, down)):
-            for j, column_share in ((column, 1 - across), (column + 1, across)):
-                share = row_share * column_share
-                total += np.where(share == 0, 0, share * self.values[i, np.minimum(j, self.depth_km.size - 1)])
-        return total
+        """Interpolate bilinearly. The result is NaN outside the table, and a table with one depth serves all depths."""
+        # A source above sea level is taken to be at the surface.
+        shallowest_km = min(self.depth_km[0], 0)
+        row, row_fraction = _locate(self.distance_deg, distance_deg)
+        column, column_fraction = _locate(self.depth_km, np.maximum(depth_km, shallowest_km))
+        next_column = np.minimum(column + 1, self.depth_km.size - 1)
+
+        correction = np.zeros(np.broadcast(row_fraction, column_fraction).shape)
+        for corner_row, row_weight in ((row, 1 - row_fraction), (row + 1, row_fraction)):
+            for corner_column, column_weight in ((column, 1 - column_fraction), (next_column, column_fraction)):
+                weight = row_weight * column_weight
+                # A corner without weight may be a blank cell, which must not spoil the sum.
+                correction += np.where(weight == 0, 0, weight * self.values[corner_row, corner_column])
+        return correction
 
     def as_mapping(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in ("distance_deg", "depth_km", "values")}
+        """Return the table as plain lists, to be stored with settings or a calibration."""
+        return {name: getattr(self, name).tolist() for name in _FIELDS}
 
 
-def _cell(nodes: Floats, x: Floats) -> tuple[Ints, Floats]:
-    if nodes.size == 1:
-        return np.zeros(np.shape(x), int), np.zeros(np.shape(x))
-    index = np.clip(np.searchsorted(nodes, x, "right") - 1, 0, nodes.size - 2)
-    share = np.round((x - nodes[index]) / (nodes[index + 1] - nodes[index]), 12)
-    return index, np.where((share >= 0) & (share <= 1), share, np.nan)
+DistanceTableLike: TypeAlias = DistanceTable | PathName | pd.DataFrame | Mapping[str, Any]
 
 
-def distance_table(table: Any) -> DistanceTable:
-    """A table from the name of a built-in one, a CSV file, a DataFrame, or the mapping of ``as_mapping``."""
+def distance_table(table: DistanceTableLike) -> DistanceTable:
+    """Make a table from the name of a built-in one, a CSV file, a DataFrame, or the mapping of ``as_mapping``."""
     if isinstance(table, DistanceTable):
         return table
-    if isinstance(table, str) and table in _BUILT_IN:
-        return _built_in(table)
+    if isinstance(table, str) and table in BUILT_IN_TABLES:
+        return _built_in_table(table)
     if isinstance(table, str | os.PathLike):
         if not Path(table).is_file():
-            raise InputError(f"The distance table {str(table)!r} is no file, nor one of: {', '.join(_BUILT_IN)}.")
-        table = hooks.call("read_distance_table", table)
+            names = ", ".join(BUILT_IN_TABLES)
+            raise InputError(f"The distance table {str(table)!r} is no file, nor one of: {names}.")
+        table = read_distance_table(table)
     try:
         if isinstance(table, pd.DataFrame):
-            return _from_frame(table, 0.0)
-        return DistanceTable(*(np.array(table[name], float) for name in ("distance_deg", "depth_km", "values")))
+            return _from_frame(table, offset=0.0)
+        return DistanceTable(**{name: np.array(table[name], float) for name in _FIELDS})
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             "A distance table has the column distance_deg, then a column of numbers for each depth, "
@@ -83,12 +86,29 @@ def distance_table(table: Any) -> DistanceTable:
         ) from error
 
 
+def _locate(nodes: Floats, values: Floats) -> tuple[Ints, Floats]:
+    """Find the node before each value, and the fraction of the way to the next. That is NaN outside the nodes."""
+    if nodes.size == 1:
+        return np.zeros(np.shape(values), int), np.zeros(np.shape(values))
+    index = np.clip(np.searchsorted(nodes, values, "right") - 1, 0, nodes.size - 2)
+    spacing = nodes[index + 1] - nodes[index]
+    # Rounding keeps a distance that was converted from km on its node.
+    fraction = np.round((values - nodes[index]) / spacing, 12)
+    return index, np.where((fraction >= 0) & (fraction <= 1), fraction, np.nan)
+
+
 @cache
-def _built_in(name: str) -> DistanceTable:
-    file, offset = _BUILT_IN[name]
-    return _from_frame(pd.read_csv(DATA / file), offset)
+def _built_in_table(name: str) -> DistanceTable:
+    """Read a published table."""
+    file_name, offset = BUILT_IN_TABLES[name]
+    return _from_frame(pd.read_csv(DATA / file_name), offset)
 
 
 def _from_frame(frame: pd.DataFrame, offset: float) -> DistanceTable:
-    frame = frame.set_index("distance_deg")
-    return DistanceTable(frame.index.to_numpy(float), frame.columns.to_numpy(float), frame.to_numpy(float) + offset)
+    """Convert a table with the column distance_deg and a column for each depth."""
+    by_distance = frame.set_index("distance_deg")
+    return DistanceTable(
+        distance_deg=by_distance.index.to_numpy(float),
+        depth_km=by_distance.columns.to_numpy(float),
+        values=by_distance.to_numpy(float) + offset,
+    )

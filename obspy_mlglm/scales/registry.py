@@ -1,22 +1,36 @@
-"""The built-in scales, by name."""
+"""The built-in scales by name, and the scales that the setting ``scales`` makes of them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from obspy_mlglm.core.errors import InputError, check_choice, unknown_name_message
-from obspy_mlglm.scales import body_wave as body
-from obspy_mlglm.scales import lg, local
-from obspy_mlglm.scales import surface_wave as surface
+from obspy_mlglm.scales import body_wave, lg, local, surface_wave
 from obspy_mlglm.scales.scale import Scale
 
-BUILT_IN = {scale.name: scale for module in (body, lg, local, surface) for scale in module.SCALES}
+BUILT_IN = {scale.name: scale for module in (body_wave, lg, local, surface_wave) for scale in module.SCALES}
 
-Changes = Mapping[str, Mapping[str, Any]]
+#: The setting ``scales``: by the name of a scale, what :meth:`Scale.derive` takes. With ``like``, a new scale.
+ScaleChanges: TypeAlias = Mapping[str, Mapping[str, Any]]
+#: One or several scales, each by its name or as an object.
+ScalesLike: TypeAlias = str | Scale | Iterable[str | Scale]
 
 
 def get_scale(name: str | Scale) -> Scale:
-    """The built-in scale of this name.
+    """Look up a built-in scale.
 
+    Parameters
+    ----------
+    name : str
+        ML, mb_Lg, mb_Pn, mb, mB_BB, mb_Pa, mb_Pb, mb_Pmax, Ms, Ms_20, Ms_BB or PS. docs/scales.md gives the formula
+        and the ranges of each. A :class:`Scale` is returned as it is.
+
+    Returns
+    -------
+    Scale
+        Use its :meth:`~Scale.derive` to vary it.
+
+    Examples
+    --------
     >>> get_scale("Ms_20").period_s
     (18.0, 22.0)
     """
@@ -26,31 +40,54 @@ def get_scale(name: str | Scale) -> Scale:
     return BUILT_IN[name]
 
 
-def configured(scale: str | Scale, changes: Changes) -> Scale:
-    """A scale with the settings' changes. An entry with ``like`` defines a new scale from a built-in one."""
+def configured(scale: str | Scale, changes: ScaleChanges) -> Scale:
+    """Return a scale with the settings' changes. An entry with ``like`` defines a new scale from a built-in one.
+
+    >>> configured("MLv", {"MLv": {"like": "ML", "components": "vertical"}}).recipe.components
+    'vertical'
+    """
     name = scale.name if isinstance(scale, Scale) else scale
-    own = dict(changes.get(name, {}))
-    like = own.pop("like", None)
-    if like is None and not isinstance(scale, Scale):
-        check_choice("scale", name, [*BUILT_IN, *(key for key in changes if "like" in changes[key])])
-    return get_scale(scale if like is None or isinstance(scale, Scale) else like).derive(name, **own)
+    changes_of_scale = dict(changes.get(name, {}))
+    like = changes_of_scale.pop("like", None)
+    if isinstance(scale, Scale):
+        base = scale
+    elif like is not None:
+        base = get_scale(like)
+    else:
+        new_names = [other for other in changes if "like" in changes[other]]
+        check_choice("scale", name, [*BUILT_IN, *new_names])
+        base = get_scale(name)
+    return base.derive(name, **changes_of_scale)
 
 
-def chosen(scales: str | Scale | Iterable[str | Scale], changes: Changes) -> list[Scale]:
-    """The scales that a user asks for, each once."""
+def find_scale(name: str, changes: ScaleChanges) -> Scale | None:
+    """Return the configured scale that a reading names, or None where no formula of that name is known."""
+    if name in BUILT_IN or name in changes:
+        return configured(name, changes)
+    return None
+
+
+def chosen(scales: ScalesLike, changes: ScaleChanges) -> list[Scale]:
+    """Return the scales that a user asks for, each once and with the settings' changes."""
     listed = [scales] if isinstance(scales, str | Scale) else list(scales)
     if not listed:
         raise InputError(f"No scale was given. Choose from: {', '.join(BUILT_IN)}.")
-    return list({scale.name: scale for scale in (configured(item, changes) for item in listed)}.values())
+    by_name = {}
+    for item in listed:
+        scale = configured(item, changes)
+        by_name[scale.name] = scale
+    return list(by_name.values())
 
 
-def check_scale_changes(changes: Changes, own_scales: Collection[str] = ()) -> None:
-    """Raise an InputError where the setting ``scales`` names a scale or a constant that there is not."""
+def check_scale_changes(changes: ScaleChanges, own_scales: Collection[str] = ()) -> None:
+    """Raise an InputError where the setting ``scales`` names a scale or a constant that there is not.
+
+    ``own_scales`` are defined elsewhere, as objects or by a calibration, and are checked where they are used.
+    """
     for name in changes:
-        if name in BUILT_IN or "like" in changes[name]:
-            configured(name, changes)
-        elif name not in own_scales:
-            message = unknown_name_message("scale", name, BUILT_IN)
-            raise InputError(
-                f'[scales.{name}] changes no scale. {message} A new scale needs a line such as like = "ML".'
-            )
+        if name in own_scales:
+            continue
+        if name not in BUILT_IN and "like" not in changes[name]:
+            unknown = unknown_name_message("scale", name, BUILT_IN)
+            raise InputError(f'[scales.{name}] changes no scale. {unknown} A new scale needs a line like = "ML".')
+        configured(name, changes)

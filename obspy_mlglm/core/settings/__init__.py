@@ -4,6 +4,8 @@ Each method has a frozen dataclass of its own, and is handed only that. :class:`
 names, for users.
 """
 
+import functools
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -86,6 +88,9 @@ class Settings(
                 changed[name] = value
         return changed
 
+
+# Without this, help() and editors would show the signature of __new__, and not the names of the settings.
+Settings.__signature__ = inspect.signature(functools.partial(Settings.__init__, None))  # type: ignore[attr-defined, arg-type]
 
 #: The settings of version 0.1. Every settings.toml has them, and the inversions accept each as a keyword.
 VERSION_1_SETTINGS = (
