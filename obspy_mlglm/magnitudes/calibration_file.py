@@ -1,4 +1,4 @@
-"""Calibrations in JSON files."""
+"""Reading and checking the JSON file that `Calibration.write` saves. A user may have edited it."""
 
 import dataclasses
 import math
@@ -9,86 +9,89 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.magnitudes.constants import plain
 from obspy_mlglm.magnitudes.corrections import (
     ATTENUATION_COLUMNS,
+    FILE_NAME,
+    FORMAT,
+    FORMAT_VERSION,
     PATH_COLUMNS,
     STATION_COLUMNS,
     Calibration,
     ScaleCalibration,
 )
 from obspy_mlglm.magnitudes.regions import Regions
-from obspy_mlglm.textio.files import PathName, existing_file, write_text
-from obspy_mlglm.textio.json_files import json_text, read_versioned
-from obspy_mlglm.version import __version__
+from obspy_mlglm.textio.files import PathName, existing_file
+from obspy_mlglm.textio.json_files import read_versioned
 
-FORMAT = "obspy-mlglm calibration"
-FORMAT_VERSION = 1
-_NAMES = ("region", "station", "scale")
-
-
-def write_calibration(calibration: Calibration, path: PathName) -> Path:
-    file = Path(path)
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "written_by": f"obspy-mlglm {__version__}",
-        "scales": {name: dataclasses.asdict(about) for name, about in calibration.scales.items()},
-        "regions": dataclasses.asdict(calibration._regions),
-        "stations": calibration.stations.to_dict("records"),
-        "paths": calibration.paths.to_dict("records"),
-    }
-    return write_text(
-        file if file.suffix and not file.is_dir() else file / "calibration.json", json_text(plain(content))
-    )
+_CURE = "Give a calibration.json that an inversion wrote."
+# These columns hold text, and together they identify a row.
+_KEY_COLUMNS = ("region", "station", "scale")
+_STANDARD_DEVIATIONS = ("sigma", "station_spread", "path_spread", "level_sd")
 
 
 def read_calibration(path: PathName) -> Calibration:
-    """The calibration in a JSON file, or in the ``calibration.json`` of a folder."""
-    file = existing_file(Path(path) / "calibration.json" if Path(path).is_dir() else path, "calibration")
-    cure = "Give a calibration.json that an inversion wrote."
-    content = read_versioned(file, FORMAT, FORMAT_VERSION, "calibration", cure)
+    """Read the calibration in a JSON file, or in the ``calibration.json`` of a folder."""
+    if Path(path).is_dir():
+        path = Path(path) / FILE_NAME
+    file = existing_file(path, "calibration")
+    content = read_versioned(file, FORMAT, FORMAT_VERSION, "calibration", _CURE)
     try:
-        scales = {name: _scale(about) for name, about in content["scales"].items()}
-        regions = Regions(**content.get("regions", {}))
-        regions.locate(np.zeros(1), np.zeros(1))
-        stations = _table(content["stations"], STATION_COLUMNS)
-        paths = content.get("paths", [])
-        attenuation = ATTENUATION_COLUMNS * any(name in path for path in paths for name in ATTENUATION_COLUMNS)
-        return Calibration(scales, stations, _checked_paths(_table(paths, PATH_COLUMNS + attenuation)), regions)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        why = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{file} is a damaged calibration: {why}. {cure}") from error
+        scales = {name: _read_scale(fields) for name, fields in content["scales"].items()}
+        regions = _read_regions(content.get("regions", {}))
+        stations = _read_table(content["stations"], STATION_COLUMNS)
+        paths = _read_paths(content.get("paths", []))
+    except KeyError as error:
+        raise InputError(f"{file} is a damaged calibration: it lacks {error}. {_CURE}") from error
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{file} is a damaged calibration: {error}. {_CURE}") from error
+    return Calibration(scales, stations, paths, regions)
 
 
-def _scale(about: dict[str, Any]) -> ScaleCalibration:
-    scale = ScaleCalibration(**about)
-    for name in ("sigma", "station_spread", "path_spread", "level_sd"):
-        value = getattr(scale, name)
+def _read_scale(fields: dict[str, Any]) -> ScaleCalibration:
+    """Check what the file says of one scale."""
+    calibrated = ScaleCalibration(**fields)
+    for name in _STANDARD_DEVIATIONS:
+        value = getattr(calibrated, name)
         if not isinstance(value, int | float) or not 0 <= value < math.inf:
             raise ValueError(f"{name} is {value!r}")
-    return dataclasses.replace(scale, constants=dict(scale.constants))
+    return dataclasses.replace(calibrated, constants=dict(calibrated.constants))
 
 
-def _checked_paths(paths: pd.DataFrame) -> pd.DataFrame:
-    if "gamma_per_km" in paths:
-        own = paths[ATTENUATION_COLUMNS].dropna(how="all")
-        if not np.isfinite(own).all(axis=None) or (own[["frequency_hz", "velocity_km_s"]] <= 0).any(axis=None):
-            raise ValueError("the attenuation of a path is incomplete")
+def _read_regions(fields: dict[str, Any]) -> Regions:
+    """Check the source regions, by locating one point in them."""
+    regions = Regions(**fields)
+    regions.locate(np.zeros(1), np.zeros(1))
+    return regions
+
+
+def _read_paths(records: list[dict[str, Any]]) -> pd.DataFrame:
+    """Check the paths. One that has any part of an Lg attenuation must have all of it."""
+    has_attenuation = any(name in record for record in records for name in ATTENUATION_COLUMNS)
+    if not has_attenuation:
+        return _read_table(records, PATH_COLUMNS)
+    paths = _read_table(records, PATH_COLUMNS + ATTENUATION_COLUMNS)
+    attenuation = paths[ATTENUATION_COLUMNS].dropna(how="all")
+    is_complete = np.isfinite(attenuation.to_numpy(float)).all()
+    is_positive = (attenuation[["frequency_hz", "velocity_km_s"]].to_numpy(float) > 0).all()
+    if not (is_complete and is_positive):
+        raise ValueError("the attenuation of a path is incomplete")
     return paths
 
 
-def _table(records: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
-    table = pd.DataFrame(records) if records else pd.DataFrame(columns=columns)
-    for name in columns:
+def _read_table(records: list[dict[str, Any]], required_columns: list[str]) -> pd.DataFrame:
+    """Make a table of stations or of paths, which must have these columns and list nothing twice."""
+    table = pd.DataFrame(records) if records else pd.DataFrame(columns=required_columns)
+    for name in required_columns:
         if name not in table:
             raise KeyError(name)
-    for name in table:
-        if name in _NAMES:
+    for name in table.columns:
+        if name in _KEY_COLUMNS:
             table[name] = table[name].astype(str).astype(object)
-        elif name in columns or table[name].isna().all():
+        elif name in required_columns or table[name].isna().all():
             table[name] = pd.to_numeric(table[name])
-    names = [name for name in columns if name in _NAMES]
-    if table.duplicated(names).any():
-        raise ValueError(f"it lists {' '.join(table.loc[table.duplicated(names), names].iloc[0])} twice")
+
+    keys = table[[name for name in required_columns if name in _KEY_COLUMNS]]
+    repeated = keys[keys.duplicated()]
+    if len(repeated):
+        raise ValueError(f"it lists {' '.join(repeated.iloc[0])} twice")
     return table

@@ -1,95 +1,181 @@
-"""Keeping corrections together with the formula constants that they were fitted with."""
+"""Keeping corrections together with the constants of the formula that they were fitted with.
+
+A station's correction takes up whatever the formula gets wrong there. With another Q0 or another distance table the
+same correction would be wrong, so a calibration stores its constants and applies them.
+"""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.arrays import Ints
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import COLUMNS, numbers, usable
-from obspy_mlglm.core.settings import Settings
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
+from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.scales.distance_tables import DistanceTable, distance_table
 from obspy_mlglm.scales.registry import BUILT_IN, configured
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 
-_CHECKED_ROWS = 200
+# The distance tables that come with the package, which a calibration can refer to by name.
+_BUILT_IN_TABLES = ("veith_clawson", "gutenberg_richter")
+# At most this many readings are computed again, to see whether the formula gives their magnitudes.
+_MAX_CHECKED_ROWS = 200
+# Rounding to one decimal changes a magnitude by up to this much. A larger median difference means another formula.
+_MAX_ROUNDING_ERROR = 0.05
+
+_Settings = TypeVar("_Settings", bound=StationMagnitudeSettings)
+
+
+class UsedConstants(NamedTuple):
+    """The formula behind the station magnitudes of a fit."""
+
+    #: The scale's settings, as in ``Settings.scales`` and in the types of JSON.
+    constants: dict[str, Any]
+    #: The formula with these constants does not give the magnitudes, so they came from another.
+    foreign_magnitudes: bool
 
 
 def plain(value: Any) -> Any:
-    """A setting's value in the types of JSON."""
+    """Convert a setting's value to the types of JSON.
+
+    >>> plain({"q0": {7: np.float64(600)}, "distance_km": (0, 800)})
+    {'q0': {'7': 600.0}, 'distance_km': [0, 800]}
+    """
     if isinstance(value, DistanceTable | pd.DataFrame):
         return distance_table(value).as_mapping()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, np.generic):
+        return value.item()
+    return value
 
 
 def constants_used(
-    readings: pd.DataFrame, rows: Any, name: str, settings: Settings, scale: Scale | None
-) -> tuple[dict[str, Any], bool]:
-    """The scale's settings behind the magnitudes of these rows, and whether they fail to give those magnitudes."""
+    readings: pd.DataFrame, rows: Ints, name: str, settings: StationMagnitudeSettings, scale: Scale | None
+) -> UsedConstants:
+    """Find the constants behind the station magnitudes that an inversion fitted.
+
+    Parameters
+    ----------
+    readings : DataFrame
+        Prepared readings.
+    rows : array of int
+        The positions of the fitted rows of one scale.
+    name : str
+        That scale's name.
+    settings : StationMagnitudeSettings
+        The settings with which the readings were prepared.
+    scale : Scale or None
+        The scale, if it was given as an object.
+
+    Returns
+    -------
+    UsedConstants
+        It has no constants where the scale has no formula, or where the rows have no amplitudes: magnitudes alone say
+        nothing of the formula behind them.
+    """
     if scale is None and (name in BUILT_IN or name in settings.scales):
         scale = configured(name, settings.scales)
     if scale is None:
-        return {}, False
+        return UsedConstants({}, foreign_magnitudes=False)
+    rows_with_amplitude = rows[~np.isnan(numbers(readings, "amplitude_nm")[rows])]
+    if not rows_with_amplitude.size:
+        return UsedConstants({}, foreign_magnitudes=False)
+
     constants = plain({**settings.scales.get(name, {}), **scale.given})
-    if "table" in constants and str(constants["table"]) not in ("veith_clawson", "gutenberg_richter"):
-        constants["table"] = distance_table(scale.given["table"]).as_mapping()  # a file may not be there later
-    for key in scale.constants:
-        if key in COLUMNS and key in readings and key != "velocity_km_s" and not {key, "path_set"} & set(constants):
-            by_station = readings[key].iloc[rows].groupby(readings["station"].iloc[rows]).median().dropna()
-            if (by_station != scale.constants[key]).any():
-                constants[key] = float(by_station.iloc[0]) if by_station.nunique() == 1 else by_station.to_dict()
-    rows = rows[~np.isnan(numbers(readings, "amplitude_nm")[rows])]
-    if not rows.size:  # magnitudes alone say nothing of the formula behind them
-        return {}, False
-    sample = readings.iloc[rows[:: 1 + rows.size // _CHECKED_ROWS]].reset_index(drop=True)
-    given = sample.pop("magnitude").to_numpy(float)
-    own = {key: value for key, value in constants.items() if key in scale.constants}
-    fill_magnitudes(sample, settings, {name: scale.derive(**own)})
-    differences = np.abs(numbers(sample, "magnitude") - given)[usable(sample)]
-    return constants, bool(differences.size and np.median(differences) > 0.05)
+    if "table" in constants and str(constants["table"]) not in _BUILT_IN_TABLES:
+        # The table is stored whole, since its file may not be there later.
+        constants["table"] = distance_table(scale.given["table"]).as_mapping()
+    if "path_set" not in constants:
+        constants |= _constants_in_columns(readings, rows, scale, already_set=constants)
+
+    formula_constants = {key: value for key, value in constants.items() if key in scale.constants}
+    is_foreign = _differ_from_formula(readings, rows_with_amplitude, name, scale.derive(**formula_constants), settings)
+    return UsedConstants(constants, foreign_magnitudes=is_foreign)
 
 
-def with_calibration(settings: Settings, calibration: Calibration | None) -> Settings:
-    """The settings with the calibration's constants. Corrections do not hold with others, so that is an error."""
+def _constants_in_columns(
+    readings: pd.DataFrame, rows: Ints, scale: Scale, already_set: Mapping[str, Any]
+) -> dict[str, float | dict[Any, float]]:
+    """Collect the constants, such as Q0, that these rows carry in columns and that are not the scale's defaults."""
+    constants: dict[str, float | dict[Any, float]] = {}
+    for key, default in scale.constants.items():
+        # The group velocity is measured on each record, so it is no constant of a station.
+        if key in already_set or key == "velocity_km_s" or key not in COLUMNS or key not in readings:
+            continue
+        by_station = readings[key].iloc[rows].groupby(readings["station"].iloc[rows]).median().dropna()
+        if (by_station == default).all():
+            continue
+        if by_station.nunique() == 1:
+            constants[key] = float(by_station.iloc[0])
+        else:
+            constants[key] = by_station.to_dict()
+    return constants
+
+
+def _differ_from_formula(
+    readings: pd.DataFrame, rows: Ints, name: str, scale: Scale, settings: StationMagnitudeSettings
+) -> bool:
+    """Tell, from a sample, whether the magnitudes of these rows are not those that the scale gives their amplitudes."""
+    step = 1 + rows.size // _MAX_CHECKED_ROWS
+    sample = readings.iloc[rows[::step]].reset_index(drop=True)
+    given_magnitudes = sample.pop("magnitude").to_numpy(float)
+    fill_magnitudes(sample, settings, {name: scale})
+    differences = np.abs(numbers(sample, "magnitude") - given_magnitudes)[usable(sample)]
+    return bool(differences.size and np.median(differences) > _MAX_ROUNDING_ERROR)
+
+
+def with_calibration(settings: _Settings, calibration: Calibration | None) -> _Settings:
+    """Return the settings with the calibration's constants in ``scales``.
+
+    The corrections do not hold with other constants, so settings that contradict the calibration are an InputError.
+    """
     if calibration is None:
         return settings
     scales = dict(settings.scales)
-    for name, about in calibration.scales.items():
-        own = dict(scales.get(name, {}))
-        base = BUILT_IN.get(about.constants.get("like", own.get("like", name)))
-        if base is None:
+    for name, calibrated in calibration.scales.items():
+        user_changes = scales.get(name, {})
+        base_name = calibrated.constants.get("like", user_changes.get("like", name))
+        if base_name not in BUILT_IN:
             continue
-        for key in set(own) & set(base.constants):
-            theirs = about.constants.get(key, base.constants[key])
-            if not about.foreign_magnitudes and not _same(key, own[key], theirs):
-                shown = f" ({theirs})" if isinstance(theirs, int | float | str) else ""
-                raise InputError(
-                    f"The settings give {name} another {key} than the calibration was made with{shown}, "
-                    "and its corrections would be wrong. "
-                    "Leave the setting out, or calibrate again."
-                )
-        if about.foreign_magnitudes:
-            warnings.warn(
+        if calibrated.foreign_magnitudes:
+            warn(
                 f"The corrections of {name} were fitted to station magnitudes from another formula. "
-                "They hold only for magnitudes that are computed in that way.",
-                MlglmWarning,
-                stacklevel=3,
+                "They hold only for magnitudes that are computed in that way."
             )
-        if about.constants:
-            scales[name] = {**about.constants, **own}
+        else:
+            _check_same_constants(name, user_changes, calibrated, defaults=BUILT_IN[base_name].constants)
+        if calibrated.constants:
+            scales[name] = {**calibrated.constants, **user_changes}
     return dataclasses.replace(settings, scales=scales)
 
 
-def _same(key: str, ours: Any, theirs: Any) -> bool:
+def _check_same_constants(
+    name: str, user_changes: Mapping[str, Any], calibrated: ScaleCalibration, defaults: Mapping[str, Any]
+) -> None:
+    """Raise an InputError where the user gives a constant of the formula another value than the calibration had."""
+    for key, user_value in user_changes.items():
+        if key not in defaults:
+            continue
+        calibrated_value = calibrated.constants.get(key, defaults[key])
+        if not _is_same_constant(key, user_value, calibrated_value):
+            shown_value = f" ({calibrated_value})" if isinstance(calibrated_value, int | float | str) else ""
+            raise InputError(
+                f"The settings give {name} another {key} than the calibration was made with{shown_value}, "
+                "and its corrections would be wrong. Leave the setting out, or calibrate again."
+            )
+
+
+def _is_same_constant(key: str, first: object, second: object) -> bool:
+    """Tell whether two values of a constant mean the same."""
     if key == "table":
-        return repr(distance_table(ours).as_mapping()) == repr(distance_table(theirs).as_mapping())
-    return bool(plain(ours) == plain(theirs))
+        # As text, the NaN of a gap in one table equals that in the other.
+        return repr(distance_table(first).as_mapping()) == repr(distance_table(second).as_mapping())
+    return bool(plain(first) == plain(second))

@@ -1,67 +1,53 @@
-"""The Lg attenuation of calibrated paths, applied to new readings."""
+"""A calibration: the corrections that an inversion found, and how they apply to new readings."""
 
-import os
+import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm import hooks
-from obspy_mlglm.core.arrays import Floats, Ints
-from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.magnitudes.regions import Regions
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.readings import numbers
+from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions
 from obspy_mlglm.scales.lg import REFERENCE_KM, gamma_per_km
+from obspy_mlglm.textio.files import PathName, write_text
+from obspy_mlglm.textio.json_files import json_text
+from obspy_mlglm.version import __version__
 
-#: A path's γ at its own frequency and velocity, and the η that carries it to others. At that frequency the errors
-#: of the two are about independent.
-ATTENUATION_COLUMNS = ["gamma_per_km", "gamma_sd", "frequency_hz", "velocity_km_s", "eta_applied", "eta_applied_sd"]
-# How much 1/Q0 differs between paths, as a share, where a calibration has too few to tell.
-_ASSUMED_SPREAD = 0.4
-
-
-def path_gamma(paths: pd.DataFrame, path: Ints, period_s: Floats, velocity_km_s: Floats) -> tuple[Floats, Floats]:
-    """γ per km of readings on these paths, and its standard deviation. NaN where the path is -1."""
-    known = np.vstack([paths[ATTENUATION_COLUMNS].to_numpy(float), np.full(len(ATTENUATION_COLUMNS), np.nan)])
-    gamma, gamma_sd, frequency_hz, own_velocity, eta, eta_sd = known[path].T
-    log_ratio = -np.log(period_s * frequency_hz)
-    factor = np.exp((1 - eta) * log_ratio) * own_velocity / velocity_km_s
-    return gamma * factor, np.hypot(gamma_sd, gamma * log_ratio * eta_sd) * factor
-
-
-def attenuation_corrections(paths: pd.DataFrame, path: Ints, readings: pd.DataFrame) -> tuple[Floats, Floats]:
-    """What each reading's path adds to the magnitude that its own Q0 and η gave, and the error of that.
-
-    On a path that is not known (-1) nothing is added, and the error is that of the spread of the known ones.
-    """
-    names = ["period_s", "q0", "eta", "velocity_km_s", "distance_km"]
-    period_s, q0, eta, velocity_km_s, distance_km = readings.reindex(columns=names).to_numpy(float).T
-    applied = gamma_per_km(period_s, q0, eta, velocity_km_s)
-    gamma, sd = path_gamma(paths, path, period_s, velocity_km_s)
-    at_1_hz, _ = path_gamma(paths, np.arange(len(paths)), np.ones(1), np.ones(1))
-    spread = np.std(at_1_hz, ddof=1) / np.mean(np.abs(at_1_hz)) if len(paths) > 2 else _ASSUMED_SPREAD
-    length = (distance_km - REFERENCE_KM) / np.log(10)
-    return np.nan_to_num((gamma - applied) * length), np.nan_to_num(np.where(path < 0, spread * applied, sd) * length)
-
+#: How a calibration's file is named, and how it says what it is.
+FILE_NAME = "calibration.json"
+FORMAT = "obspy-mlglm calibration"
+FORMAT_VERSION = 1
 
 STATION_COLUMNS = ["station", "scale", "correction", "uncertainty", "n"]
 PATH_COLUMNS = ["region", "station", "scale", "correction", "uncertainty", "n"]
+#: An Lg path's γ at its own frequency and velocity, and the η that carries it to others. At that frequency the errors
+#: of the two are nearly independent.
+ATTENUATION_COLUMNS = ["gamma_per_km", "gamma_sd", "frequency_hz", "velocity_km_s", "eta_applied", "eta_applied_sd"]
+
+# The fraction by which 1/Q0 is taken to differ between paths, where a calibration has too few of them to tell.
+_ASSUMED_RELATIVE_SPREAD = 0.4
+_MIN_PATHS_FOR_SPREAD = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScaleCalibration:
-    """What a calibration knows of one scale, besides its corrections."""
+    """What a calibration knows of one scale, besides its corrections. The numbers are in magnitude units.
+
+    The names of the fields are keys of calibration.json.
+    """
 
     #: The scatter of one corrected station magnitude.
     sigma: float
-    #: The scale's settings with which the corrections hold, as in ``Settings.scales``.
+    #: The scale's settings with which the corrections hold, as in ``Settings.scales`` and in the types of JSON.
     constants: Mapping[str, Any] = field(default_factory=dict)
     #: The scatter among the station terms and among the path terms: the error of a term that is not known.
     station_spread: float = 0.0
     path_spread: float = 0.0
-    #: The error that all corrections share.
+    #: The error of the baseline, which all corrections share.
     level_sd: float = 0.0
     #: The corrections were fitted to station magnitudes that the scale's formula does not give.
     foreign_magnitudes: bool = False
@@ -71,97 +57,297 @@ class ScaleCalibration:
 class Calibration:
     """The outcome of an inversion, ready for new events: pass it, or its file, as ``calibration=``.
 
-    A correction is added to a station magnitude. A path's correction is added on top of its station's. The paths
-    of an Lg calibration have an attenuation in its place, whose effect depends on distance and period.
+    It comes from a result's attribute ``calibration``, or from `read_calibration`. It is applied as::
+
+        corrected magnitude = station magnitude + station correction + path correction
+
+    The paths of an Lg calibration have an attenuation in place of a correction, whose effect depends on distance and
+    period.
+
+    Attributes
+    ----------
+    scales : mapping
+        By the name of a scale: ``sigma``, the scatter of one corrected station magnitude; the ``constants`` that the
+        corrections hold with; ``station_spread`` and ``path_spread``, the errors of a station and of a path without a
+        correction; and ``level_sd``, the error that all corrections share. The errors are in magnitude units.
+    stations : DataFrame
+        ``station``, ``scale``, ``correction``, its ``uncertainty`` (one standard deviation), and ``n``, the number of
+        station magnitudes behind it.
+    paths : DataFrame
+        The same columns, after ``region``. An Lg calibration adds ``gamma_per_km`` and ``gamma_sd`` at
+        ``frequency_hz`` and ``velocity_km_s``, and ``eta_applied`` and ``eta_applied_sd``.
+
+    Examples
+    --------
+    >>> from obspy_mlglm import invert_joint, network_magnitudes
+    >>> readings = {"event": list("aabb"), "station": list("XYXY"), "magnitude": [4.2, 3.8, 5.2, 4.8]}
+    >>> calibration = invert_joint(readings).calibration
+    >>> calibration
+    Calibration of M: 2 stations, 0 paths
+    >>> new_event = {"event": ["c"], "station": ["X"], "magnitude": [3.2]}
+    >>> network_magnitudes(new_event, calibration=calibration)["magnitude"].round(2).tolist()
+    [3.0]
     """
 
     scales: Mapping[str, ScaleCalibration]
     stations: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=STATION_COLUMNS))
     paths: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=PATH_COLUMNS))
+    #: The areas by which a new epicentre finds its region.
     _regions: Regions = field(default_factory=Regions)
 
-    def write(self, path: str | os.PathLike[str]) -> Path:
-        """Save as JSON: to this file, or to ``calibration.json`` in this folder."""
-        return hooks.call("write_calibration", self, path)
+    def write(self, path: PathName) -> Path:
+        """Save the calibration as JSON, for `read_calibration` or the argument ``calibration``.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. A folder, or a name without an extension, gets the file ``calibration.json`` inside it.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from obspy_mlglm import invert_joint
+        >>> result = invert_joint({"event": list("aabb"), "station": list("XYXY"), "magnitude": [4.2, 3.8, 5.3, 4.8]})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.calibration.write(folder).name
+        'calibration.json'
+        """
+        file = Path(path)
+        if file.is_dir() or not file.suffix:
+            file = file / FILE_NAME
+        content = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "written_by": f"obspy-mlglm {__version__}",
+            "scales": {name: dataclasses.asdict(calibrated) for name, calibrated in self.scales.items()},
+            "regions": dataclasses.asdict(self._regions),
+            "stations": self.stations.to_dict("records"),
+            "paths": self.paths.to_dict("records"),
+        }
+        return write_text(file, json_text(content))
 
     def __repr__(self) -> str:
+        """Name the scales, and count the corrections."""
         return f"Calibration of {', '.join(self.scales)}: {len(self.stations)} stations, {len(self.paths)} paths"
 
 
-def as_calibration(calibration: Any) -> Calibration | None:
-    """From a Calibration, a result that has one, or a file."""
-    if isinstance(calibration, str | os.PathLike):
-        return hooks.call("read_calibration", calibration)
-    found = getattr(calibration, "calibration", calibration)
-    if calibration is not None and not isinstance(found, Calibration):
-        raise InputError(f"calibration is a {type(calibration).__name__}. Give a Calibration, or its JSON file.")
-    return found
+class Corrections(NamedTuple):
+    """What a calibration adds to each of some readings, in magnitude units."""
+
+    value: Floats
+    #: Without the error that all share. For an unknown station or path, it is the spread of the known ones.
+    sd: Floats
+    #: The calibration does not know the station, or for Lg attenuation the path.
+    is_missing: Bools
 
 
 def match_stations(names: Iterable[str], known: Iterable[str]) -> Ints:
-    """The place of each name among the known ones, or -1.
+    """Find the position of each station's name among the known ones, or -1.
 
-    A bare code and ``NET.STA`` match each other, where only one known station has that code.
+    ``NET.STA`` matches a known bare code. A bare code matches a known ``NET.STA`` if no other has that code.
+
+    >>> match_stations(["GR.BFO", "TNS", "BUG", "XX.TNS"], ["BFO", "GR.TNS", "GR.BUG", "XX.BUG"])
+    array([ 0,  1, -1, -1])
     """
-    place = {name: index for index, name in enumerate(known)}
-    by_code: dict[str, int] = {}
-    for name, index in place.items():
-        code = name.rpartition(".")[2]
-        by_code[code] = -1 if code in by_code else index
-    found = [place.get(name, place.get(name.rpartition(".")[2], by_code.get(name, -1))) for name in names]
-    return np.array(found, int)
+    position_of_name = {name: position for position, name in enumerate(known)}
+    position_of_code: dict[str, int] = {}
+    for name, position in position_of_name.items():
+        code = _bare_code(name)
+        is_ambiguous = code in position_of_code
+        position_of_code[code] = -1 if is_ambiguous else position
+
+    positions = []
+    for name in names:
+        if name in position_of_name:
+            positions.append(position_of_name[name])
+        elif _bare_code(name) in position_of_name:
+            positions.append(position_of_name[_bare_code(name)])
+        else:
+            positions.append(position_of_code.get(name, -1))
+    return np.array(positions, int)
 
 
-@dataclass(frozen=True, eq=False)
-class Corrections:
-    """One entry for each value that was asked for."""
-
-    value: Floats
-    #: Without the error that all share. For an unknown station or path, the spread of the known ones.
-    sd: Floats
-    known: Floats
+def _bare_code(station: str) -> str:
+    """Take the network off a station's name."""
+    return station.rpartition(".")[2]
 
 
-def look_up(calibration: Calibration, scale: str, rows: pd.DataFrame) -> Corrections:
-    """Station plus path corrections for readings of one scale."""
-    station, region = rows["station"].to_numpy(), rows["region"].to_numpy() if "region" in rows else None
+def assign_calibrated_regions(readings: pd.DataFrame, calibration: Calibration) -> None:
+    """Put the readings into the calibration's regions, in place: by a name that it knows, or else by epicentre."""
+    if calibration._regions:
+        assign_regions(readings, calibration._regions, keep=set(calibration.paths["region"]))
+    complete_regions(readings)
+
+
+def look_up_corrections(calibration: Calibration, scale: str, readings: pd.DataFrame) -> Corrections:
+    """Find what a calibration adds to readings of one scale.
+
+    Parameters
+    ----------
+    calibration : Calibration
+        It must cover the scale.
+    scale : str
+        The scale's name.
+    readings : DataFrame
+        Prepared readings of that scale, with the column ``region`` if paths are to be corrected.
+
+    Returns
+    -------
+    Corrections
+        For each row, the station's correction plus the path's, or the effect of the path's own Lg attenuation.
+    """
     if "gamma_per_km" in calibration.paths:
-        paths = calibration.paths[(calibration.paths["scale"] == scale) & calibration.paths["gamma_per_km"].notna()]
-        if len(paths):
-            return _look_up_attenuation(paths, station, region, rows)
-    about = calibration.scales[scale]
-    stations = calibration.stations[
-        (calibration.stations["scale"] == scale) & calibration.stations["correction"].notna()
-    ]
-    codes, names = pd.factorize(station)
-    index = match_stations(names, stations["station"])[codes]
-    # Groups that share no station were levelled apart, so the smaller ones are off by their unknown mean term.
-    group = stations["group"].to_numpy(int) if "group" in stations else np.zeros(len(stations), int)
-    apart = (group > 0) * about.station_spread**2 / np.bincount(group)[group]
-
-    def own_variance(uncertainty: pd.Series) -> Floats:
-        return np.maximum(np.nan_to_num(uncertainty.to_numpy(float)) ** 2 - about.level_sd**2, 0)
-
-    value = np.append(stations["correction"].to_numpy(float), 0)[index]
-    variance = np.append(own_variance(stations["uncertainty"]), about.station_spread**2)[index] + about.path_spread**2
-    paths = calibration.paths[(calibration.paths["scale"] == scale) & calibration.paths["correction"].notna()]
-    if len(paths) and region is not None:
-        listed = pd.MultiIndex.from_arrays([paths["region"], match_stations(paths["station"], stations["station"])])
-        path = listed.get_indexer(pd.MultiIndex.from_arrays([region, index]))
-        seen = (path >= 0) & (index >= 0)
-        value[seen] += paths["correction"].to_numpy(float)[path[seen]]
-        variance[seen] = own_variance(paths.get("total_uncertainty", paths["uncertainty"]))[path[seen]]
-    return Corrections(value, np.sqrt(variance + np.append(apart, 0)[index]), index >= 0)
+        lg_paths = _rows_with(calibration.paths, "gamma_per_km", scale)
+        if len(lg_paths):
+            return _attenuation_corrections(lg_paths, readings)
+    return _station_and_path_corrections(
+        calibration.scales[scale],
+        stations=_rows_with(calibration.stations, "correction", scale),
+        paths=_rows_with(calibration.paths, "correction", scale),
+        readings=readings,
+    )
 
 
-def _look_up_attenuation(
-    paths: pd.DataFrame, station: Floats, region: Floats | None, rows: pd.DataFrame
+def _rows_with(table: pd.DataFrame, column: str, scale: str) -> pd.DataFrame:
+    """Take the stations or the paths of one scale that have a value in this column."""
+    return table[(table["scale"] == scale) & table[column].notna()]
+
+
+def _take(values: Floats, position: Ints, default: float) -> Floats:
+    """Take the values at these positions, and the default where the position is -1."""
+    return np.append(values, default)[position]
+
+
+def _match_rows(readings: pd.DataFrame, known_stations: Iterable[str]) -> Ints:
+    """Find the position of each row's station among the known ones, or -1."""
+    station_of_row, names = pd.factorize(readings["station"].to_numpy())
+    return match_stations(names, known_stations)[station_of_row]
+
+
+def _station_and_path_corrections(
+    calibrated: ScaleCalibration, stations: pd.DataFrame, paths: pd.DataFrame, readings: pd.DataFrame
 ) -> Corrections:
-    regions = paths["region"].unique()
-    region = np.full(station.size, "", object) if region is None else region
-    if len(regions) == 1:  # where either side names no region, the two are taken to be the same
-        region = np.where((region == "") | (regions[0] == ""), regions[0], region)
-    (codes, names), (own_codes, own_names) = pd.factorize(station), pd.factorize(paths["station"])
-    wanted = pd.MultiIndex.from_arrays([region, match_stations(names, own_names)[codes]])
-    path = pd.MultiIndex.from_arrays([paths["region"], own_codes]).get_indexer(wanted)
-    return Corrections(*attenuation_corrections(paths, path, rows), path >= 0)
+    """Add each row's station correction and, where the calibration has it, its path correction."""
+
+    def variance_without_baseline(uncertainty: pd.Series) -> Floats:
+        """Take the error that all corrections share out of theirs. It is added once, to the event's magnitude."""
+        return np.maximum(np.nan_to_num(uncertainty.to_numpy(float)) ** 2 - calibrated.level_sd**2, 0)
+
+    station = _match_rows(readings, stations["station"])
+    value = _take(stations["correction"].to_numpy(float), station, default=0)
+    station_variance = variance_without_baseline(stations["uncertainty"])
+    variance = _take(station_variance, station, default=calibrated.station_spread**2) + calibrated.path_spread**2
+
+    if len(paths) and "region" in readings:
+        known_paths = pd.MultiIndex.from_arrays(
+            [paths["region"], match_stations(paths["station"], stations["station"])]
+        )
+        path = known_paths.get_indexer(pd.MultiIndex.from_arrays([readings["region"].to_numpy(), station]))
+        has_path = (path >= 0) & (station >= 0)
+        total_uncertainty = paths["total_uncertainty" if "total_uncertainty" in paths else "uncertainty"]
+        value[has_path] += paths["correction"].to_numpy(float)[path[has_path]]
+        variance[has_path] = variance_without_baseline(total_uncertainty)[path[has_path]]
+
+    variance += _take(_variance_of_separate_baselines(stations, calibrated), station, default=0)
+    return Corrections(value=value, sd=np.sqrt(variance), is_missing=station < 0)
+
+
+def _variance_of_separate_baselines(stations: pd.DataFrame, calibrated: ScaleCalibration) -> Floats:
+    """Give each station the variance of its group's baseline against that of the largest group, which is number 0.
+
+    Groups that share no station each have their own zero sum, so the smaller ones are wrong by their unknown mean term.
+    """
+    if "group" not in stations:
+        return np.zeros(len(stations))
+    group = stations["group"].to_numpy(int)
+    n_stations_in_group = np.bincount(group)[group]
+    return np.where(group > 0, calibrated.station_spread**2 / n_stations_in_group, 0.0)
+
+
+def path_gamma(paths: pd.DataFrame, path: Ints, period_s: Floats, velocity_km_s: Floats) -> tuple[Floats, Floats]:
+    """Compute the attenuation coefficient of Lg readings on calibrated paths.
+
+    A path has γ₀ at the frequency f₀ and the group velocity U₀. Since γ = π f / (Q0 f^η U), a reading at f and U has::
+
+        γ = γ₀ (f / f₀)^(1 - η) U₀ / U
+
+    Parameters
+    ----------
+    paths : DataFrame
+        The paths, with the ``ATTENUATION_COLUMNS``.
+    path : array of int
+        For each reading, the position of its path, or -1.
+    period_s, velocity_km_s : array
+        The period of each reading, in s, and its group velocity, in km/s.
+
+    Returns
+    -------
+    gamma, gamma_sd : array
+        γ and its standard deviation, per km. Both are NaN where the path is -1.
+    """
+
+    def of_path(column: str) -> Floats:
+        """Give each reading its path's value in this column."""
+        return _take(paths[column].to_numpy(float), path, default=np.nan)
+
+    log_frequency_ratio = -np.log(period_s * of_path("frequency_hz"))
+    factor = np.exp((1 - of_path("eta_applied")) * log_frequency_ratio) * of_path("velocity_km_s") / velocity_km_s
+    reference_gamma = of_path("gamma_per_km")
+    sd_from_eta = reference_gamma * log_frequency_ratio * of_path("eta_applied_sd")
+    return reference_gamma * factor, np.hypot(of_path("gamma_sd"), sd_from_eta) * factor
+
+
+def _attenuation_corrections(paths: pd.DataFrame, readings: pd.DataFrame) -> Corrections:
+    """Replace the attenuation in each reading's mb_Lg by that of its path.
+
+    With the distance Δ in km, and the γ per km that the reading's own Q0 and η gave::
+
+        correction = (γ of the path - γ of the reading) (Δ - 10) / ln 10
+
+    On a path that is not known nothing is added, and the error is that of the spread of the known ones.
+    """
+    path = _match_lg_paths(paths, readings)
+    period_s = numbers(readings, "period_s")
+    velocity_km_s = numbers(readings, "velocity_km_s")
+    applied_gamma = gamma_per_km(period_s, numbers(readings, "q0"), numbers(readings, "eta"), velocity_km_s)
+    gamma, gamma_sd = path_gamma(paths, path, period_s, velocity_km_s)
+    gamma_sd = np.where(path < 0, _relative_spread_of_gamma(paths) * applied_gamma, gamma_sd)
+
+    magnitude_per_gamma = (numbers(readings, "distance_km") - REFERENCE_KM) / np.log(10)
+    return Corrections(
+        value=np.nan_to_num((gamma - applied_gamma) * magnitude_per_gamma),
+        sd=np.nan_to_num(gamma_sd * magnitude_per_gamma),
+        is_missing=path < 0,
+    )
+
+
+def _match_lg_paths(paths: pd.DataFrame, readings: pd.DataFrame) -> Ints:
+    """Find the position of each row's path among those of an Lg calibration, or -1."""
+    region = readings["region"].to_numpy() if "region" in readings else np.full(len(readings), "", object)
+    known_regions = paths["region"].unique()
+    if len(known_regions) == 1:
+        # Where either side names no region, the two are taken to be the same.
+        only_region = known_regions[0]
+        region = np.where((region == "") | (only_region == ""), only_region, region)
+    station_of_path, known_stations = pd.factorize(paths["station"])
+    known_paths = pd.MultiIndex.from_arrays([paths["region"], station_of_path])
+    return known_paths.get_indexer(pd.MultiIndex.from_arrays([region, _match_rows(readings, known_stations)]))
+
+
+def _relative_spread_of_gamma(paths: pd.DataFrame) -> float:
+    """Return the standard deviation of the paths' γ at 1 Hz and at one velocity, as a fraction of its mean size."""
+    if len(paths) < _MIN_PATHS_FOR_SPREAD:
+        return _ASSUMED_RELATIVE_SPREAD
+    gamma, _ = path_gamma(paths, np.arange(len(paths)), period_s=np.ones(1), velocity_km_s=np.ones(1))
+    return float(np.std(gamma, ddof=1) / np.mean(np.abs(gamma)))
+
+
+def as_calibration(calibration: Any) -> Any:  # ALIAS: use api.arguments.open_calibration
+    import importlib
+
+    return importlib.import_module("obspy_mlglm.api.arguments").open_calibration(calibration)

@@ -1,163 +1,252 @@
-"""Event, station and path terms of one scale, or of several that share them."""
+"""The model of the joint inversion, and the parts of it that the other inversions share::
 
+    station magnitude = event + station [+ path(region, station)] + error
+
+`stats.two_way` solves it, with the events as its rows, the stations as its columns and the paths as its cells. A
+correction is the negative of a term.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Bools, Floats, Ints, mask_or_slice
+from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts, mask_or_slice
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import factorize
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings.shared import FitSettings, JointSettings, KnownMagnitudeSettings, StationTermSettings
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.outliers import fit_without_outliers, gross_terms
-from obspy_mlglm.stats.two_way import Effects, Layout, Solution, level_effects, solve_effects
+from obspy_mlglm.stats.outliers import fit_without_outliers, outlying_terms
+from obspy_mlglm.stats.two_way import Effects, Layout, Solution, constrain_effects, solve_effects
 
 #: The region of the events that have none.
 NO_REGION = "(none)"
-_LEAST_OUTLIER_SCALE = 0.05
-_FOLDS = 5
+# The smallest robust σ by which residuals are judged, in magnitude units, so that rounding makes no outliers.
+_MIN_OUTLIER_SCALE = 0.05
+# Cross-validation holds out one event in this many at a time.
+_N_FOLDS = 5
+# Below this sum of squared residuals, the fit is exact and its residuals have no correlation to measure.
+_EXACT_FIT_SQUARES = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """The votes of some scales, with their terms numbered."""
+class JointProblem:
+    """The station magnitudes of one scale, or of several that share their station and path terms."""
 
     scales: list[str]
-    #: The votes, and the targets that the layout's rows stand for, as places in the whole table.
-    votes: Bools | slice
-    targets: Ints
-    stations: pd.Index
-    #: The region of each of the layout's cells.
-    regions: Any
-    #: The event of each of the layout's rows.
-    event: Ints
+    #: Which of all the station magnitudes these are.
+    members: Bools | slice
+    #: The limits of each of them.
     lower: Floats
     upper: Floats
+    #: The event, the station and the path of each of them, and the baseline constraint.
     layout: Layout
-    settings: Settings
+    #: For each event term: its row in the events table, its scale, and a number that one event has on all scales.
+    event_rows: Ints
+    scale_of_event: Texts
+    event_number: Ints
+    #: The name of each station term, in alphabetical order.
+    station_names: pd.Index
+    #: The region of each path term. It is empty in a model without paths.
+    region_of_path: Texts
+    settings: JointSettings
 
-    def solve(self, keep: Bools, start: Solution | None = None) -> Solution | None:
-        estimator = self.settings.estimator
+    def is_of_scale(self, scale: str) -> Bools:
+        """Tell which of the station magnitudes are of this scale."""
+        return (self.scale_of_event == scale)[self.layout.row]
+
+    def solve(self, is_kept: Bools, start: Solution | None = None) -> Solution | None:
+        """Fit the model to these of the station magnitudes. The result is None if they determine no term."""
+        if self.settings.estimator == "ls":
+            is_kept = is_kept & (self.lower == self.upper)
         return solve_effects(
             self.lower,
             self.upper,
-            keep & (self.lower == self.upper) if estimator == "ls" else keep,
+            is_kept,
             self.layout,
             prior_sigma=self.settings.prior_sigma,
-            iterative_least_squares=estimator == "ils",
+            iterative_least_squares=self.settings.estimator == "ils",
             start=start,
         )
 
     def solve_without_outliers(self) -> tuple[Solution | None, Floats]:
-        keep, factors = np.ones(self.lower.size, bool), [self.layout.row, self.layout.unit]
-        threshold = self.settings.outlier_sigma
+        """Fit until no outlier is left. Also return the misfit of each outlier, which is zero for the others."""
         return fit_without_outliers(
-            self.solve, self.lower, self.upper, keep, factors, threshold, _LEAST_OUTLIER_SCALE, self._gross_stations
+            self.solve,
+            self.lower,
+            self.upper,
+            keep=np.ones(self.lower.size, bool),
+            factors=[self.layout.row, self.layout.finest_term],
+            threshold=self.settings.outlier_sigma,
+            min_scale=_MIN_OUTLIER_SCALE,
+            absorbed_errors=self._errors_in_station_terms,
         )
 
-    def _gross_stations(self, solution: Solution) -> Floats:
+    def _errors_in_station_terms(self, solution: Solution) -> Floats:
+        """Give each station magnitude the gross error that its station's term has absorbed, or zero."""
         if not has_zero_sum_baseline(self.settings):
             return np.zeros(self.lower.size)
-        terms, part = solution.fit.coefficients[: len(self.stations)], solution.parts.of_column
         if self.layout.free_cells:
-            effects = level_effects(solution, self.layout)
-            terms, part = effects.columns.value, effects.column_part
+            # The coefficients are then sums of a station and a path term, which have to be split first.
+            effects = constrain_effects(solution, self.layout)
+            terms = effects.columns.value
+            part = effects.column_part
+        else:
+            terms = solution.fit.coefficients[: len(self.station_names)]
+            part = solution.parts.of_column
         return outlying_station_terms(terms, part, self.settings)[self.layout.column]
 
     def corrections(self, effects: Effects) -> Floats:
-        """What is added to each vote: nothing for a station without a term, and nothing for such a path."""
-        value = -np.nan_to_num(effects.columns.value)[self.layout.column]
-        return value if self.layout.cell is None else value - np.nan_to_num(effects.cells.value)[self.layout.cell]
+        """Return what is added to each station magnitude. A station or a path without a term adds nothing."""
+        correction = -np.nan_to_num(effects.columns.value)[self.layout.column]
+        if self.layout.cell is not None:
+            correction -= np.nan_to_num(effects.cells.value)[self.layout.cell]
+        return correction
 
 
-def has_zero_sum_baseline(settings: Settings) -> bool:
+def build_problem(
+    readings: pd.DataFrame, station_magnitudes: StationMagnitudes, scales: list[str], settings: JointSettings
+) -> JointProblem:
+    """Number the event, station and path terms of the station magnitudes of these scales."""
+    is_included_event = station_magnitudes.events["scale"].isin(scales).to_numpy()
+    event_rows = np.flatnonzero(is_included_event)
+    events = station_magnitudes.events.iloc[event_rows]
+    members = mask_or_slice(is_included_event[station_magnitudes.event])
+    event_term = station_magnitudes.event[members]
+    if not is_included_event.all():
+        event_term = (np.cumsum(is_included_event) - 1)[event_term]
+    station_term, station_names = _number_stations(
+        station_magnitudes.station[members], station_magnitudes.station_names
+    )
+
+    layout = Layout(
+        row=event_term,
+        column=station_term,
+        fixed_rows=fixed_event_magnitudes(events, settings),
+        reference=match_stations(station_names, settings.reference_stations) >= 0,
+        mean_row=settings.mean_magnitude,
+    )
+    region_of_path: Texts = np.empty(0, object)
+    if settings.paths:
+        region, region_names = _number_regions(readings, station_magnitudes.row[members])
+        n_stations = max(len(station_names), 1)
+        path_term, path_codes = pd.factorize(region * n_stations + station_term, sort=True)
+        region_of_path = region_names[path_codes // n_stations]
+        layout = replace(layout, cell=path_term, cell_column=path_codes % n_stations, shrinkage=settings.path_shrinkage)
+
+    event_number = pd.factorize(events["event"])[0] if len(scales) > 1 else np.arange(len(events))
+    return JointProblem(
+        scales=scales,
+        members=members,
+        lower=station_magnitudes.lower[members],
+        upper=station_magnitudes.upper[members],
+        layout=layout,
+        event_rows=event_rows,
+        scale_of_event=events["scale"].to_numpy(),
+        event_number=event_number,
+        station_names=station_names,
+        region_of_path=region_of_path,
+        settings=settings,
+    )
+
+
+def _number_stations(station: Ints, all_names: pd.Index) -> tuple[Ints, pd.Index]:
+    """Number anew the stations that occur, in alphabetical order. Return the numbers and the names."""
+    present = np.flatnonzero(np.bincount(station))
+    present = present[np.argsort(all_names[present])]
+    new_number = np.zeros(len(all_names), int)
+    new_number[present] = np.arange(present.size)
+    return new_number[station], all_names[present]
+
+
+def _number_regions(readings: pd.DataFrame, rows: Ints) -> tuple[Ints, Texts]:
+    """Number the regions of these rows in alphabetical order. Return the numbers and the names."""
+    region_of_row, names = factorize(readings["region"])
+    alphabetical_number, sorted_names = pd.factorize(np.where(names == "", NO_REGION, names), sort=True)
+    return alphabetical_number[region_of_row[rows]], sorted_names
+
+
+def design_effect(problem: JointProblem, solution: Solution) -> float:
+    """Estimate how much the variance of a shared term grows because the scales of one record err together.
+
+    With the residuals r of the signals, and a record being one event at one station::
+
+        design effect = max(1, Σ records (Σ scales r)² / Σ r²)
+
+    It is 1 where the scales err independently, and their number where they are copies of each other.
+
+    References
+    ----------
+    Kish (1965).
+    """
+    if len(problem.scales) == 1:
+        return 1.0
+    is_signal = problem.lower[solution.used] == problem.upper[solution.used]
+    signals = solution.used[is_signal]
+    residual = problem.lower[signals] - solution.fit.fitted[is_signal]
+    squares = residual @ residual
+    if squares <= _EXACT_FIT_SQUARES:
+        return 1.0
+    event = problem.event_number[problem.layout.row[signals]]
+    record, _ = pd.factorize(event * len(problem.station_names) + problem.layout.column[signals])
+    squares_of_records = np.sum(np.bincount(record, residual) ** 2)
+    return max(float(squares_of_records / squares), 1.0)
+
+
+def held_out_corrections(problem: JointProblem, is_kept: Bools) -> Floats:
+    """Give each station magnitude the correction of a fit without its event. Every fifth event is held out in turn."""
+    fold_of_magnitude = (problem.event_number % _N_FOLDS)[problem.layout.row]
+    corrections = np.zeros(fold_of_magnitude.size)
+    for fold in np.unique(fold_of_magnitude):
+        is_held_out = fold_of_magnitude == fold
+        solution = problem.solve(is_kept & ~is_held_out)
+        if solution is not None:
+            effects = constrain_effects(solution, problem.layout)
+            corrections[is_held_out] = problem.corrections(effects)[is_held_out]
+    return corrections
+
+
+# What follows serves the inversions for the ML scale and for Lg attenuation too.
+
+
+def has_zero_sum_baseline(settings: StationTermSettings) -> bool:
+    """Tell whether the corrections of all stations sum to zero, as they do unless another baseline is asked for."""
     return not settings.reference_stations and not settings.fixed_magnitudes and settings.mean_magnitude is None
 
 
-def outlying_station_terms(terms: Floats, part: Ints, settings: Settings) -> Floats:
-    """How far off each station is whose term can only be a wrong response; zero for the others.
+def outlying_station_terms(terms: Floats, part: Ints, settings: FitSettings) -> Floats:
+    """Find the station terms that can only come from a wrong response.
 
-    Its own term absorbs the error, and through the zero sum it would move every magnitude.
+    Such a station has no large residual, since its term absorbs the error. But through the zero sum it would move
+    every magnitude. The result is each such term less the median of its connected part, and zero for the others.
     """
-    return gross_terms(terms, part, settings.outlier_sigma or np.inf, settings.prior_sigma)
+    return outlying_terms(terms, part, settings.outlier_sigma or np.inf, settings.prior_sigma)
 
 
-def pose(
-    readings: pd.DataFrame, votes: StationMagnitudes, scales: list[str], settings: Settings, paths: bool
-) -> Problem:
-    own_target = votes.events["scale"].isin(scales).to_numpy()
-    own, targets = mask_or_slice(own_target[votes.event]), np.flatnonzero(own_target)
-    row = votes.event if own_target.all() else (np.cumsum(own_target) - 1)[votes.event[own]]
-    present = np.flatnonzero(np.bincount(votes.station[own]))
-    present = present[np.argsort(votes.station_names[present])]
-    place = np.zeros(len(votes.station_names), int)
-    place[present] = np.arange(present.size)
-    column, stations = place[votes.station[own]], votes.station_names[present]
-    layout = Layout(
-        row,
-        column,
-        fixed_event_magnitudes(votes.events.iloc[targets], settings),
-        match_stations(stations, settings.reference_stations) >= 0,
-        settings.mean_magnitude,
-    )
-    regions = None
-    if paths:
-        region, names = factorize(readings["region"])
-        in_order, names = pd.factorize(np.where(names == "", NO_REGION, names), sort=True)
-        region = in_order[region[votes.row[own]]]
-        cell, keys = pd.factorize(region * present.size + column, sort=True)
-        regions = names[keys // max(present.size, 1)]
-        layout = replace(layout, cell=cell, cell_column=keys % max(present.size, 1), shrinkage=settings.path_shrinkage)
-    event = pd.factorize(votes.events["event"].iloc[targets])[0] if len(scales) > 1 else np.arange(targets.size)
-    return Problem(scales, own, targets, stations, regions, event, votes.lower[own], votes.upper[own], layout, settings)
-
-
-def fixed_event_magnitudes(targets: pd.DataFrame, settings: Settings) -> Floats:
-    fixed = np.full(len(targets), np.nan)
+def fixed_event_magnitudes(events: pd.DataFrame, settings: KnownMagnitudeSettings) -> Floats:
+    """Return the magnitude that the settings fix for each row of ``events``, or NaN where they leave it free."""
     given = settings.fixed_magnitudes or {}
-    by_scale = given if is_by_scale(given) else dict.fromkeys(targets["scale"].unique(), given)
+    by_scale = given if is_by_scale(given) else dict.fromkeys(events["scale"].unique(), given)
+    fixed = np.full(len(events), np.nan)
     for scale, magnitudes in by_scale.items():
-        own = (targets["scale"] == scale).to_numpy()
-        for event, value in magnitudes.items() if own.any() else ():
-            rows = own & (targets["event"] == str(event)).to_numpy()
+        of_scale = (events["scale"] == scale).to_numpy()
+        if not of_scale.any():
+            continue
+        for event, magnitude in magnitudes.items():
+            rows = of_scale & (events["event"] == str(event)).to_numpy()
             if not rows.any():
                 raise InputError(f"The fixed event {event!r} has no {scale} readings. Check its name.")
-            if not isinstance(value, int | float | np.number) or not np.isfinite(value):
-                raise InputError(f"The fixed magnitude of event {event!r} is {value!r}. Give a number.")
-            fixed[rows] = value
+            if not isinstance(magnitude, int | float | np.number) or not np.isfinite(magnitude):
+                raise InputError(f"The fixed magnitude of event {event!r} is {magnitude!r}. Give a number.")
+            fixed[rows] = magnitude
     return fixed
 
 
-def is_by_scale(fixed_magnitudes: Any) -> bool:
+def is_by_scale(fixed_magnitudes: Mapping[str, object]) -> bool:
+    """Tell whether the setting ``fixed_magnitudes`` has a table for each scale, and not a number for each event."""
     return all(hasattr(value, "items") for value in fixed_magnitudes.values())
-
-
-def design_effect(problem: Problem, solution: Solution) -> float:
-    """How much the variance of a shared term grows because the scales of one record err together (Kish 1965)."""
-    if len(problem.scales) == 1:
-        return 1.0
-    exact = problem.lower[solution.used] == problem.upper[solution.used]
-    used = solution.used[exact]
-    residual = problem.lower[used] - solution.fit.fitted[exact]
-    record = pd.factorize(
-        problem.event[problem.layout.row[used]] * len(problem.stations) + problem.layout.column[used]
-    )[0]
-    squares = residual @ residual
-    return max(float(np.sum(np.bincount(record, residual) ** 2) / squares), 1.0) if squares > 1e-12 else 1.0
-
-
-def held_out_corrections(problem: Problem, keep: Bools) -> Floats:
-    """Each vote's correction from a fit that has not seen its event. Every fifth event is held out in turn."""
-    fold = (problem.event % _FOLDS)[problem.layout.row]
-    corrections = np.zeros(fold.size)
-    for held in np.unique(fold):
-        solution = problem.solve(keep & (fold != held))
-        if solution is not None:
-            corrections[fold == held] = problem.corrections(level_effects(solution, problem.layout))[fold == held]
-    return corrections
 
 
 def notes_on_fit(n_outliers: int, dof: float, sigma: float) -> list[str]:

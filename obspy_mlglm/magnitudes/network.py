@@ -1,147 +1,157 @@
-"""Network magnitudes (Jih et al. 1993, section 3)."""
+"""Network magnitudes: each event on its own, from its corrected station magnitudes (Jih et al. 1993, section 3)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.labels import factorize
-from obspy_mlglm.core.readings import (
-    BLOCKED,
-    SIGNAL,
-    add_note,
-    in_order,
-    usable,
-)
-from obspy_mlglm.core.settings import AVERAGE, OUTLIER_SIGMA, Config, Settings, as_settings
-from obspy_mlglm.magnitudes.averages import (
-    MIN_SIGMA,
-    average_magnitudes,
-    complete_events,
-)
-from obspy_mlglm.magnitudes.constants import with_calibration
-from obspy_mlglm.magnitudes.corrections import Calibration, as_calibration, look_up
-from obspy_mlglm.magnitudes.regions import assign_regions, complete_regions
-from obspy_mlglm.magnitudes.selection import reject_outliers
+from obspy_mlglm.core.notes import Note, add_note
+from obspy_mlglm.core.settings.shared import NetworkSettings
+from obspy_mlglm.magnitudes.averages import MIN_SIGMA, average_magnitudes, complete_events
+from obspy_mlglm.magnitudes.corrections import Calibration, Corrections, assign_calibrated_regions, look_up_corrections
+from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels, prepare_readings
 from obspy_mlglm.stats.outliers import outliers_of_groups
 
-# Site effects alone put sound stations this far apart, however well a few others happen to agree.
-_LEAST_OUTLIER_SCALE = 0.2
-_LEAST_CORRECTED_OUTLIER_SCALE = 0.1
-_UNSEEN = "no correction for this station"
+# The smallest robust σ by which outliers are judged, in magnitude units. Site effects alone put good stations this
+# far apart, however well a few others happen to agree. Station corrections take most of that away.
+_MIN_OUTLIER_SCALE = 0.2
+_MIN_CORRECTED_OUTLIER_SCALE = 0.1
 
 
-def station_magnitudes(readings: Any, *, config: Config = None) -> pd.DataFrame:
-    """The readings with a magnitude on each usable row. A row that cannot have one is rejected, with the reason.
+class _ErrorModel(NamedTuple):
+    """What is known of the errors before the station magnitudes are looked at, in magnitude units."""
 
-    >>> table = {"event": ["a"], "station": ["X"], "scale": ["ML"], "amplitude_nm": [481], "distance_km": [100]}
-    >>> print(f"{station_magnitudes(table).magnitude[0]:.2f}")
-    3.00
-    """
-    return in_order(prepare_readings(readings, as_settings(config)))
+    #: For each event: the scatter of one station magnitude, and whether a calibration gave it.
+    sigma: Floats
+    is_calibrated: Bools
+    #: For each event: the error that all its corrections share, which no number of stations reduces.
+    baseline_sd: Floats
 
 
-def network_magnitudes(
-    readings: Any,
-    *,
-    calibration: Any = None,
-    outlier_sigma: float | None = OUTLIER_SIGMA,
-    average: str = AVERAGE,
-    config: Config = None,
+def solve_network(
+    readings: pd.DataFrame, settings: NetworkSettings, calibration: Calibration | None = None
 ) -> pd.DataFrame:
-    """The events table: a magnitude for each event and scale, with noisy and clipped readings as bounds.
+    """Correct the station magnitudes, reject the outliers, and average the rest for each event and scale.
 
-    ``average`` is ``"mle"``, the censored maximum-likelihood estimate, or the ``"mean"``, ``"median"`` or
-    ``"trimmed_mean"`` of the signals. ``calibration`` adds its corrections first.
+    A corrected station magnitude has the variance σ² + s², where s is the error of its own correction. The error that
+    all corrections share is added to the event's uncertainty once, in quadrature.
 
-    >>> readings = {"event": "a", "station": list("ABCD"), "magnitude": [4.1, 4.3, 4.5, 4.0], "status": list("===<")}
-    >>> network_magnitudes(readings)[["magnitude", "uncertainty", "n_signal", "n_noise"]].round(2)
-       magnitude  uncertainty  n_signal  n_noise
-    0       4.19         0.16         3        1
+    Parameters
+    ----------
+    readings : DataFrame
+        The result of `prepare_readings`. It gets its corrections, its residuals and its outliers, in place.
+    settings : NetworkSettings
+        The kind of average, the limit for outliers, and the σ to assume.
+    calibration : Calibration, optional
+        The corrections to add, and their σ.
+
+    Returns
+    -------
+    DataFrame
+        The events table. See `complete_events`.
+
+    References
+    ----------
+    Jih et al. (1993), section 3.
     """
-    calibration = as_calibration(calibration)
-    settings = with_calibration(as_settings(config, outlier_sigma=outlier_sigma, average=average), calibration)
-    return solve_network(prepare_readings(readings, settings, calibration=calibration), settings, calibration)
-
-
-def solve_network(readings: pd.DataFrame, settings: Settings, calibration: Calibration | None = None) -> pd.DataFrame:
-    """The events table of prepared readings. They get their corrections, residuals and outliers, in place."""
     exclude_blocked_paths(readings, settings)
-    votes = combine_channels(readings)
-    n = len(votes.events)
-    sigma, level_sd, known = np.full(n, settings.prior_sigma), np.zeros(n), np.zeros(n, bool)
-    correction, relative_sd = np.zeros(votes.event.size), np.ones(votes.event.size)
-    if calibration is not None:
-        scales = votes.events["scale"].to_numpy()
-        if n and not set(scales) & set(calibration.scales):
-            raise InputError(
-                f"The calibration is for {', '.join(calibration.scales)}, and the readings are of "
-                f"{', '.join(pd.unique(scales))}. Use a calibration of the same scale."
-            )
-        for name, about in calibration.scales.items():
-            own = scales == name
-            sigma[own], level_sd[own], known[own] = max(about.sigma, MIN_SIGMA), about.level_sd, True
-        correction, correction_sd, unseen = _corrections(readings, votes, calibration)
-        relative_sd = np.hypot(1, correction_sd / sigma[votes.event])
-        readings["correction"] = votes.per_row(correction)
-    lower, upper, target = votes.lower + correction, votes.upper + correction, votes.event
+    station_magnitudes = combine_channels(readings)
+    event = station_magnitudes.event
+    errors = _error_model(station_magnitudes.events["scale"], settings, calibration)
+    if calibration is None:
+        corrections = _no_corrections(event.size)
+        relative_sd = np.ones(event.size)
+    else:
+        corrections = _apply_calibration(readings, station_magnitudes, calibration)
+        relative_sd = np.hypot(1, corrections.sd / errors.sigma[event])
+    lower = station_magnitudes.lower + corrections.value
+    upper = station_magnitudes.upper + corrections.value
 
-    keep = np.ones(target.size, bool)
+    is_kept = np.ones(event.size, bool)
     if settings.outlier_sigma is not None:
-        corrected = np.maximum(sigma[target] * relative_sd, _LEAST_CORRECTED_OUTLIER_SCALE)
-        least_scale = np.where(known[target], corrected, _LEAST_OUTLIER_SCALE)
-        off = outliers_of_groups(lower, upper, target, n, settings.outlier_sigma, least_scale)
-        keep = off == 0
-        reject_outliers(readings, votes.per_row(off, 0), "the median of the stations")
+        corrected_scale = np.maximum(errors.sigma[event] * relative_sd, _MIN_CORRECTED_OUTLIER_SCALE)
+        min_scale = np.where(errors.is_calibrated[event], corrected_scale, _MIN_OUTLIER_SCALE)
+        misfit = outliers_of_groups(lower, upper, event, errors.sigma.size, settings.outlier_sigma, min_scale)
+        reject_outliers(readings, station_magnitudes.per_row(misfit, 0), "the median of the stations")
+        is_kept = misfit == 0
+
     events = average_magnitudes(
-        lower[keep], upper[keep], target[keep], sigma, known, relative_sd[keep], settings.average
+        lower[is_kept],
+        upper[is_kept],
+        event[is_kept],
+        sigma=errors.sigma,
+        sigma_is_known=errors.is_calibrated,
+        relative_sd=relative_sd[is_kept],
+        average=settings.average,
     )
-    events["uncertainty"] = np.hypot(events["uncertainty"], level_sd)
-    assumed = np.isinf(events["dof"].to_numpy()) & ~known
-    events = complete_events(events, readings, votes, correction)
-    add_note(events, assumed, f"assumed scatter of {settings.prior_sigma:g}")
+    events["uncertainty"] = np.hypot(events["uncertainty"], errors.baseline_sd)
+    sigma_is_assumed = np.isinf(events["dof"].to_numpy()) & ~errors.is_calibrated
+    events = complete_events(events, readings, station_magnitudes, corrections.value)
+
+    add_note(events, sigma_is_assumed, Note.ASSUMED_SCATTER, sigma=settings.prior_sigma)
     if calibration is not None:
-        add_note(events, np.bincount(target[keep], unseen[keep], n) > 0, "some stations have no correction")
-        add_note(events, ~known, "the calibration does not cover this scale")
+        n_uncorrected = np.bincount(event[is_kept & corrections.is_missing], minlength=len(events))
+        add_note(events, n_uncorrected > 0, Note.UNCORRECTED_STATIONS)
+        add_note(events, ~errors.is_calibrated, Note.SCALE_NOT_CALIBRATED)
     return events
 
 
-def exclude_blocked_paths(readings: pd.DataFrame, settings: Settings) -> None:
-    """Reject, in place, the bounds of blocked Lg paths that lie below their event's signals.
-
-    Such a bound is true of the amplitude, but not of the magnitude, whose formula assumes a path that Lg can travel.
-    """
-    codes, reasons = factorize(readings["reason"])
-    marks = np.array([reason.startswith(BLOCKED) for reason in reasons], bool)
-    if settings.outlier_sigma is None or not marks.any():
-        return
-    signals = readings["magnitude"].where(readings["status"] == SIGNAL)
-    off = (
-        readings["magnitude"] - signals.groupby([readings["event"], readings["scale"]]).transform("median")
-    ).to_numpy()
-    reject_outliers(
-        readings, np.where(marks[codes] & usable(readings) & (off < 0), off, 0), "the median of the signals"
+def _error_model(scale_of_event: pd.Series, settings: NetworkSettings, calibration: Calibration | None) -> _ErrorModel:
+    """Give each event the σ of its scale's calibration, or else the one that the settings assume."""
+    n_events = len(scale_of_event)
+    errors = _ErrorModel(
+        sigma=np.full(n_events, settings.prior_sigma),
+        is_calibrated=np.zeros(n_events, bool),
+        baseline_sd=np.zeros(n_events),
     )
+    if calibration is None:
+        return errors
+    for name, calibrated in calibration.scales.items():
+        of_scale = scale_of_event.to_numpy() == name
+        errors.sigma[of_scale] = max(calibrated.sigma, MIN_SIGMA)
+        errors.is_calibrated[of_scale] = True
+        errors.baseline_sd[of_scale] = calibrated.level_sd
+    if n_events and not errors.is_calibrated.any():
+        raise InputError(
+            f"The calibration is for {', '.join(calibration.scales)}, and the readings are of "
+            f"{', '.join(scale_of_event.unique())}. Use a calibration of the same scale."
+        )
+    return errors
 
 
-def _corrections(
-    readings: pd.DataFrame, votes: StationMagnitudes, calibration: Calibration
-) -> tuple[Floats, Floats, Bools]:
-    if calibration._regions:
-        assign_regions(readings, calibration._regions, keep=calibration.paths["region"].unique())
-    complete_regions(readings)
-    value, sd, unseen = np.zeros(votes.row.size), np.zeros(votes.row.size), np.zeros(votes.row.size, bool)
+def _no_corrections(size: int) -> Corrections:
+    """Make corrections that add nothing, with no error."""
+    return Corrections(value=np.zeros(size), sd=np.zeros(size), is_missing=np.zeros(size, bool))
+
+
+def _apply_calibration(
+    readings: pd.DataFrame, station_magnitudes: StationMagnitudes, calibration: Calibration
+) -> Corrections:
+    """Find each station magnitude's correction. The readings get it too, with their regions and notes, in place."""
+    assign_calibrated_regions(readings, calibration)
+    corrections = _no_corrections(station_magnitudes.row.size)
+    scale_of_event = station_magnitudes.events["scale"].to_numpy()
     for name in calibration.scales:
-        own = (votes.events["scale"].to_numpy() == name)[votes.event]
-        found = look_up(calibration, name, readings.iloc[votes.row[own]])
-        value[own], sd[own] = found.value, found.sd
-        unseen[own] = ~found.known & (calibration.stations["scale"] == name).any()
-    add_note(readings, votes.per_row(unseen, False), _UNSEEN)
-    return value, sd, unseen
+        of_scale = (scale_of_event == name)[station_magnitudes.event]
+        found = look_up_corrections(calibration, name, readings.iloc[station_magnitudes.row[of_scale]])
+        corrections.value[of_scale] = found.value
+        corrections.sd[of_scale] = found.sd
+        # Where a calibration has only constants, no station is worse off than another.
+        if (calibration.stations["scale"] == name).any():
+            corrections.is_missing[of_scale] = found.is_missing
+    add_note(readings, station_magnitudes.per_row(corrections.is_missing, False), Note.NO_CORRECTION)
+    readings["correction"] = station_magnitudes.per_row(corrections.value)
+    return corrections
 
 
 prepare = prepare_readings  # ALIAS: use station.prepare_readings
 finish_events = complete_events  # ALIAS: use averages.complete_events
+
+
+def station_magnitudes(readings: Any, *, config: Any = None) -> Any:  # ALIAS: use api.inversion.station_magnitudes
+    import obspy_mlglm
+
+    return obspy_mlglm.station_magnitudes(readings, config=config)

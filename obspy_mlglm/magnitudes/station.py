@@ -1,47 +1,67 @@
-"""One station, one vote: a station's readings of an event and a scale, combined into one value or bound."""
+"""Station magnitudes: one for each reading, and then one for each station, with its channels combined.
+
+A station counts once for an event and a scale, however many channels it has. Otherwise a site with three sensors
+would weigh three times as much as its neighbours, although all three share its site effect.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.labels import equals, factorize, first_of_each
 from obspy_mlglm.core.notes import Note, remove_notes
 from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, UNNAMED_SCALE, numbers, reject
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.core.validation import as_readings, restore_excluded
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
-from obspy_mlglm.stats.outliers import group_quantile
+from obspy_mlglm.stats.medians import group_quantile
+
+# The statuses as small numbers, which are much faster to compare than text.
+_UPPER_BOUND, _SIGNAL, _LOWER_BOUND, _REJECTED = -1, 0, 1, 2
+_KIND_OF_STATUS = {NOISE: _UPPER_BOUND, SIGNAL: _SIGNAL, CLIPPED: _LOWER_BOUND, REJECTED: _REJECTED}
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
 class StationMagnitudes:
-    """The arrays without a remark have one entry for each vote."""
+    """One magnitude, or one bound, for each station, event and scale.
 
-    #: ``event`` and ``scale`` of every magnitude that the table asks for, whether it has votes or not.
+    Here an event is a row of ``events``, so an earthquake that is read on two scales is two events. An array has one
+    entry for each station magnitude, unless its name ends in ``of_row``.
+    """
+
+    #: The columns ``event`` and ``scale`` of each magnitude that the readings ask for, even if all are rejected.
     events: pd.DataFrame
     station_names: pd.Index
-    #: For each row of the table, its target and its vote; the vote is -1 where the row is rejected.
+    #: For each row of the readings, its position in ``events``.
     event_of_row: Ints
+    #: For each row of the readings, the station magnitude that it is part of, or -1 if it is rejected.
     index_of_row: Ints
+    #: Positions in ``events`` and in ``station_names``.
     event: Ints
     station: Ints
-    #: A row of the table that belongs to the vote.
+    #: The first row of the readings that is part of the station magnitude.
     row: Ints
+    #: The limits of the true magnitude: equal for a signal, and infinite on the open side of a bound.
     lower: Floats
     upper: Floats
 
     @property
     def is_signal(self) -> Bools:
+        """Whether each station magnitude is a value, and not a bound."""
         return self.lower == self.upper
 
-    def per_row(self, values: Floats, fill: float = np.nan) -> Floats:
-        """A value for each vote, as one for each row of the table."""
+    def per_row(self, values: NDArray[_Scalar], fill: float = np.nan) -> NDArray[_Scalar]:
+        """Give each row of the readings the value of its station magnitude, and each rejected row ``fill``."""
         return np.append(values, fill)[self.index_of_row]
 
     targets = property(lambda self: self.events)  # ALIAS: use events
@@ -52,110 +72,216 @@ class StationMagnitudes:
     spread = per_row  # ALIAS: use per_row
 
 
-def combine_channels(readings: pd.DataFrame, values: Floats | None = None) -> StationMagnitudes:
-    """Combine the usable rows of a checked table. ``values`` take the place of its magnitudes.
+class _Magnitudes(NamedTuple):
+    """The magnitudes of channels, of sensors or of stations, each with whether it is a signal or a bound."""
 
-    The components of a sensor are averaged. Among sensors, signals come before bounds and their median counts;
-    without any, the tightest bound does.
-    """
-    event, events = factorize(readings["event"])
-    scale, scales = factorize(readings["scale"])
-    station, station_names = factorize(readings["station"])
-    target, keys = (event, np.arange(len(events)))
-    if len(scales) > 1:
-        target, keys = pd.factorize(event * len(scales) + scale, sort=True)
-    of_event, of_scale = np.divmod(keys, max(len(scales), 1))
-    targets = pd.DataFrame({"event": events[of_event], "scale": scales[of_scale]}, dtype=object)
-
-    status, statuses = factorize(readings["status"])
-    side = np.array([{SIGNAL: 0, NOISE: -1, CLIPPED: 1, REJECTED: 2}[name] for name in statuses], np.int8)[status]
-    rows = np.flatnonzero(side != 2)
-    value = (readings["magnitude"].to_numpy(float) if values is None else values)[rows]
-    side, key = side[rows], target[rows] * len(station_names) + station[rows]
-    vote, first = np.arange(rows.size), rows
-    if np.any(np.diff(np.sort(key if key.max(initial=0) >= 2**31 else key.astype(np.int32))) == 0):
-        vote, _ = pd.factorize(key)
-        first = rows[first_of_each(vote)]
-        value, side = _combine(value, side, vote, _sensors(readings)[rows])
-    # In the usual table each row is a vote, and the arrays can be shared.
-    of_row = first
-    chosen: Ints | slice = slice(None)
-    if first.size < len(readings):
-        of_row, chosen = np.full(len(readings), -1), first
-        of_row[rows] = vote
-    lower, upper = np.where(side < 0, -np.inf, value), np.where(side > 0, np.inf, value)
-    return StationMagnitudes(
-        targets,
-        pd.Index(station_names, dtype=object),
-        target,
-        of_row,
-        target[chosen],
-        station[chosen],
-        first,
-        lower,
-        upper,
-    )
-
-
-def _sensors(readings: pd.DataFrame) -> Ints:
-    if "channel" not in readings:
-        return np.zeros(len(readings), int)
-    codes, channels = factorize(readings["channel"])
-    return pd.factorize(np.array([name[:-1] for name in channels], object))[0][codes]
-
-
-def _combine(value: Floats, side: Ints, vote: Ints, sensor: Ints) -> tuple[Floats, Ints]:
-    unit, _ = pd.factorize(vote * (sensor.max() + 1) + sensor)
-
-    def mean(marks: Bools) -> Floats:
-        count = np.bincount(unit, marks)
-        return np.divide(np.bincount(unit, value * marks), count, out=np.full(count.size, np.nan), where=count > 0)
-
-    of_signals = mean(side == 0)
-    # A clipped component that is larger than the measured one makes their mean a lower bound.
-    larger = (side > 0) & ~(value <= of_signals[unit])
-    unit_side = np.where(np.bincount(unit, larger) > 0, 1, np.where(np.isnan(of_signals), -1, 0))
-    unit_value = np.where(unit_side < 0, mean(side < 0), mean((side == 0) | larger))
-
-    owner, n = vote[first_of_each(unit)], vote.max() + 1
-    if owner.size == n:
-        return unit_value, unit_side
-    signal = unit_side == 0
-    count = np.bincount(owner[signal], minlength=n)
-    median = group_quantile(unit_value[signal], owner[signal], np.ones(count.sum()), count / 2)
-    floor, ceiling = np.full(n, -np.inf), np.full(n, np.inf)
-    np.maximum.at(floor, owner[unit_side > 0], unit_value[unit_side > 0])
-    np.minimum.at(ceiling, owner[unit_side < 0], unit_value[unit_side < 0])
-    vote_side = np.where(count > 0, 0, np.where(np.isfinite(floor), 1, -1))
-    return np.choose(vote_side + 1, [ceiling, median, floor]), vote_side
+    value: Floats
+    kind: NDArray[np.signedinteger]
 
 
 def prepare_readings(
-    readings: Any,
+    readings: pd.DataFrame,
     settings: StationMagnitudeSettings,
     scales: Mapping[str, Scale] | None = None,
     calibration: Calibration | None = None,
 ) -> pd.DataFrame:
-    """A checked copy of the table with its station magnitudes, free of what an earlier fit has left in it."""
+    """Make a checked copy of the readings, with a magnitude on each usable row. Every fit starts from this.
+
+    What an earlier fit has left in the table is undone: its outliers, its selection, its corrections and its residuals.
+
+    Parameters
+    ----------
+    readings : DataFrame
+        The readings. They are not changed.
+    settings : StationMagnitudeSettings
+        The scales' constants and the default depth.
+    scales : mapping, optional
+        Scales by name, which take the place of those that the settings define.
+    calibration : Calibration, optional
+        The calibration that will be applied. Its constants must be in the settings already.
+
+    Returns
+    -------
+    DataFrame
+        The readings with the column ``magnitude``. A row that cannot have one is rejected, with the reason.
+    """
     table = as_readings(readings)
     restore_excluded(table)
-    for name in {"correction", "residual"} & set(table.columns):
-        del table[name]
+    for name in ("correction", "residual"):
+        if name in table:
+            del table[name]
     remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION])
     if calibration is not None:
-        _suit_to(calibration, table)
+        _adapt_to_calibration(table, calibration)
     fill_magnitudes(table, settings, scales)
     return table
 
 
-def _suit_to(calibration: Calibration, readings: pd.DataFrame) -> None:
-    """Give readings of no scale the calibration's, and reject those to which its formula cannot be applied."""
+def _adapt_to_calibration(readings: pd.DataFrame, calibration: Calibration) -> None:
+    """Give readings of no scale the calibration's, and reject those that its formula cannot be applied to, in place."""
     if len(calibration.scales) == 1 and equals(readings["scale"], UNNAMED_SCALE).all():
-        readings["scale"] = pd.Series(next(iter(calibration.scales)), readings.index, dtype=object)
-    for name, about in calibration.scales.items():
-        if about.constants and not about.foreign_magnitudes:
-            bare = equals(readings["scale"], name) & np.isnan(numbers(readings, "amplitude_nm"))
-            reject(readings, bare, "no magnitude: the calibration has a formula of its own, which needs the amplitude")
+        (only_scale,) = calibration.scales
+        readings["scale"] = pd.Series(only_scale, readings.index, dtype=object)
+    for name, calibrated in calibration.scales.items():
+        if calibrated.constants and not calibrated.foreign_magnitudes:
+            lacks_amplitude = equals(readings["scale"], name) & np.isnan(numbers(readings, "amplitude_nm"))
+            detail = "the calibration has a formula of its own, which needs the amplitude"
+            reject(readings, lacks_amplitude, Reason.NO_MAGNITUDE, detail)
+
+
+def combine_channels(readings: pd.DataFrame, values: Floats | None = None) -> StationMagnitudes:
+    """Combine the usable readings of each station, event and scale into one station magnitude.
+
+    The components of a sensor are averaged. Of several sensors, the median of those with a signal counts. If none has
+    a signal, the tightest lower bound counts, or else the tightest upper bound.
+
+    Parameters
+    ----------
+    readings : DataFrame
+        A checked table.
+    values : array, optional
+        A number for each row, to combine in place of the column ``magnitude``.
+
+    Returns
+    -------
+    StationMagnitudes
+        In the order in which they first occur in the table.
+
+    Examples
+    --------
+    >>> table = {"event": "a", "station": list("XXY"), "channel": ["HHN", "HHE", "HHN"], "magnitude": [4.0, 4.5, 5.0]}
+    >>> combine_channels(as_readings(table)).lower
+    array([4.25, 5.  ])
+    """
+    if values is None:
+        values = readings["magnitude"].to_numpy(float)
+    events, event_of_row = _number_events(readings)
+    station_of_row, station_names = factorize(readings["station"])
+    kind_of_row = _kinds_of_rows(readings)
+
+    usable_rows = np.flatnonzero(kind_of_row != _REJECTED)
+    magnitudes = _Magnitudes(values[usable_rows], kind_of_row[usable_rows])
+    event_and_station = event_of_row[usable_rows] * len(station_names) + station_of_row[usable_rows]
+    if _has_repeats(event_and_station):
+        index_of_usable_row, _ = pd.factorize(event_and_station)
+        first_rows = usable_rows[first_of_each(index_of_usable_row)]
+        magnitudes = _combine(magnitudes, index_of_usable_row, _number_sensors(readings)[usable_rows])
+    else:
+        index_of_usable_row = np.arange(usable_rows.size)
+        first_rows = usable_rows
+
+    if first_rows.size == len(readings):
+        # In the usual table each row is a station magnitude, and the arrays need not be copied.
+        index_of_row = index_of_usable_row
+        event = event_of_row
+        station = station_of_row
+    else:
+        index_of_row = np.full(len(readings), -1)
+        index_of_row[usable_rows] = index_of_usable_row
+        event = event_of_row[first_rows]
+        station = station_of_row[first_rows]
+    return StationMagnitudes(
+        events=events,
+        station_names=pd.Index(station_names, dtype=object),
+        event_of_row=event_of_row,
+        index_of_row=index_of_row,
+        event=event,
+        station=station,
+        row=first_rows,
+        lower=np.where(magnitudes.kind == _UPPER_BOUND, -np.inf, magnitudes.value),
+        upper=np.where(magnitudes.kind == _LOWER_BOUND, np.inf, magnitudes.value),
+    )
+
+
+def _number_events(readings: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+    """List the distinct pairs of event and scale, and give each row the position of its pair."""
+    event_code, event_names = factorize(readings["event"])
+    scale_code, scale_names = factorize(readings["scale"])
+    n_scales = max(len(scale_names), 1)
+    if n_scales == 1:
+        pair_of_row = event_code
+        pair_codes = np.arange(len(event_names))
+    else:
+        pair_of_row, pair_codes = pd.factorize(event_code * n_scales + scale_code, sort=True)
+    event_of_pair, scale_of_pair = np.divmod(pair_codes, n_scales)
+    events = pd.DataFrame({"event": event_names[event_of_pair], "scale": scale_names[scale_of_pair]}, dtype=object)
+    return events, pair_of_row
+
+
+def _kinds_of_rows(readings: pd.DataFrame) -> NDArray[np.int8]:
+    """Give each row's status as a number."""
+    status_code, statuses = factorize(readings["status"])
+    return np.array([_KIND_OF_STATUS[status] for status in statuses], np.int8)[status_code]
+
+
+def _has_repeats(codes: Ints) -> bool:
+    """Tell whether any code occurs twice. Sorting finds that faster than hashing, above all in 32 bits."""
+    if codes.max(initial=0) <= np.iinfo(np.int32).max:
+        codes = codes.astype(np.int32)
+    return bool(np.any(np.diff(np.sort(codes)) == 0))
+
+
+def _number_sensors(readings: pd.DataFrame) -> Ints:
+    """Give the same number to the rows whose channels differ only in the last letter, which names the component."""
+    if "channel" not in readings:
+        return np.zeros(len(readings), int)
+    channel_of_row, channels = factorize(readings["channel"])
+    sensor_of_channel, _ = pd.factorize(np.array([channel[:-1] for channel in channels], object))
+    return sensor_of_channel[channel_of_row]
+
+
+def _combine(channels: _Magnitudes, station_of_channel: Ints, sensor_code: Ints) -> _Magnitudes:
+    """Combine the components of each sensor, and then the sensors of each station."""
+    sensor_of_channel, _ = pd.factorize(station_of_channel * (sensor_code.max() + 1) + sensor_code)
+    sensors = _average_components(channels, sensor_of_channel)
+    station_of_sensor = station_of_channel[first_of_each(sensor_of_channel)]
+    n_stations = int(station_of_channel.max()) + 1
+    if station_of_sensor.size == n_stations:
+        return sensors
+    return _choose_among_sensors(sensors, station_of_sensor, n_stations)
+
+
+def _average_components(channels: _Magnitudes, sensor: Ints) -> _Magnitudes:
+    """Average the components of each sensor. Its upper bounds count only where it has nothing else."""
+
+    def mean_of(is_counted: Bools) -> Floats:
+        """Average these components of each sensor, with NaN where it has none."""
+        count = np.bincount(sensor, is_counted)
+        total = np.bincount(sensor, channels.value * is_counted)
+        return np.divide(total, count, out=np.full(count.size, np.nan), where=count > 0)
+
+    is_signal = channels.kind == _SIGNAL
+    mean_of_signals = mean_of(is_signal)
+    # A clipped component that is larger than the measured one makes their mean a lower bound.
+    is_below_signals = channels.value <= mean_of_signals[sensor]
+    is_larger_and_clipped = (channels.kind == _LOWER_BOUND) & ~is_below_signals
+
+    kind = np.where(np.isnan(mean_of_signals), _UPPER_BOUND, _SIGNAL)
+    kind[np.bincount(sensor, is_larger_and_clipped) > 0] = _LOWER_BOUND
+    mean_of_noise = mean_of(channels.kind == _UPPER_BOUND)
+    value = np.where(kind == _UPPER_BOUND, mean_of_noise, mean_of(is_signal | is_larger_and_clipped))
+    return _Magnitudes(value, kind)
+
+
+def _choose_among_sensors(sensors: _Magnitudes, station: Ints, n_stations: int) -> _Magnitudes:
+    """Take the median of each station's signals, or else its highest lower bound, or else its lowest upper bound."""
+    is_signal = sensors.kind == _SIGNAL
+    n_signals = np.bincount(station[is_signal], minlength=n_stations)
+    median = group_quantile(sensors.value[is_signal], station[is_signal], np.ones(n_signals.sum()), n_signals / 2)
+
+    is_lower_bound = sensors.kind == _LOWER_BOUND
+    highest_lower_bound = np.full(n_stations, -np.inf)
+    np.maximum.at(highest_lower_bound, station[is_lower_bound], sensors.value[is_lower_bound])
+
+    is_upper_bound = sensors.kind == _UPPER_BOUND
+    lowest_upper_bound = np.full(n_stations, np.inf)
+    np.minimum.at(lowest_upper_bound, station[is_upper_bound], sensors.value[is_upper_bound])
+
+    cases = [n_signals > 0, np.isfinite(highest_lower_bound)]
+    return _Magnitudes(
+        value=np.select(cases, [median, highest_lower_bound], lowest_upper_bound),
+        kind=np.select(cases, [_SIGNAL, _LOWER_BOUND], _UPPER_BOUND),
+    )
 
 
 Votes = StationMagnitudes  # ALIAS: use StationMagnitudes
