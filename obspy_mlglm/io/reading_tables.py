@@ -1,238 +1,408 @@
-"""The readings in a table of any spelling."""
+"""The readings in a CSV file, whatever its columns are called and whatever their units."""
 
 import re
-import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Bools, Floats
-from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
+from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts
+from obspy_mlglm.core.errors import InputError, check_choice, warn
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
-from obspy_mlglm.core.readings import CLIPPED, COLUMNS, NOISE, SIGNAL, add_note, numbers, reject, usable, with_network
+from obspy_mlglm.core.notes import Note, add_note
+from obspy_mlglm.core.readings import (
+    CLIPPED,
+    COLUMNS,
+    NOISE,
+    REJECTED,
+    SIGNAL,
+    STATUSES,
+    UNNAMED_SCALE,
+    constant_texts,
+    numbers,
+    reject,
+    set_texts,
+    usable,
+)
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.amplitude_types import WOOD_ANDERSON_GAIN, parse_unit
-from obspy_mlglm.scales.registry import BUILT_IN
+from obspy_mlglm.io.amplitude_types import is_wood_anderson, parse_unit, unclear_gain_detail
+from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
+from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.textio.columns import join_date_and_time, map_columns, with_usual_names
+from obspy_mlglm.textio.dates import parse_times
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.textio.headers import usual_name
 from obspy_mlglm.textio.tables import read_rows
-from obspy_mlglm.textio.values import as_floats, parse_times
+from obspy_mlglm.textio.values import as_floats
 
-_KM = {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}
-_AMPLITUDE = re.compile(r"(amplitude|noise)(?:_(nm|um|mm|m))?")
-_LENGTH = re.compile(r"(distance|depth)(?:_(km|m|deg))?")
-_SCALE_NAMES = {name.lower(): name for name in BUILT_IN}
-_CURE = "Name yours with --column NAME=YOURS (in Python, columns=)."
+#: The quantities of a table whose unit the user may give, each with the column that holds it in our unit.
+COLUMN_OF_QUANTITY = {"amplitude": "amplitude_nm", "distance": "distance_km", "depth": "depth_km"}
+
+_KM_PER_UNIT = {"km": 1.0, "m": 1e-3, "deg": KM_PER_DEGREE}
+_UNITS_OF_LENGTH = {"distance": ("km", "m", "deg"), "depth": ("km", "m")}
+_AMPLITUDE_COLUMN = re.compile(r"(?P<quantity>amplitude|noise)(?:_(?P<unit>nm|um|mm|m))?")
+_LENGTH_COLUMN = re.compile(r"(?P<quantity>distance|depth)(?:_(?P<unit>km|m|deg))?")
+
+#: A bound may be written as a sign before its value, as in <6.5.
+_STATUS_OF_SIGN = {"<": NOISE, "≤": NOISE, ">": CLIPPED, "≥": CLIPPED}
+_STATUS_CELLS = (*STATUSES, "", "=", "<", ">")
+#: Files are often typed in capitals, so in a file these stand for mb. Only mB is another scale.
+_SPELLINGS_OF_MB = ("MB", "Mb")
+#: A message lists a table's columns up to this many characters.
+_MAX_LISTED_LENGTH = 300
+
+#: Finds a line that would not be written the same again as a number: 007 is a name, and a long row of digits would
+#: lose some.
+_LINE_THAT_IS_NO_NUMBER = re.compile(
+    r"^(?!$|-?(?:0|[1-9][0-9]{0,14})$|-?[0-9]+\.[0-9]+(?:e[-+]?[0-9]+)?$|-?[0-9]e[-+][0-9]+$|-?inf$)", re.MULTILINE
+)
 
 
-def read_reading_table(
-    path: PathName, columns: Mapping[str, str], units: Mapping[str, str], scale: str, min_snr: float
-) -> pd.DataFrame:
-    """Checked readings. A bad row is rejected, with its line number in the reason."""
-    for name in units:
-        check_choice("quantity for a unit", name, ("amplitude", "distance", "depth"))
-    cells, misfits = read_rows(path, "readings", lambda name: _holds_numbers(name, columns))
-    cells, means = map_columns(cells, columns, path)
-    cells = with_usual_names(cells)
-    for name in ("event", "station"):
-        if name not in cells:
-            found = ", ".join(cells.columns)[:300]
-            raise InputError(
-                f"{path} is no bulletin, and as a table it lacks the column {name}: it has {found}. {_CURE}"
-            )
-    if cells.empty:
-        raise InputError(f"{path} has a header and no readings.")
-    rows = _Rows(cells, path)
-    rows.fault(cells.index.isin(list(misfits)), [misfits[line] for line in sorted(misfits)])
-    rows.read_text_columns(scale)
-    rows.read_numbers(means)
-    rows.read_times()
-    readings = rows.checked()
+def read_reading_table(path: PathName, settings: ReadingSettings, scales: Mapping[str, Scale]) -> pd.DataFrame:
+    """Read a table of readings, and convert it to our columns and units.
+
+    Parameters
+    ----------
+    path : str or path
+        The CSV file.
+    settings : ReadingSettings
+        Its ``columns``, ``units``, ``default_scale`` and ``min_snr`` apply.
+    scales : dict
+        The known scales by name, which tell whether an amplitude is that of a Wood-Anderson trace.
+
+    Returns
+    -------
+    DataFrame
+        Checked readings. A bad row is kept as rejected, with its line number in the reason.
+    """
+    units = settings.units or {}
+    for quantity in units:
+        check_choice("quantity for a unit", quantity, COLUMN_OF_QUANTITY)
+
+    table = _Table(path, settings.columns or {})
+    table.read_numbers()
+    table.read_times()
+    table.read_other_columns()
+    readings = table.to_readings(settings.default_scale or UNNAMED_SCALE)
+
     _convert_lengths(readings, units, path)
-    _convert_amplitudes(readings, units.get("amplitude"), min_snr, path)
-    rows.check_values(readings)
+    _convert_amplitudes(readings, units.get("amplitude"), settings.min_snr, scales, path)
+    table.reject_bad_rows(readings)
+    table.note_unreadable_times(readings)
     return readings
 
 
-class _Rows:
-    """Turns cells into values, and keeps what is wrong with each row."""
+class _Table:
+    """A file's cells on their way to values, with the first error of each row."""
 
-    def __init__(self, cells: pd.DataFrame, path: PathName) -> None:
-        self.table, self.path, self.lines = cells.reset_index(drop=True), path, cells.index.to_numpy()
-        self.faults = np.full(len(cells), "", object)
-        self.no_time = np.zeros(len(cells), bool)
-        self.rejected_in_file = np.zeros(len(cells), bool)
+    def __init__(self, path: PathName, columns: Mapping[str, str]) -> None:
+        cells, errors_by_line = read_rows(path, "readings", lambda name: _holds_numbers(name, columns))
+        cells, self.columns_to_average = map_columns(cells, columns, path)
+        cells = with_usual_names(cells)
+        _check_has_readings(cells, path)
 
-    def fault(self, rows: Bools, why: Any) -> None:
-        old = self.faults[rows]
-        self.faults[rows] = np.where(old == "", np.asarray(why, object), old)
+        self.path = path
+        self.line_numbers = cells.index.to_numpy()
+        self.cells = cells.reset_index(drop=True)
+        self.errors = constant_texts(len(cells), "")
+        self.has_unreadable_time = np.zeros(len(cells), bool)
+        #: Such a row keeps the reason that the file gives it, whatever else is wrong with it.
+        self.is_rejected_in_file = _is_marked_rejected(cells)
+        misfit_rows = cells.index.isin(list(errors_by_line))
+        self._add_errors(misfit_rows, [errors_by_line[line] for line in self.line_numbers[misfit_rows]])
 
-    def read_text_columns(self, scale: str) -> None:
-        table = self.table
-        codes, names = pd.factorize(table["scale"] if "scale" in table else np.full(len(table), "", object))
-        # mB is not mb.
-        spelled = [
-            name if name == "mB" else _SCALE_NAMES.get(name.lower(), name) for name in (n or scale for n in names)
-        ]
-        table["scale"] = pd.Series(np.array(spelled, object)[codes], dtype=object)
-        if "network" in table:
-            table["station"] = with_network(table["station"], table["network"])
-        if "status" in table:
-            codes, names = pd.factorize(table["status"])
-            self.rejected_in_file = np.array([name.lower() == "rejected" for name in names])[codes]
+    def _add_errors(self, rows: Bools, errors: str | Sequence[str]) -> None:
+        """Record one error for all these rows, or one for each. A row that has an error already keeps that."""
+        earlier = self.errors[rows]
+        self.errors[rows] = np.where(earlier == "", np.asarray(errors, object), earlier)
 
-    def read_numbers(self, means: Mapping[str, list[pd.Series]]) -> None:
-        for name in list(self.table):
-            if _is_quantity(name):
-                parts = [self._numbers(name, part.to_numpy()) for part in means.get(name, [self.table[name]])]
-                self.table[name] = np.mean(parts, axis=0) if len(parts) > 1 else parts[0]
+    def read_numbers(self) -> None:
+        """Convert each column of a quantity, and average those that the user joined with a plus sign."""
+        for name in filter(_is_quantity, list(self.cells.columns)):
+            columns = self.columns_to_average.get(name, [self.cells[name]])
+            values = [self._column_as_numbers(name, column.to_numpy()) for column in columns]
+            self.cells[name] = values[0] if len(values) == 1 else np.mean(values, axis=0)
 
-    def _numbers(self, name: str, cells: Any) -> Floats:
-        values, bad = as_floats(cells)
-        if bad.any() and (name == "magnitude" or name.startswith("amplitude")):
-            status = (
-                self.table["status"].to_numpy(object, copy=True)
-                if "status" in self.table
-                else np.full(bad.size, "", object)
-            )
-            for row in np.flatnonzero(bad):  # a bound may be written as <6.5
-                sign, (value, unread) = cells[row][0], as_floats([cells[row][1:].lstrip("= ")])
-                side = NOISE if sign in "<≤" else CLIPPED if sign in ">≥" else None
-                if side and not unread[0] and status[row].lower() in ("", sign, side):
-                    values[row], bad[row], status[row] = value[0], False, side
-            self.table["status"] = pd.Series(status, dtype=object)
-        self.fault(bad, [f"{name} is {cell!r}, not a number" for cell in cells[bad]])
+    def _column_as_numbers(self, name: str, cells: Texts) -> Floats:
+        """Convert one column, and record an error for each cell that is no number."""
+        values, is_invalid = as_floats(cells)
+        may_hold_bounds = name == "magnitude" or name.startswith("amplitude")
+        if may_hold_bounds and is_invalid.any():
+            for row, value in self._read_bounds(cells, np.flatnonzero(is_invalid)).items():
+                values[row] = value
+                is_invalid[row] = False
+        self._add_errors(is_invalid, [f"{name} is {cell!r}, not a number" for cell in cells[is_invalid]])
         return values
 
-    def read_times(self) -> None:
-        table = self.table
-        if "time" in table:
-            join_date_and_time(table, "time")
-        for name in list(table):
-            if COLUMNS.get(name) == "time":
-                times = parse_times(table[name], lambda row: f"{self.path}, line {self.lines[row]}")
-                self.no_time |= (times.isna() & (table[name] != "")).to_numpy()
-                table[name] = times
-            elif name not in COLUMNS and table[name].dtype == object and name != "network":
-                table[name] = _as_it_was(table[name])
+    def _read_bounds(self, cells: Texts, rows: Ints) -> dict[int, float]:
+        """Return by row the values of the cells that are written as <6.5, and give these rows their status."""
+        if "status" in self.cells:
+            statuses = self.cells["status"].to_numpy(object, copy=True)
+        else:
+            statuses = constant_texts(len(cells), "")
+        values_by_row = {}
+        for row in rows:
+            sign = cells[row][:1]
+            if sign not in _STATUS_OF_SIGN:
+                continue
+            status = _STATUS_OF_SIGN[sign]
+            values, is_invalid = as_floats([cells[row][1:].lstrip("= ")])
+            agrees_with_status = statuses[row].lower() in ("", sign, status)
+            if agrees_with_status and not is_invalid[0]:
+                values_by_row[row] = values[0]
+                statuses[row] = status
+        self.cells["status"] = pd.Series(statuses, dtype=object)
+        return values_by_row
 
-    def checked(self) -> pd.DataFrame:
-        readings = as_readings(self.table)
-        fresh = ~usable(readings) & ~self.rejected_in_file
-        self.fault(fresh, [reason.removeprefix("bad row: ") for reason in readings["reason"].to_numpy()[fresh]])
+    def read_times(self) -> None:
+        """Convert the columns of times, and remember the rows whose time cannot be read."""
+        if "time" in self.cells:
+            join_date_and_time(self.cells, "time")
+        for name in list(self.cells.columns):
+            if COLUMNS.get(name) == "time":
+                times = parse_times(self.cells[name], lambda row: f"{self.path}, line {self.line_numbers[row]}")
+                self.has_unreadable_time |= (times.isna() & (self.cells[name] != "")).to_numpy()
+                self.cells[name] = times
+
+    def read_other_columns(self) -> None:
+        """Give the user's further columns the type that they had before they were written."""
+        for name in list(self.cells.columns):
+            if name not in COLUMNS and name != "network" and self.cells[name].dtype == object:
+                self.cells[name] = _restore_type(self.cells[name])
+
+    def to_readings(self, default_scale: str) -> pd.DataFrame:
+        """Check the table as any table of readings is checked, and record the errors of the rows that fail."""
+        readings = as_readings(self.cells, scale=default_scale)
+        means_mb = readings["scale"].isin(_SPELLINGS_OF_MB).to_numpy()
+        if means_mb.any():
+            set_texts(readings, "scale", means_mb, "mb")
+        has_failed = ~usable(readings) & ~self.is_rejected_in_file
+        self._add_errors(has_failed, [self._why_row_failed(readings, row) for row in np.flatnonzero(has_failed)])
         return readings
 
-    def check_values(self, readings: pd.DataFrame) -> None:
-        """Reject the bad rows, and warn of them."""
-        amplitude, unknown = numbers(readings, "amplitude_nm"), ~np.isfinite(numbers(readings, "magnitude"))
+    def _why_row_failed(self, readings: pd.DataFrame, row: int) -> str:
+        """Say why the check of the table rejected a row. Its numbers are valid, so it is the status or a name."""
+        status = str(self.cells["status"].iat[row]).strip() if "status" in self.cells else ""
+        if status.lower() not in _STATUS_CELLS:
+            return f"the status {status!r} is none of {', '.join(STATUSES)}"
+        return "no event" if readings["event"].iat[row] == "" else "no station"
+
+    def reject_bad_rows(self, readings: pd.DataFrame) -> None:
+        """Reject the rows that have an error or no usable value, in place, and warn of them."""
         if "amplitude_nm" in readings or "magnitude" in readings:
-            self.fault(unknown & np.isnan(amplitude), "it has neither a magnitude nor an amplitude")
-            self.fault(unknown & ((amplitude <= 0) | np.isinf(amplitude)), "the amplitude must be a number above 0")
-        bad = (self.faults != "") & ~self.rejected_in_file
-        if bad.any():
-            places = [f"line {line}: {why}" for line, why in zip(self.lines[bad], self.faults[bad], strict=True)]
-            readings.loc[bad, "status"] = SIGNAL  # so that the reason with the line number takes the place of the other
-            reject(readings, bad, [f"bad row: {place}" for place in places])
-            warnings.warn(f"{self.path}, {places[0]}. Bad rows rejected: {len(places)}.", MlglmWarning, stacklevel=4)
-        if self.no_time.any():  # no magnitude rests on a time, so the row stays
-            add_note(readings, self.no_time, "its time could not be read")
-            message = f"{self.path}, line {self.lines[self.no_time][0]}: the time cannot be read, and is left empty."
-            warnings.warn(f"{message} Such rows: {self.no_time.sum()}.", MlglmWarning, stacklevel=4)
+            amplitude_nm = numbers(readings, "amplitude_nm")
+            lacks_magnitude = ~np.isfinite(numbers(readings, "magnitude"))
+            has_bad_amplitude = (amplitude_nm <= 0) | np.isinf(amplitude_nm)
+            self._add_errors(lacks_magnitude & np.isnan(amplitude_nm), "it has neither a magnitude nor an amplitude")
+            self._add_errors(lacks_magnitude & has_bad_amplitude, "the amplitude must be a number above 0")
+
+        is_bad = (self.errors != "") & ~self.is_rejected_in_file
+        if not is_bad.any():
+            return
+        lines_and_errors = zip(self.line_numbers[is_bad], self.errors[is_bad], strict=True)
+        details = [f"line {line}: {error}" for line, error in lines_and_errors]
+        # A rejected row keeps its first reason, but the one with the line number says more.
+        set_texts(readings, "status", is_bad, SIGNAL)
+        reject(readings, is_bad, Reason.BAD_ROW, details)
+        warn(f"{self.path}, {details[0]}. Bad rows rejected: {len(details)}.")
+
+    def note_unreadable_times(self, readings: pd.DataFrame) -> None:
+        """Give a note to the rows whose time cannot be read, in place. No magnitude rests on a time, so they stay."""
+        lines = self.line_numbers[self.has_unreadable_time]
+        if lines.size:
+            add_note(readings, self.has_unreadable_time, Note.UNREADABLE_TIME)
+            warn(f"{self.path}, line {lines[0]}: the time cannot be read, and is left empty. Such rows: {lines.size}.")
+
+
+def _check_has_readings(cells: pd.DataFrame, path: PathName) -> None:
+    """Raise an InputError unless a table has the columns event and station, and a row."""
+    for name in ("event", "station"):
+        if name not in cells:
+            found = ", ".join(cells.columns)[:_MAX_LISTED_LENGTH]
+            raise InputError(
+                f"{path} is no bulletin, and as a table it lacks the column {name}: it has {found}. "
+                "Name yours with --column NAME=YOURS (in Python, columns=)."
+            )
+    if cells.empty:
+        raise InputError(f"{path} has a header and no readings.")
+
+
+def _is_marked_rejected(cells: pd.DataFrame) -> Bools:
+    """Tell which rows the file itself gives the status rejected."""
+    if "status" not in cells:
+        return np.zeros(len(cells), bool)
+    status_of_row, distinct_statuses = pd.factorize(cells["status"])
+    return np.array([status.lower() == REJECTED for status in distinct_statuses])[status_of_row]
 
 
 def _is_quantity(name: str) -> bool:
-    has_unit = _AMPLITUDE.fullmatch(name) or _LENGTH.fullmatch(name)
+    """Tell whether a column of this name holds numbers, in our unit or in another."""
+    has_unit = _AMPLITUDE_COLUMN.fullmatch(name) or _LENGTH_COLUMN.fullmatch(name)
     return COLUMNS.get(name) == "number" or name == "hypocentral_km" or bool(has_unit)
 
 
-def _holds_numbers(name: str, columns: Mapping[str, str]) -> bool:
-    """Whether a column of the file is used only for quantities."""
-    uses = [ours for ours, given in columns.items() if name in (str(given).lower(), *str(given).lower().split("+"))]
-    return all(map(_is_quantity, uses or [usual_name(name)]))
+def _holds_numbers(name_in_file: str, columns: Mapping[str, str]) -> bool:
+    """Tell whether a column of the file is used only for quantities, so that it can be read as floats at once."""
+    uses = []
+    for name, expression in columns.items():
+        expression = str(expression).lower()
+        if name_in_file == expression or name_in_file in expression.split("+"):
+            uses.append(name)
+    return all(map(_is_quantity, uses or [usual_name(name_in_file)]))
 
 
-def _as_it_was(column: pd.Series) -> Any:
-    """A column of the user's own: numbers or truth values where all its cells are, and else text."""
-    distinct = pd.unique(column.to_numpy(object))
-    if distinct.size <= 2 and set(distinct) <= {"True", "False"}:
+def _restore_type(column: pd.Series) -> pd.Series | Floats | Ints:
+    """Convert a column of text to truth values or to numbers, if all its cells are such."""
+    distinct_cells = pd.unique(column.to_numpy(object))
+    if distinct_cells.size <= 2 and set(distinct_cells) <= {"True", "False"}:
         return column == "True"
-    text = "\n".join(distinct)
-    # 007 is a name, and a long row of digits would lose some as a number.
-    if not text or re.search(
-        r"^(?!$|-?(?:0|[1-9]\d{0,14})$|-?\d+\.\d+(?:e[-+]?\d+)?$|-?\de[-+]\d+$|-?inf$)", text, re.M
-    ):
+
+    # One search through all the cells is much faster than one for each.
+    text = "\n".join(distinct_cells)
+    if not text or _LINE_THAT_IS_NO_NUMBER.search(text):
         return column
-    values = as_floats(column)[0]
-    return values if re.search(r"[.ei]", text) or np.isnan(values).any() else values.astype(np.int64)
+    values, _ = as_floats(column)
+    has_floats = re.search(r"[.ei]", text) or np.isnan(values).any()
+    return values if has_floats else values.astype(np.int64)
 
 
-def _source(readings: pd.DataFrame, pattern: re.Pattern[str], quantity: str, own_unit: str) -> tuple[str, str | None]:
-    """The column that holds a quantity, ours before any other, and the unit in its name."""
-    found = {name: match[2] for name in readings if (match := pattern.fullmatch(name)) and match[1] == quantity}
-    name = next(iter(sorted(found, key=lambda name: (found[name] != own_unit, found[name] is None))), "")
-    return name, found.get(name)
+class _QuantityColumn(NamedTuple):
+    """The column that holds a quantity."""
+
+    name: str
+    #: The unit that its name states, or None.
+    unit: str | None
 
 
-def _unit_needed(readings: pd.DataFrame, name: str, example: str, path: PathName) -> None:
-    if "magnitude" not in readings:  # else the table can be used without this column
+def _find_column(
+    readings: pd.DataFrame, pattern: re.Pattern[str], quantity: str, preferred_unit: str
+) -> _QuantityColumn | None:
+    """Find the column of a quantity: the one in the preferred unit, else one in another, else one without a unit."""
+    candidates = []
+    for name in readings.columns:
+        match = pattern.fullmatch(name)
+        if match and match["quantity"] == quantity:
+            candidates.append(_QuantityColumn(name, match["unit"]))
+    return min(candidates, key=lambda column: (column.unit != preferred_unit, column.unit is None), default=None)
+
+
+def _take_values(readings: pd.DataFrame, column: _QuantityColumn) -> Floats:
+    """Return a column's values. If its name states no unit it is removed, since nothing would say what it holds."""
+    values = readings[column.name] if column.unit else readings.pop(column.name)
+    return values.to_numpy(float)
+
+
+def _check_can_do_without(readings: pd.DataFrame, name: str, example: str, path: PathName) -> None:
+    """Raise an InputError for a column of unknown unit, unless the table has magnitudes and so does not need it."""
+    if "magnitude" not in readings:
         raise InputError(
             f"{path}: the column {name} states no unit. Give it, as in --unit {example} (in Python, units=)."
         )
 
 
 def _convert_lengths(readings: pd.DataFrame, units: Mapping[str, str], path: PathName) -> None:
-    for quantity in ("distance", "depth"):
-        name, unit = _source(readings, _LENGTH, quantity, "km")
-        unit = units.get(quantity, unit)
-        if name and unit is None:
-            _unit_needed(readings, name, f"{quantity}=km", path)
-        elif name and unit:
-            check_choice(f"unit of {quantity}", unit, list(_KM)[: 3 if quantity == "distance" else 2])
-            readings[f"{quantity}_km"] = (readings.pop(name) if name == quantity else readings[name]) * _KM[unit]
-    if "hypocentral_km" in readings and "distance_km" not in readings:
-        if "depth_km" not in readings:  # the scales then take the depth as 0, which leaves the distance as it is
-            readings["distance_km"] = readings["hypocentral_km"]
-        else:
-            squared = readings["hypocentral_km"] ** 2 - readings["depth_km"] ** 2
-            readings["distance_km"] = np.sqrt(squared.where(squared >= 0))
-
-
-def _convert_amplitudes(readings: pd.DataFrame, given: str | None, min_snr: float, path: PathName) -> None:
-    values = {}
-    for quantity in ("amplitude", "noise"):
-        name, in_name = _source(readings, _AMPLITUDE, quantity, "nm")
-        text = given or in_name
-        if name and not text and quantity == "amplitude":
-            _unit_needed(readings, name, "amplitude=nm", path)
-        if not name or (not text and "amplitude" not in values):
+    """Make the columns ``distance_km`` and ``depth_km``, in place."""
+    for quantity, valid_units in _UNITS_OF_LENGTH.items():
+        column = _find_column(readings, _LENGTH_COLUMN, quantity, "km")
+        if column is None:
             continue
-        given_unit = text or _source(readings, _AMPLITUDE, "amplitude", "")[1] or "nm"
-        unit = parse_unit(given_unit)
-        if not unit.gain_known and (readings["scale"] == "ML").any():
+        unit = units.get(quantity, column.unit)
+        if unit is None:
+            _check_can_do_without(readings, column.name, f"{quantity}=km", path)
+        elif unit:
+            check_choice(f"unit of {quantity}", unit, valid_units)
+            readings[COLUMN_OF_QUANTITY[quantity]] = _take_values(readings, column) * _KM_PER_UNIT[unit]
+
+    if "hypocentral_km" not in readings or "distance_km" in readings:
+        return
+    if "depth_km" in readings:
+        squared_km2 = readings["hypocentral_km"] ** 2 - readings["depth_km"] ** 2
+        readings["distance_km"] = np.sqrt(squared_km2.where(squared_km2 >= 0))
+    else:
+        # The scales then take the depth as 0, which leaves the distance as it is.
+        readings["distance_km"] = readings["hypocentral_km"]
+
+
+def _convert_amplitudes(
+    readings: pd.DataFrame, given_unit: str | None, min_snr: float, scales: Mapping[str, Scale], path: PathName
+) -> None:
+    """Make the column ``amplitude_nm``, in place, and turn the readings that a noise column hides into bounds."""
+    amplitude = _find_column(readings, _AMPLITUDE_COLUMN, "amplitude", "nm")
+    if amplitude is None:
+        return
+    amplitude_unit = given_unit or amplitude.unit
+    if not amplitude_unit:
+        _check_can_do_without(readings, amplitude.name, "amplitude=nm", path)
+        return
+    _check_gain_is_stated(readings, amplitude_unit, scales, path)
+    period_s = numbers(readings, "period_s")
+    readings["amplitude_nm"] = parse_unit(amplitude_unit).to_nm(_take_values(readings, amplitude), period_s)
+    units_in_use = [amplitude_unit]
+
+    noise = _find_column(readings, _AMPLITUDE_COLUMN, "noise", "nm")
+    if noise is not None:
+        noise_unit = given_unit or noise.unit or amplitude_unit
+        # Our output keeps the user's column noise_mm beside amplitude_nm. It has been applied, and its gain is lost.
+        is_left_over = amplitude.unit == "nm" and "snr" in readings and not parse_unit(noise_unit).has_clear_gain
+        if given_unit or not is_left_over:
+            _check_gain_is_stated(readings, noise_unit, scales, path)
+            noise_nm = parse_unit(noise_unit).to_nm(_take_values(readings, noise), period_s)
+            _bound_by_noise(readings, noise_nm, min_snr)
+            units_in_use.append(noise_unit)
+
+    unclear_units = [unit for unit in units_in_use if parse_unit(unit).may_be_trace_length]
+    if unclear_units:
+        _distrust_unknown_scales(readings, unclear_units[0], scales, path)
+
+
+def _check_gain_is_stated(readings: pd.DataFrame, unit: str, scales: Mapping[str, Scale], path: PathName) -> None:
+    """Raise an InputError where a unit such as mm leaves open whether the Wood-Anderson gain is in the amplitudes."""
+    if parse_unit(unit).has_clear_gain:
+        return
+    for name in readings["scale"].unique():
+        if is_wood_anderson(scales.get(name)):
             raise InputError(
-                f"{path}: an ML amplitude in {given_unit} may be on a Wood-Anderson trace or at gain 1, which differ "
-                f"by 3.3 units. Give --unit amplitude={given_unit}@{WOOD_ANDERSON_GAIN} or amplitude={given_unit}@1 "
+                f"{path}: an {name} amplitude in {unit} may be on a Wood-Anderson trace or at gain 1, which differ "
+                f"by 3.3 units. Give --unit amplitude={unit}@{WOOD_ANDERSON_GAIN:g} or amplitude={unit}@1 "
                 "(in Python, units=)."
             )
-        raw = readings[name] if in_name else readings.pop(name)
-        values[quantity] = unit.to_nm(raw.to_numpy(float), numbers(readings, "period_s"))
-    if "amplitude" in values:
-        readings["amplitude_nm"] = values["amplitude"]
-    if len(values) == 2:
-        _bound_by_noise(readings, values["noise"], min_snr)
+
+
+def _distrust_unknown_scales(readings: pd.DataFrame, unit: str, scales: Mapping[str, Scale], path: PathName) -> None:
+    """Warn of amplitudes of unclear gain on scales that are not known, since a later step may define those as like ML.
+
+    A row that names such a scale and has no magnitude could only be used in that way, so it is rejected, in place.
+    """
+    is_on_unknown_scale = ~readings["scale"].isin(list(scales)).to_numpy()
+    is_unclear = is_on_unknown_scale & (numbers(readings, "amplitude_nm") > 0) & usable(readings)
+    scale_names = readings["scale"].to_numpy()
+    lacks_magnitude = ~np.isfinite(numbers(readings, "magnitude"))
+    for name in pd.unique(scale_names[is_unclear]):
+        detail = unclear_gain_detail(name, "amplitude", unit)
+        warn(f"{path}: {detail}.")
+        if name != UNNAMED_SCALE:
+            reject(readings, is_unclear & lacks_magnitude & (scale_names == name), Reason.NO_UNIT, detail)
 
 
 def _bound_by_noise(readings: pd.DataFrame, noise_nm: Floats, min_snr: float) -> None:
-    """Under ``min_snr`` times the noise, all that is known is that the signal did not reach that level."""
-    amplitude = numbers(readings, "amplitude_nm")
-    open_rows = (
-        (readings["status"].to_numpy() == SIGNAL) & (noise_nm > 0) & ~np.isfinite(numbers(readings, "magnitude"))
-    )
+    """Make an upper bound of each signal that is under ``min_snr`` times its noise, in place.
+
+    All that is known of such a signal is that it did not reach that threshold, so the threshold is the bound.
+    """
+    amplitude_nm = numbers(readings, "amplitude_nm")
+    lacks_magnitude = ~np.isfinite(numbers(readings, "magnitude"))
+    is_tested = (readings["status"].to_numpy() == SIGNAL) & (noise_nm > 0) & lacks_magnitude
     with np.errstate(all="ignore"):
-        readings["snr"] = np.where(open_rows, amplitude / noise_nm, numbers(readings, "snr"))
-    under = open_rows & ~(amplitude >= min_snr * noise_nm)
-    readings["amplitude_nm"] = np.where(under, min_snr * noise_nm, amplitude)
-    readings.loc[under, ["status", "reason"]] = [NOISE, f"noise: the amplitude is under {min_snr:g} times the noise"]
+        readings["snr"] = np.where(is_tested, amplitude_nm / noise_nm, numbers(readings, "snr"))
+
+    threshold_nm = min_snr * noise_nm
+    # A missing amplitude counts as under the threshold.
+    is_hidden = is_tested & ~(amplitude_nm >= threshold_nm)
+    readings["amplitude_nm"] = np.where(is_hidden, threshold_nm, amplitude_nm)
+    set_texts(readings, "status", is_hidden, NOISE)
+    message = Reason.NOISE.message(f"the amplitude is under {min_snr:g} times the noise")
+    set_texts(readings, "reason", is_hidden, message)
+    set_texts(readings, "reason_code", is_hidden, Reason.NOISE.value)

@@ -1,295 +1,371 @@
-"""Readings from any file or Catalog that holds them."""
+"""Readings from any file or Catalog that holds them: which format it is, and what the readings still lack."""
 
+import dataclasses
 import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import obspy
 import pandas as pd
+from obspy import Catalog
 from obspy.core.event import Event
 
-from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.geometry import distance_azimuth
-from obspy_mlglm.core.readings import UNNAMED_SCALE, as_times, in_order, numbers, usable
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.readings import COLUMNS, UNNAMED_SCALE, in_order, numbers, usable
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.amplitude_types import Overrides
-from obspy_mlglm.io.events import read_origins
-from obspy_mlglm.io.formats import ims, nordic
-from obspy_mlglm.io.formats import jih1993 as legacy
-from obspy_mlglm.io.formats.agency_checks import check_positions, check_units, use_reported_magnitudes
-from obspy_mlglm.io.formats.bulletin import readings_of
-from obspy_mlglm.io.formats.catalogs import UnknownFormat, catalog_of, read_catalog
-from obspy_mlglm.io.formats.quakeml.reader import network_magnitude_of, readings_in
+from obspy_mlglm.io.amplitude_types import AmplitudeTypes, known_scales
+from obspy_mlglm.io.events import EventsLike, fill_origins, read_origin_table, warn_of_missing_events
+from obspy_mlglm.io.formats import ims, jih1993, nordic
+from obspy_mlglm.io.formats.agency_checks import check_agency_readings
+from obspy_mlglm.io.formats.bulletin import bulletin_rows
+from obspy_mlglm.io.formats.catalogs import UnknownFormatError, bulletin_catalog, read_catalog
+from obspy_mlglm.io.formats.quakeml.identifiers import NAMESPACE
+from obspy_mlglm.io.formats.quakeml.reader import catalog_rows, median_event_magnitudes
 from obspy_mlglm.io.formats.quakeml.xml_files import is_xml
-from obspy_mlglm.io.reading_tables import read_reading_table
+from obspy_mlglm.io.reading_tables import COLUMN_OF_QUANTITY, read_reading_table
 from obspy_mlglm.io.signatures import parse_control
-from obspy_mlglm.io.stations import place_stations, station_positions
-from obspy_mlglm.textio.encoding import read_head, read_text, sized_file
-from obspy_mlglm.textio.files import find_files
+from obspy_mlglm.io.stations import StationsLike, place_stations, station_positions
+from obspy_mlglm.textio.encoding import checked_file, read_head, read_text
+from obspy_mlglm.textio.files import PathName, find_files
 from obspy_mlglm.textio.headers import find_header, usual_name
 
-FORMATS = ("csv", "quakeml", "seiscomp", "nordic", "ims", "mlglm93", "emils")
-_LINE_READERS = {"nordic": nordic.read_nordic_events, "ims": ims.read_ims_events}
+#: A file, a folder or a glob; a table; or events in memory.
+ReadingsSource: TypeAlias = PathName | pd.DataFrame | dict[str, Any] | Catalog | Event | Sequence[Event]
+
+#: The formats that the start of a file shows, in the order in which they are tried.
+_FORMAT_TESTS = {
+    "quakeml": is_xml,
+    "nordic": nordic.is_nordic,
+    "ims": ims.is_ims,
+    "mlglm93": parse_control,
+    "emils": jih1993.is_emils,
+}
+_BULLETIN_READERS = {"nordic": nordic.read_nordic_events, "ims": ims.read_ims_events}
+_XML_FORMATS = ("quakeml", "seiscomp")
+#: By what a user's column may be mapped to, the column of our output that shows that this has been done.
+_COLUMN_MADE_FROM = {**COLUMN_OF_QUANTITY, "noise": "snr"}
 
 
-def read_readings(
-    path: Any,
-    *,
-    inventory: Any = None,
-    events: Any = None,
-    format: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
-    amplitude_types: Mapping[str, str] | None = None,
-    scale: str | None = None,
-    min_snr: float = Settings.min_snr,
-) -> pd.DataFrame:
-    """The readings table of a table, a bulletin, a folder of bulletins, a Catalog or an Event.
+class ReadingsAndCatalog(NamedTuple):
+    """Readings, with the Catalog that they came from."""
 
-    Amplitudes come as zero-to-peak nm, and distances as km. What cannot be used is kept, as ``rejected`` with
-    the reason.
-
-    - ``inventory``: station positions, for readings without a distance. An Inventory, a table, or files.
-    - ``events``: origins and regions for readings without them. A table, a Catalog or a file.
-    - ``format``: ``csv``, ``quakeml``, ``seiscomp``, ``nordic``, ``ims``, ``mlglm93`` or ``emils``; else detected.
-    - ``columns``: by our name, the table's, such as ``{"station": "Net+Sta", "amplitude": "A"}``.
-    - ``units``: of a table's ``amplitude``, ``distance`` and ``depth``, or of a bulletin's types of amplitude.
-      ``"mm@2080"`` is on a Wood-Anderson trace.
-    - ``amplitude_types``: by a bulletin's name, the scale, such as ``{"AMN": "mb_Lg"}``.
-    - ``scale``: that of rows which name none.
-    - ``min_snr``: under this ratio to a table's ``noise`` column, a reading is an upper bound.
-
-    >>> from obspy.core.event import Amplitude, Event, WaveformStreamID
-    >>> stream = WaveformStreamID("NS", "BER")
-    >>> event = Event(amplitudes=[Amplitude(generic_amplitude=2.08, type="MLv", waveform_id=stream)])
-    >>> read_readings(event)[["station", "scale", "amplitude_nm"]].round()
-      station scale  amplitude_nm
-    0  NS.BER    ML        1000.0
-    """
-    reader = Reader(inventory, events, format, columns, units, amplitude_types, scale, min_snr)
-    return reader.read(path, with_catalog=False)[0]
+    readings: pd.DataFrame
+    #: None for a table, and for a Nordic or IMS1.0 bulletin whose Catalog was not asked for.
+    catalog: Catalog | None = None
 
 
 def read_readings_and_catalog(
-    source: Any, settings: ReadingSettings, *, inventory: Any = None, events: Any = None, with_catalog: bool
-) -> tuple[pd.DataFrame, Any]:
-    """The readings, and the Catalog of a bulletin. That takes long to make, so it is made only if wanted."""
-    reader = Reader(
-        inventory,
-        events,
-        settings.format,
-        settings.columns,
-        settings.units,
-        settings.amplitude_types,
-        settings.default_scale,
-        settings.min_snr,
+    source: ReadingsSource,
+    settings: ReadingSettings,
+    *,
+    inventory: StationsLike | None = None,
+    events: EventsLike | None = None,
+    with_catalog: bool,
+) -> ReadingsAndCatalog:
+    """Read the readings of a table, a bulletin, a folder of bulletins, a Catalog or an Event.
+
+    Parameters
+    ----------
+    source : path, DataFrame, dict, Catalog or Event
+        What holds the readings.
+    settings : ReadingSettings
+        The format, the columns and units, and the scales that the user has defined.
+    inventory : Inventory, table or files, optional
+        Station positions, for readings without a distance.
+    events : Catalog, table or file, optional
+        Origins and regions, for readings without them.
+    with_catalog : bool
+        Make the Catalog of a Nordic or IMS1.0 bulletin too, which takes much longer than its readings do.
+
+    Returns
+    -------
+    ReadingsAndCatalog
+        Checked readings, with amplitudes in nm and distances in km, and the bulletin's Catalog.
+    """
+    reader = _Reader(
+        settings=settings,
+        positions=None if inventory is None else station_positions(inventory),
+        origins=None if events is None else read_origin_table(events),
+        with_catalog=with_catalog,
     )
-    return reader.read(source, with_catalog=with_catalog)
+    if isinstance(source, pd.DataFrame | dict):
+        return ReadingsAndCatalog(in_order(reader.read_table_in_memory(source)))
+    if isinstance(source, str | os.PathLike):
+        readings, catalog = _join_parts(reader.read_files(_files_at(source)), str(source))
+    else:
+        readings, catalog = _join_parts([reader.read_catalog(_as_catalog(source))], "The catalogue")
+    if reader.origins is not None:
+        warn_of_missing_events(readings, reader.origins)
+    return ReadingsAndCatalog(in_order(readings), catalog)
 
 
-class Reader:
-    """Reads with the options of ``read_readings``."""
+def read_readings(source: ReadingsSource) -> pd.DataFrame:  # ALIAS: use api.arguments.open_readings
+    return read_readings_and_catalog(source, ReadingSettings(), with_catalog=False).readings
+
+
+class _Reader:
+    """Hands each file to the reader of its format, and fills in the origins, positions and distances."""
 
     def __init__(
         self,
-        inventory: Any = None,
-        events: Any = None,
-        kind: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        units: Mapping[str, str] | None = None,
-        amplitude_types: Mapping[str, str] | None = None,
-        scale: str | None = None,
-        min_snr: float = Settings.min_snr,
+        settings: ReadingSettings,
+        positions: pd.DataFrame | None,
+        origins: pd.DataFrame | None,
+        with_catalog: bool,
     ) -> None:
-        self.kind = kind.lower() if isinstance(kind, str) else kind
-        if self.kind is not None:
-            check_choice("format", self.kind, FORMATS)
-        self.positions = None if inventory is None else station_positions(inventory)
-        self.origins = None if events is None else read_origins(events)
-        self.columns, self.units, self.types = dict(columns or {}), dict(units or {}), dict(amplitude_types or {})
-        self.scale, self.min_snr = scale or UNNAMED_SCALE, Settings(min_snr=min_snr).min_snr
+        self.settings = settings
+        self.positions = positions
+        self.origins = origins
+        self.with_catalog = with_catalog
+        self.scales = known_scales(settings.scales)
+        self.default_scale = settings.default_scale or UNNAMED_SCALE
 
-    def read(self, source: Any, *, with_catalog: bool) -> tuple[pd.DataFrame, Any]:
-        """The readings, and the Catalog of a bulletin. That takes long to make, so it is made only if wanted."""
-        if isinstance(source, str | os.PathLike):
-            parts = self._files(_files_at(source), with_catalog)
-        elif isinstance(source, pd.DataFrame | dict):
-            if self.columns or self.units:
-                raise InputError("columns and units apply to a file. Rename and convert those of a DataFrame yourself.")
-            return in_order(self._placed(as_readings(source, scale=self.scale))), None
-        else:
-            parts, source = [self._catalog(_as_catalog(source))], "The catalogue"
-        tables, catalogs = [table for table, _ in parts if len(table)], [catalog for _, catalog in parts]
-        if not tables:
-            lost = all(catalog is not None and not any(event.origins for event in catalog) for catalog in catalogs)
-            what = "no event with an origin, and no readings" if lost else "no amplitudes and no station magnitudes"
-            raise InputError(f"{source} has {what}. Export the events with their origins, picks and amplitudes.")
-        readings = tables[0] if len(tables) == 1 else as_readings(pd.concat(tables))
-        self._warn_of_events(readings)
-        catalogs = [catalog for catalog in catalogs if catalog is not None]
-        for other in catalogs[1:]:
-            catalogs[0].events += other.events
-        return in_order(readings), next(iter(catalogs), None)
+    def read_table_in_memory(self, table: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
+        """Check and complete a DataFrame or a dict of columns."""
+        if self.settings.columns or self.settings.units:
+            raise InputError("columns and units apply to a file. Rename and convert those of a DataFrame yourself.")
+        return self._completed(as_readings(table, scale=self.default_scale))
 
-    def _files(self, files: list[Path], with_catalog: bool) -> list[tuple[pd.DataFrame, Any]]:
-        """A file that cannot be read is skipped with a warning, unless no other can."""
-        parts, problems = [], []
+    def read_files(self, files: list[Path]) -> list[ReadingsAndCatalog]:
+        """Read each file. One that cannot be read is skipped with a warning, unless no other can."""
+        parts = []
+        errors = []
         for file in files:
             try:
-                parts.append(self._file(file, with_catalog))
+                parts.append(self._read_file(file))
             except InputError as error:
-                problems.append(error)
+                errors.append(error)
         if not parts:
-            raise problems[0]
-        for problem in problems:
-            warnings.warn(f"A file was skipped. {problem}", MlglmWarning, stacklevel=4)
+            raise errors[0]
+        for skipped in errors:
+            warn(f"A file was skipped. {skipped}")
         return parts
 
-    def _file(self, file: Path, with_catalog: bool) -> tuple[pd.DataFrame, Any]:
-        kind = self.kind or format_of(file, bool(self.columns))
-        if kind is None:
-            read_text(file, "readings", quiet=True)  # its limits hold before ObsPy is asked
+    def _read_file(self, file: Path) -> ReadingsAndCatalog:
+        """Read one file, in the format that is given or else detected."""
+        head = read_head(checked_file(file, "readings"))
+        settings = _settings_that_apply(self.settings, file, head)
+        file_format = settings.format or _detect_format(file, head, has_mapped_columns=bool(settings.columns))
+
+        if file_format is None:
+            read_text(file, "readings", quiet=True)  # The limits on text files hold before ObsPy is asked.
             try:
-                return self._catalog(read_catalog(file))
-            except UnknownFormat:
-                kind = "csv"
-        if kind == "csv":
-            return self._placed(read_reading_table(file, self.columns, self.units, self.scale, self.min_snr)), None
-        if kind == "emils":
-            return as_readings(legacy.read_emils(file), scale=self.scale), None
-        if kind == "mlglm93":
-            return self._control_file(file), None
-        if kind in _LINE_READERS:
-            events = _LINE_READERS[kind](file)
-            readings = self._of_agency(readings_of(events, self._overrides()), {})
-            return readings, catalog_of(events, kind, file) if with_catalog else None
-        if not is_xml(read_head(file)):
+                return self.read_catalog(read_catalog(file), settings)
+            except UnknownFormatError:
+                file_format = "csv"  # Its reader says best what the file lacks.
+
+        if file_format == "csv":
+            return ReadingsAndCatalog(self._completed(read_reading_table(file, settings, self.scales)))
+        if file_format == "emils":
+            return ReadingsAndCatalog(as_readings(jih1993.read_emils(file), scale=self.default_scale))
+        if file_format == "mlglm93":
+            return ReadingsAndCatalog(self._read_control_file(file))
+        if file_format in _BULLETIN_READERS:
+            return self._read_bulletin(file, file_format)
+        if not is_xml(head):
             raise InputError(f"{file} is not XML. Check the format that was given.")
-        return self._catalog(read_catalog(file))
+        return self.read_catalog(read_catalog(file), settings)
 
-    def _catalog(self, catalog: Any) -> tuple[pd.DataFrame, Any]:
-        own, foreign = readings_in(catalog, self._overrides())
-        tables = [self._placed(as_readings(own))] if len(own) else []
-        tables += [self._of_agency(foreign, network_magnitude_of(catalog))] if len(foreign) else []
-        return (as_readings(pd.concat(tables)) if len(tables) > 1 else next(iter(tables), own)), catalog
+    def _read_bulletin(self, file: Path, file_format: str) -> ReadingsAndCatalog:
+        """Read a Nordic or IMS1.0 bulletin."""
+        events = _BULLETIN_READERS[file_format](file)
+        rows = bulletin_rows(events, self._amplitude_types(self.settings))
+        readings = rows if rows.empty else self._agency_readings(rows, event_magnitudes={})
+        catalog = bulletin_catalog(events, file_format, file) if self.with_catalog else None
+        return ReadingsAndCatalog(readings, catalog)
 
-    def _control_file(self, file: Path) -> pd.DataFrame:
-        control, station_list = legacy.read_control(file), file.parent / "List"
-        readings = legacy.read_event_files(file, control)
-        if readings.empty:
+    def read_catalog(self, catalog: Catalog, settings: ReadingSettings | None = None) -> ReadingsAndCatalog:
+        """Take the readings out of a Catalog: first those that this package wrote, then other agencies'."""
+        rows = catalog_rows(catalog, self._amplitude_types(settings or self.settings))
+        tables = []
+        if len(rows.tagged):
+            tables.append(self._completed(as_readings(rows.tagged)))
+        if len(rows.of_agencies):
+            tables.append(self._agency_readings(rows.of_agencies, median_event_magnitudes(catalog)))
+        return ReadingsAndCatalog(_concatenate(tables), catalog)
+
+    def _read_control_file(self, file: Path) -> pd.DataFrame:
+        """Read the control file of Jih et al. (1993), with the event files and the station list beside it."""
+        control = jih1993.read_control(file)
+        rows = jih1993.read_event_files(file, control)
+        if rows.empty:
             raise InputError(f"{file} lists no event files.")
-        if self.positions is None and control.window_deg and not station_list.is_file():
+        station_list = file.parent / "List"
+        if control.window_deg and self.positions is None and not station_list.is_file():
             raise InputError(f"{file} sets a window of distances, and there is no List beside it. Give --inventory.")
-        readings = self._placed(as_readings(readings, scale=self.scale))
+
+        readings = self._completed(as_readings(rows, scale=self.default_scale))
         if station_list.is_file():
             place_stations(readings, station_positions(station_list))
             _fill_distances(readings)
-        legacy.apply_window(readings, control)
+        jih1993.reject_outside_window(readings, control)
         return readings
 
-    def _overrides(self) -> Overrides:
-        if self.columns or {"amplitude", "distance", "depth"} & set(self.units):
+    def _amplitude_types(self, settings: ReadingSettings) -> AmplitudeTypes:
+        """Gather what the settings say about a bulletin, and refuse those that are meant for a table."""
+        units = settings.units or {}
+        if settings.columns or any(quantity in units for quantity in COLUMN_OF_QUANTITY):
             raise InputError("A bulletin has no columns to map. Give a unit by the type of amplitude, as in AMN=m.")
-        return Overrides(self.types, self.units)
+        return AmplitudeTypes(scale_by_type=settings.amplitude_types or {}, unit_by_type=units, scales=self.scales)
 
-    def _of_agency(self, rows: pd.DataFrame, event_magnitudes: Mapping[str, float]) -> pd.DataFrame:
-        if rows.empty:
-            return rows
-        readings = self._placed(as_readings(rows))
-        if self.positions is not None:
-            check_positions(readings, np.isnan(numbers(rows, "distance_km")))
-        if "unit_given" in readings:
-            check_units(readings, event_magnitudes)
-        use_reported_magnitudes(readings)
-        for reason in readings["reason"].unique():
-            if reason.startswith(("no unit", "bad row: line")):
-                warnings.warn(f"Readings were rejected: {reason.partition(': ')[2]}.", MlglmWarning, stacklevel=5)
-                break
-        if "amplitude_type" in readings:
-            readings["amplitude_type"] = readings["amplitude_type"].fillna("").astype(object)
-        unused = [name for name in ("snr", "reported_magnitude") if np.isnan(numbers(readings, name)).all()]
-        return readings.drop(columns=["unit_given", *unused], errors="ignore")
+    def _agency_readings(self, rows: pd.DataFrame, event_magnitudes: Mapping[str, float]) -> pd.DataFrame:
+        """Complete another agency's rows, and check them against its magnitudes."""
+        readings = self._completed(as_readings(rows))
+        has_listed_position = np.isnan(numbers(rows, "distance_km")) & (self.positions is not None)
+        return check_agency_readings(readings, has_listed_position, event_magnitudes, self.scales)
 
-    def _placed(self, readings: pd.DataFrame) -> pd.DataFrame:
-        """The readings with the origins, positions and distances that they lacked."""
+    def _completed(self, readings: pd.DataFrame) -> pd.DataFrame:
+        """Fill in the origins, station positions and distances that the readings lack, and return the same table."""
         if self.origins is not None:
-            _fill_origins(readings, self.origins)
+            fill_origins(readings, self.origins)
         if self.positions is not None:
             place_stations(readings, self.positions)
         _fill_distances(readings)
         return readings
 
-    def _warn_of_events(self, readings: pd.DataFrame) -> None:
-        if self.origins is not None:
-            names = readings["event"].unique()
-            missing = [name for name, own in zip(names, _own_names(names, self.origins), strict=True) if own is None]
-            if missing:
-                message = (
-                    f"{len(missing)} of the readings' events are not among the events given, such as {missing[0]!r}."
-                )
-                warnings.warn(message, MlglmWarning, stacklevel=4)
 
-
-def format_of(file: Path, mapped: bool = False) -> str | None:
-    """The format that the start of a file shows; None if it shows none. ``mapped`` says that it has named columns."""
-    head = read_head(sized_file(file, "readings"))
-    tests = {"quakeml": is_xml, "nordic": nordic.is_nordic, "ims": ims.is_ims, "mlglm93": parse_control}
-    kind = next((name for name, test in (tests | {"emils": legacy.is_emils}).items() if test(head)), None)
-    header = None if kind else find_header(head.split("\n"))
-    is_table = (
-        mapped or file.suffix.lower() in (".csv", ".tsv") or (header and "station" in map(usual_name, header.names))
-    )
-    return kind or ("csv" if is_table else None)
-
-
-def _files_at(place: Any) -> list[Path]:
-    """A file, or the files of a folder or a glob, as SEISAN keeps one for each event."""
+def _files_at(place: PathName) -> list[Path]:
+    """List one file, or the files of a folder or a glob, as SEISAN keeps one for each event."""
     path = Path(place).expanduser()
-    several = path.is_dir() or (not path.exists() and any(mark in str(place) for mark in "*?["))
-    files = find_files([place], "readings") if several else [sized_file(path, "readings")]
+    is_glob = not path.exists() and any(wildcard in str(place) for wildcard in "*?[")
+    if not path.is_dir() and not is_glob:
+        return [checked_file(path, "readings")]
+    files = find_files([place], "readings")
     # An output folder has the same readings twice, among tables of other things.
-    return [path / "readings.csv"] if path / "readings.csv" in files else files
+    if path / "readings.csv" in files:
+        return [path / "readings.csv"]
+    return files
 
 
-def _as_catalog(source: Any) -> Any:
+def _as_catalog(source: object) -> Catalog:
+    """Return a Catalog as it is, or make one of an Event or a list of them."""
+    if isinstance(source, Catalog):
+        return source
     events = [source] if isinstance(source, Event) else source
     if isinstance(events, list | tuple) and all(isinstance(event, Event) for event in events):
-        return obspy.Catalog(list(events))
-    if not isinstance(source, obspy.Catalog):
-        raise InputError(f"The readings are a {type(source).__name__}. Give a table, a file, a Catalog or an Event.")
-    return source
+        return Catalog(list(events))
+    raise InputError(f"The readings are a {type(source).__name__}. Give a table, a file, a Catalog or an Event.")
 
 
-def _own_names(names: Any, origins: pd.DataFrame) -> list[str | None]:
-    """The name among the origins of each event. The last part of a resource id will do, where it is unique."""
-    tails = origins.index.str.replace(r".*[/=]", "", regex=True) if len(origins) else origins.index
-    unique = ~tails.duplicated(keep=False)
-    known = dict(zip(tails[unique], origins.index[unique], strict=True)) | {name: name for name in origins.index}
-    return [known.get(name) for name in names]
+def _detect_format(file: Path, head: str, has_mapped_columns: bool) -> str | None:
+    """Tell the format from the start of a file, or return None if that shows none."""
+    for file_format, is_in_format in _FORMAT_TESTS.items():
+        if is_in_format(head):
+            return file_format
+    if has_mapped_columns or file.suffix.lower() in (".csv", ".tsv"):
+        return "csv"
+    if "station" in map(usual_name, _column_names(head)):
+        return "csv"
+    return None
 
 
-def _fill_origins(readings: pd.DataFrame, origins: pd.DataFrame) -> None:
-    codes, names = pd.factorize(readings["event"])
-    found = origins.reindex(_own_names(names, origins)).iloc[codes].set_axis(readings.index)
-    for name, given in found.items():
-        if name == "region" and (given.fillna("") != "").any():
-            readings[name] = given.where(given.fillna("") != "", readings.get(name, "")).astype(object)
-        elif name != "region" and given.notna().any():
-            values = readings[name].where(readings[name].notna(), given) if name in readings else given
-            readings[name] = as_times(values) if name == "origin_time" else values.astype(float)
+def _column_names(head: str) -> list[str]:
+    """List the names in the header of a table, in lower case. A file without a header has none."""
+    header = find_header(head.split("\n"))
+    return [] if header is None else list(header.names)
+
+
+def _settings_that_apply(settings: ReadingSettings, file: Path, head: str) -> ReadingSettings:
+    """Skip, with a warning, the settings that describe the input from which this package made this file.
+
+    A run's settings.toml records the format, columns and units of its input. A later step may be given that file
+    together with the run's readings.csv or catalog.xml, which must not be converted a second time.
+    """
+    columns = settings.columns or {}
+    units = settings.units or {}
+    if not (settings.format or columns or units):
+        return settings
+
+    valid_formats: tuple[str, ...]
+    if is_xml(head) and NAMESPACE in head:
+        valid_formats = _XML_FORMATS
+        kept_columns = {}
+        kept_units = {name: unit for name, unit in units.items() if name not in COLUMN_OF_QUANTITY}
+    elif "reason_code" in (names := _column_names(head)):
+        valid_formats = ("csv",)
+        kept_columns = _columns_that_apply(columns, names)
+        kept_units = _units_that_apply(units, kept_columns, names)
+    else:
+        return settings
+
+    kept_format = settings.format if settings.format in valid_formats else None
+    skipped = [f"format {settings.format}"] if kept_format != settings.format else []
+    skipped += [f"column {name}={given}" for name, given in columns.items() if name not in kept_columns]
+    skipped += [f"unit {name}={unit}" for name, unit in units.items() if name not in kept_units]
+    if skipped:
+        warn(f"{file} has this package's columns and units already, so these are skipped: {', '.join(skipped)}.")
+    return dataclasses.replace(settings, format=kept_format, columns=kept_columns, units=kept_units)
+
+
+def _columns_that_apply(columns: Mapping[str, str], names_in_file: list[str]) -> dict[str, str]:
+    """Keep those of the user's mappings that have not been applied to a table of ours already."""
+    parts_of = {}
+    for name, expression in columns.items():
+        expression = str(expression).strip().lower()
+        parts = [expression] if expression in names_in_file else expression.split("+")
+        parts_of[name] = {part.strip() for part in parts}
+    done = {name for name in columns if _COLUMN_MADE_FROM.get(name, name) in names_in_file}
+    used_up = {name for name in done if not parts_of[name] <= set(names_in_file)}
+
+    kept = {}
+    for name, expression in columns.items():
+        is_its_own_result = parts_of[name] == {_COLUMN_MADE_FROM.get(name)}
+        # Where the mappings are evidently another file's, a name such as "time" meant that file's column, not ours.
+        names_a_namesake = bool(used_up) and name in done and parts_of[name] <= set(COLUMNS)
+        if name not in used_up and not is_its_own_result and not names_a_namesake:
+            kept[name] = expression
+    return kept
+
+
+def _units_that_apply(units: Mapping[str, str], columns: Mapping[str, str], names_in_file: list[str]) -> dict[str, str]:
+    """Keep the units of those quantities that a table of ours does not hold in our unit, or that are mapped anew."""
+    kept = {}
+    for quantity, our_column in COLUMN_OF_QUANTITY.items():
+        if quantity in units and our_column not in names_in_file:
+            kept[quantity] = units[quantity]
+        elif quantity in units and our_column in columns:
+            kept[quantity] = units[quantity]
+    return kept
+
+
+def _join_parts(parts: list[ReadingsAndCatalog], source_name: str) -> ReadingsAndCatalog:
+    """Join the readings and the Catalogs of several files. Raise an InputError if there are no readings."""
+    tables = [part.readings for part in parts if len(part.readings)]
+    catalogs = [part.catalog for part in parts if part.catalog is not None]
+    if not tables:
+        has_origins = any(event.origins for catalog in catalogs for event in catalog)
+        if len(catalogs) == len(parts) and not has_origins:
+            lack = "no event with an origin, and no readings"
+        else:
+            lack = "no amplitudes and no station magnitudes"
+        raise InputError(f"{source_name} has {lack}. Export the events with their origins, picks and amplitudes.")
+
+    for other_catalog in catalogs[1:]:
+        catalogs[0].events += other_catalog.events
+    return ReadingsAndCatalog(_concatenate(tables), catalogs[0] if catalogs else None)
+
+
+def _concatenate(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join checked tables, which may have different columns, into one checked table."""
+    if not tables:
+        return pd.DataFrame()
+    if len(tables) == 1:
+        return tables[0]
+    return as_readings(pd.concat(tables))
 
 
 def _fill_distances(readings: pd.DataFrame) -> None:
+    """Compute the distance and the azimuth, in place, of usable rows that lack a distance but have both positions."""
     names = ("event_latitude", "event_longitude", "station_latitude", "station_longitude")
-    places = np.array([numbers(readings, name) for name in names])
-    rows = np.isnan(numbers(readings, "distance_km")) & np.isfinite(places).all(axis=0) & usable(readings)
-    if rows.any():
-        for name, values in zip(("distance_km", "azimuth_deg"), distance_azimuth(*places[:, rows]), strict=True):
-            column = numbers(readings, name).copy()
-            column[rows] = values
-            readings[name] = column
+    coordinates = np.array([numbers(readings, name) for name in names])
+    rows = np.isnan(numbers(readings, "distance_km")) & np.isfinite(coordinates).all(axis=0) & usable(readings)
+    if not rows.any():
+        return
+    distance_km, azimuth_deg = distance_azimuth(*coordinates[:, rows])
+    for name, values in (("distance_km", distance_km), ("azimuth_deg", azimuth_deg)):
+        column = numbers(readings, name).copy()
+        column[rows] = values
+        readings[name] = column

@@ -1,25 +1,27 @@
-"""What the bulletins in fixed columns share: events with amplitude lines, and their readings."""
+"""What the bulletins in fixed columns, Nordic and IMS1.0, have in common: events with amplitude lines."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
 
 import pandas as pd
 
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.readings import REJECTED, SIGNAL
+from obspy_mlglm.core.readings import SIGNAL
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.io.amplitude_types import Overrides, parse_unit
-from obspy_mlglm.io.formats.quakeml.identifiers import id_part
+from obspy_mlglm.io.amplitude_types import AmplitudeTypes, parse_unit
+from obspy_mlglm.io.formats.agency_checks import UNKNOWN_PATH, StationPath, status_cells
+from obspy_mlglm.io.formats.quakeml.identifiers import id_part, number_repeats
+
+#: A time of day that lies this far before the origin's is on the next day.
+_MAX_TIME_BEFORE_ORIGIN = timedelta(hours=12)
 
 
 @dataclass
 class AmplitudeLine:
-    """A line with an amplitude or a station magnitude, as it stands. NaN marks what it lacks."""
+    """A line with an amplitude or a station magnitude, as it stands. NaN stands for what it lacks."""
 
+    #: Its number in the file.
     line: int
     station: str
     phase: str
@@ -35,19 +37,23 @@ class AmplitudeLine:
     network: str = ""
     location: str = ""
     component: str = ""
-    weight: str = ""
     snr: float = math.nan
     magnitude: float = math.nan
     magnitude_type: str = ""
     status: str = SIGNAL
-    #: Why it cannot be used.
-    fault: str = ""  # ALIAS: use rejection
+    #: Why it cannot be used, or None.
+    rejection: Rejection | None = None
 
     @property
-    def rejection(self) -> Rejection | None:
-        """Why it cannot be used."""
-        code, _, detail = self.fault.partition(": ")
-        return Rejection(Reason(code), detail) if self.fault else None
+    def fault(self) -> str:  # ALIAS: use rejection
+        return "" if self.rejection is None else self.rejection.message
+
+    @property
+    def channel(self) -> str:
+        """The SEED id, or "" if the line names no component."""
+        if not self.component:
+            return ""
+        return f"{self.network}.{self.station}.{self.location}.{self.component}"
 
 
 @dataclass
@@ -65,94 +71,124 @@ class BulletinEvent:
     #: Value, type and agency, as the file has them.
     magnitudes: list[tuple[float, str, str]] = field(default_factory=list)
     amplitudes: list[AmplitudeLine] = field(default_factory=list)
-    #: By station, the distance in km and the azimuth on any of its lines.
-    paths: dict[str, tuple[float, float]] = field(default_factory=dict)
-    fault: str = ""  # ALIAS: use rejection
+    #: By station, the distance and the azimuth on the first of its lines that has them.
+    paths: dict[str, StationPath] = field(default_factory=dict)
+    #: Why none of its amplitudes can be used, or None.
+    rejection: Rejection | None = None
 
     @property
-    def rejection(self) -> Rejection | None:
-        """Why it cannot be used."""
-        code, _, detail = self.fault.partition(": ")
-        return Rejection(Reason(code), detail) if self.fault else None
+    def fault(self) -> str:  # ALIAS: use rejection
+        return "" if self.rejection is None else self.rejection.message
+
+    def amplitude_id(self, position: int) -> str:
+        """Make the resource id of the amplitude at this position among ``amplitudes``."""
+        return f"smi:local/{id_part(self.name)}/amplitude/{position + 1}"
 
 
-class Fields:
-    """Reads numbers from fixed columns of a line, and remembers the first that is none."""
+class FixedColumns:
+    """Reads the fields of one line by their columns, and remembers the first number that cannot be read."""
 
-    def __init__(self, text: str, line: int) -> None:
-        self.text, self.line, self.fault = text, line, ""
+    def __init__(self, text: str, line_number: int) -> None:
+        self.text = text
+        self.line_number = line_number
+        self.rejection: Rejection | None = None
 
-    def number(self, name: str, start: int, end: int, *, needed: bool = True) -> float:
-        text = self.text[start:end].strip()
-        try:
-            value = float(text or "nan")
-            if not math.isinf(value):
-                return value
-        except ValueError:
-            pass
-        if needed and not self.fault:
-            self.fault = f"bad row: line {self.line}: the {name} is {text!r}, not a number"
+    def word(self, columns: slice) -> str:
+        """Return the text in these columns, without the blanks around it."""
+        return self.text[columns].strip()
+
+    def number(self, name: str, columns: slice) -> float:
+        """Return the number in these columns, or NaN if they are blank. Other text makes the line a bad row."""
+        value = _parse_number(self.word(columns))
+        if value is not None:
+            return value
+        if self.rejection is None:
+            self.rejection = self.bad_row(f"the {name} is {self.word(columns)!r}, not a number")
         return math.nan
 
+    def optional_number(self, columns: slice) -> float:
+        """Return a number that no magnitude rests on, or NaN whatever else these columns hold."""
+        value = _parse_number(self.word(columns))
+        return math.nan if value is None else value
 
-def name_by_time(time: Any) -> str:
-    return time.strftime("%Y%m%dT%H%M%S.%f")[:-4]
+    def bad_row(self, detail: str) -> Rejection:
+        """Make the rejection for an error on this line."""
+        return Rejection(Reason.BAD_ROW, f"line {self.line_number}: {detail}")
 
 
-def time_of_day(origin: datetime | None, hour: float, minute: float, second: float) -> datetime | None:
-    """The time of a line that has no date. After midnight its hour is either 24 or 0."""
-    if origin is None:
+def _parse_number(text: str) -> float | None:
+    """Convert a field. A blank one is NaN, and one that is no finite number is None."""
+    try:
+        value = float(text or "nan")
+    except ValueError:
         return None
-    time = datetime(origin.year, origin.month, origin.day) + timedelta(hours=hour, minutes=minute, seconds=second)
-    return time + timedelta(days=1) if origin - time > timedelta(hours=12) else time
+    return None if math.isinf(value) else value
 
 
-def make_names_unique(events: list[BulletinEvent]) -> list[BulletinEvent]:
-    seen = Counter[str]()
+def time_near_origin(origin_time: datetime | None, hour: float, minute: float, second: float) -> datetime | None:
+    """Give a date to a time of day, or return None if there is none. After midnight the hour is either 24 or 0.
+
+    >>> print(time_near_origin(datetime(1996, 6, 25, 23, 59), 0, 0, 9.5))
+    1996-06-26 00:00:09.500000
+    """
+    if origin_time is None:
+        return None
+    midnight = datetime(origin_time.year, origin_time.month, origin_time.day)
+    try:
+        time = midnight + timedelta(hours=hour, minutes=minute, seconds=second)
+        if origin_time - time > _MAX_TIME_BEFORE_ORIGIN:
+            time += timedelta(days=1)
+    except (OverflowError, ValueError):
+        return None
+    return time
+
+
+def make_names_unique(events: list[BulletinEvent]) -> None:
+    """Number the events that have the name of an earlier one, in place."""
+    names = number_repeats([event.name for event in events], "-")
+    for event, name in zip(events, names, strict=True):
+        event.name = name
+
+
+def bulletin_rows(events: list[BulletinEvent], types: AmplitudeTypes) -> pd.DataFrame:
+    """Make a row of each amplitude line, in their order. The table is not checked yet."""
+    rows = []
     for event in events:
-        seen[event.name] += 1
-        event.name += f"-{seen[event.name]}" if seen[event.name] > 1 else ""
-    return events
+        for position in range(len(event.amplitudes)):
+            rows.append(_row_of_line(event, position, types))
+    return pd.DataFrame(rows)
 
 
-def amplitude_id(event: BulletinEvent, place: int) -> str:
-    return f"smi:local/{id_part(event.name)}/amplitude/{place + 1}"
+def _row_of_line(event: BulletinEvent, position: int, types: AmplitudeTypes) -> dict[str, object]:
+    """Make the row of the amplitude line at this position in an event."""
+    line = event.amplitudes[position]
+    type_names = [name for name in (line.phase, line.magnitude_type) if name]
+    scale = types.choose_scale(type_names, line.scale)
+    unit = parse_unit(types.given_unit(type_names) or line.unit)
+    path = StationPath(line.distance_km, line.azimuth_deg)
+    if math.isnan(path.distance_km):
+        path = event.paths.get(line.station, UNKNOWN_PATH)
 
-
-def readings_of(events: list[BulletinEvent], overrides: Overrides | None = None) -> pd.DataFrame:
-    """A row for each amplitude line, in their order. The table is not yet checked."""
-    return pd.DataFrame([row for event in events for row in rows_of(event, overrides or Overrides())])
-
-
-def rows_of(event: BulletinEvent, overrides: Overrides) -> Iterator[dict[str, Any]]:
-    for place, line in enumerate(event.amplitudes):
-        names = [name for name in (line.phase, line.magnitude_type) if name]
-        scale, no_scale = overrides.scale(names, line.scale)
-        unit = parse_unit(overrides.unit(names) or line.unit)
-        distance_km, azimuth_deg = line.distance_km, line.azimuth_deg
-        if math.isnan(distance_km):
-            distance_km, azimuth_deg = event.paths.get(line.station, (math.nan, math.nan))
-        fault = line.fault or event.fault or no_scale
-        if not fault and unit.velocity and line.amplitude > 0 and not line.period_s > 0:
-            fault = f"no period: line {line.line} has a velocity, which needs one"
-        yield {
-            "event": event.name,
-            "station": f"{line.network}.{line.station}" if line.network else line.station,
-            "channel": f"{line.network}.{line.station}.{line.location}.{line.component}" if line.component else "",
-            "scale": scale,
-            "status": REJECTED if fault else line.status,
-            "reason": fault,
-            "amplitude_nm": unit.to_nm(line.amplitude, line.period_s),
-            "period_s": line.period_s,
-            "time": line.time,
-            "snr": line.snr,
-            "distance_km": distance_km,
-            "depth_km": event.depth_km,
-            "azimuth_deg": azimuth_deg,
-            "origin_time": event.time,
-            "event_latitude": event.latitude,
-            "event_longitude": event.longitude,
-            "amplitude_id": amplitude_id(event, place) if line.amplitude > 0 else "",
-            "amplitude_type": line.phase,
-            "reported_magnitude": line.magnitude,
-        }
+    rejection = line.rejection or event.rejection or scale.rejection
+    if rejection is None and unit.is_velocity and line.amplitude > 0 and not line.period_s > 0:
+        rejection = Rejection(Reason.NO_PERIOD, f"line {line.line} has a velocity, which needs one")
+    return {
+        "event": event.name,
+        "station": f"{line.network}.{line.station}" if line.network else line.station,
+        "channel": line.channel,
+        "scale": scale.name,
+        **status_cells(line.status, rejection),
+        "amplitude_nm": unit.to_nm(line.amplitude, line.period_s),
+        "period_s": line.period_s,
+        "time": line.time,
+        "snr": line.snr,
+        "distance_km": path.distance_km,
+        "depth_km": event.depth_km,
+        "azimuth_deg": path.azimuth_deg,
+        "origin_time": event.time,
+        "event_latitude": event.latitude,
+        "event_longitude": event.longitude,
+        "amplitude_id": event.amplitude_id(position) if line.amplitude > 0 else "",
+        "amplitude_type": line.phase,
+        "reported_magnitude": line.magnitude,
+    }

@@ -3,93 +3,137 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from functools import cache
 from pathlib import Path
-from typing import Any
 
-from obspy.core.event import ResourceIdentifier
+from obspy import Catalog, UTCDateTime
+from obspy.core.event import Event, Origin, ResourceIdentifier
 from obspy.core.util import AttribDict
 
 #: The namespace of the custom tags. Its last part is their format version.
 NAMESPACE = "urn:x-obspy-mlglm:1"
+#: The ids of all that this package adds to a Catalog start so.
 PREFIX = "smi:local/mlglm"
-_UUID = re.compile(r"(smi:local/)?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+CATALOG_ID = f"{PREFIX}/catalog"
+
+#: ObsPy gives an object that has no id a random one of this form.
+_UUID = re.compile(r"(smi:local/)?(?P<uuid>[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})")
+#: A longer name, or one with other characters, is cut to its end and gets a digest. These lengths are in users' ids.
+_MAX_ID_PART_LENGTH = 60
+_KEPT_LENGTH = 30
+_DIGEST_LENGTH = 12
 
 
 def id_part(text: str) -> str:
-    """Text that an id may hold. Where it had to be changed, a digest keeps different texts apart."""
-    safe = re.sub(r"[^A-Za-z0-9_.\-]", "_", text)
-    if safe == text and 0 < len(text) <= 60:
+    """Turn a name into text that an id may hold. Where it has to be changed, a digest keeps different names apart.
+
+    >>> id_part("NS.BER"), id_part("a b") == id_part("a/b")
+    ('NS.BER', False)
+    """
+    safe_text = re.sub(r"[^A-Za-z0-9_.\-]", "_", text)
+    if safe_text == text and 0 < len(text) <= _MAX_ID_PART_LENGTH:
         return text
-    return f"{safe[-30:]}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:12]}"
+    digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()
+    return f"{safe_text[-_KEPT_LENGTH:]}-{digest[:_DIGEST_LENGTH]}"
 
 
-def own_tag(item: Any, name: str) -> str | None:
+def get_tag(item: AttribDict, name: str) -> str | None:
+    """Return the text of one of this package's custom tags, or None if the object does not have it."""
     tag = getattr(item, "extra", {}).get(name)
-    return tag["value"] if tag is not None and tag.get("namespace") == NAMESPACE else None
+    if tag is None or tag.get("namespace") != NAMESPACE:
+        return None
+    # A tag with other tags inside it is none that we wrote.
+    return tag["value"] if isinstance(tag["value"], str) else None
 
 
-def set_tag(item: Any, name: str, value: str) -> None:
+def set_tag(item: AttribDict, name: str, value: str) -> None:
+    """Give an object one of this package's custom tags, in place."""
     if not hasattr(item, "extra"):
         item.extra = AttribDict()
     item.extra[name] = {"namespace": NAMESPACE, "value": value}
 
 
-def origin_of(event: Any) -> Any:
-    """The preferred origin, else the first, else None."""
-    preferred = [origin for origin in event.origins if origin.resource_id == event.preferred_origin_id]
-    return next(iter(preferred or event.origins), None)
+def preferred_origin(event: Event) -> Origin | None:
+    """Return the preferred origin, else the first, else None."""
+    for origin in event.origins:
+        if origin.resource_id == event.preferred_origin_id:
+            return origin
+    return event.origins[0] if event.origins else None
 
 
-def event_names(catalog: Any) -> list[str]:
-    """Each event's name in the tables: the one that it had in a table of events, or else its resource id."""
-    names, seen = [], Counter[str]()
-    for event in catalog:
-        name = own_tag(event, "name") or str(event.resource_id).strip()
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-    return names
+def event_names(catalog: Catalog | Iterable[Event]) -> list[str]:
+    """List each event's name in the tables: the one that it had in a table of events, or else its resource id."""
+    names = [get_tag(event, "name") or str(event.resource_id).strip() for event in catalog]
+    return number_repeats(names, "#")
 
 
-def stabilise_ids(catalog: Any, file: Path) -> None:
+def number_repeats(names: Iterable[str], separator: str) -> list[str]:
+    """Make names unique, by numbering each from its second occurrence on.
+
+    >>> number_repeats(["a", "b", "a", "a#2"], "#")
+    ['a', 'b', 'a#2', 'a#2#2']
+    """
+    unique_names: dict[str, None] = {}
+    counts = Counter[str]()
+    for name in names:
+        unique_name = name
+        counts[name] = max(counts[name], 1)
+        while unique_name in unique_names:
+            counts[name] += 1
+            unique_name = f"{name}{separator}{counts[name]}"
+        unique_names[unique_name] = None
+    return list(unique_names)
+
+
+def name_by_time(time: datetime | UTCDateTime) -> str:
+    """Name an event by its origin time, to a hundredth of a second."""
+    return time.strftime("%Y%m%dT%H%M%S.%f")[:-4]
+
+
+def stabilise_ids(catalog: Catalog, file: Path) -> None:
     """Replace the random ids that a reader made up by ones that are the same on every reading, in place."""
-    in_file: set[str] | None = None
-    seen = Counter[str]()
 
-    def made_up(identifier: Any) -> bool:
-        nonlocal in_file
-        if not _UUID.fullmatch(str(identifier)):
-            return False
-        if in_file is None:
-            in_file = {match[0][-36:] for match in _UUID.finditer(file.read_bytes().decode("latin-1"))}
-        return str(identifier)[-36:] not in in_file
+    @cache
+    def uuids_in_file() -> set[str]:
+        return {match["uuid"] for match in _UUID.finditer(file.read_bytes().decode("latin-1"))}
 
-    if made_up(catalog.resource_id):
-        catalog.resource_id = ResourceIdentifier(f"{PREFIX}/catalog")
+    def is_made_up(identifier: ResourceIdentifier) -> bool:
+        match = _UUID.fullmatch(str(identifier))
+        return match is not None and match["uuid"] not in uuids_in_file()
+
+    if is_made_up(catalog.resource_id):
+        catalog.resource_id = ResourceIdentifier(CATALOG_ID)
+    stems = []
     for event in catalog:
-        time = next((origin.time for origin in event.origins if origin.time is not None), None)
-        stem = time.strftime("%Y%m%dT%H%M%S.%f")[:-4] if time else id_part(file.name)
-        seen[stem] += 1
-        renumber(event, f"smi:local/{stem}" + (f"-{seen[stem]}" if seen[stem] > 1 else ""), made_up)
+        times = [origin.time for origin in event.origins if origin.time is not None]
+        stems.append(name_by_time(times[0]) if times else id_part(file.name))
+    for event, stem in zip(catalog, number_repeats(stems, "-"), strict=True):
+        renumber_ids(event, f"smi:local/{stem}", is_made_up)
 
 
-def renumber(event: Any, base: str, made_up: Callable[[Any], bool]) -> None:
-    """Replace an event's made-up ids, and the references to them, by ``base`` and a number, in place."""
-    new = {str(event.resource_id): base}
-    for item, name in list(_id_fields(event)):
-        if made_up(item[name]):
-            item[name] = ResourceIdentifier(new.setdefault(str(item[name]), f"{base}/{len(new)}"))
+def renumber_ids(event: Event, event_id: str, is_made_up: Callable[[ResourceIdentifier], bool]) -> None:
+    """Replace an event's made-up ids, and the references to them, by ``event_id`` and a number, in place."""
+    new_ids = {str(event.resource_id): event_id}
+    for item, field in list(_id_fields(event)):
+        if is_made_up(item[field]):
+            new_id = new_ids.setdefault(str(item[field]), f"{event_id}/{len(new_ids)}")
+            item[field] = ResourceIdentifier(new_id)
     event.scope_resource_ids()
 
 
-def has_uuid(identifier: Any) -> bool:
+def has_uuid(identifier: ResourceIdentifier) -> bool:
+    """Tell whether some part of an id is random."""
     return bool(_UUID.search(str(identifier)))
 
 
-def _id_fields(item: Any) -> Iterator[tuple[Any, str]]:
-    for name, value in vars(item).items():
+def _id_fields(item: AttribDict) -> Iterator[tuple[AttribDict, str]]:
+    """Go through every id and reference in an object and in those within it, each as an object and a field's name."""
+    for field, value in vars(item).items():
         if isinstance(value, ResourceIdentifier):
-            yield item, name
-        for child in value if isinstance(value, list) else [value]:
-            if isinstance(child, AttribDict) and name != "extra":
+            yield item, field
+        children = value if isinstance(value, list) else [value]
+        for child in children:
+            if isinstance(child, AttribDict) and field != "extra":
                 yield from _id_fields(child)

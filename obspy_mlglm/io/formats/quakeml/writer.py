@@ -1,4 +1,4 @@
-"""Readings and magnitudes as the objects of an ObsPy Catalog.
+"""Readings and magnitudes as the objects of an ObsPy Catalog, which ObsPy writes as QuakeML.
 
 A signal becomes a Pick, an Amplitude and a StationMagnitude. Other programs would average a bound as a
 measurement, so a bound or a rejected reading gets only an Amplitude that is marked rejected and has a type of
@@ -10,215 +10,304 @@ import json
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-import obspy
 import pandas as pd
+from obspy import Catalog, UTCDateTime
 from obspy.core import event as quakeml
 
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import azimuthal_gap
 from obspy_mlglm.core.origin import Origin
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, in_order
-from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, id_part, origin_of, set_tag
+from obspy_mlglm.core.readings import BEFORE_FIT_COLUMNS, CLIPPED, NOISE, REJECTED, SIGNAL, in_order
+from obspy_mlglm.io.formats.quakeml.identifiers import (
+    CATALOG_ID,
+    PREFIX,
+    event_names,
+    id_part,
+    preferred_origin,
+    set_tag,
+)
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.version import __version__
 
-Row = dict[str, Any]
-#: Where a table has a column named row, its key in the tag, since "row" holds the position.
-ROW_COLUMN = "column:row"
+#: One row of a table as plain values, by column.
+Row: TypeAlias = dict[str, Any]
+
+#: In a reading's tag, the key of its position in the table, and the key of a user's column that has the same name.
+POSITION_KEY = "row"
+ROW_COLUMN_KEY = "column:row"
+#: What is appended to an amplitude's type, so that its status outlives a program that drops the tags.
 TYPE_SUFFIX = {SIGNAL: "", NOISE: "_below", CLIPPED: "_above", REJECTED: "_rejected"}
-_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_OWN_LISTS = ("picks", "amplitudes", "station_magnitudes", "magnitudes", "comments")
+#: Version 1 of the tags has none of these. They follow from the messages when the rows are read back.
+_COLUMNS_NOT_IN_TAGS = ("reason_code", "note_codes", *BEFORE_FIT_COLUMNS)
 
+_M_PER_NM = 1e-9
+_M_PER_KM = 1000
+#: Magnitudes and depths are rounded to this many decimals, which hides the rounding errors of arithmetic.
+_DECIMALS = 6
+#: The longest type and the longest network, station, location or channel code that QuakeML's schema allows.
+_MAX_TYPE_LENGTH = 32
+_MAX_CODE_LENGTH = 8
+#: This leaves room for the longest suffix.
+_MAX_PHASE_LENGTH = 22
+_NOT_ALLOWED_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
-def to_catalog(
-    readings: Any,
-    events: pd.DataFrame | None = None,
-    *,
-    catalog: Any = None,
-    preferred_scale: str | None = None,
-) -> Any:
-    """A Catalog of the readings, and of the magnitudes in an events table.
-
-    With ``catalog``, a copy of it gets them, in place of what this package wrote there for the same scales.
-    Other events are made from the columns ``origin_time``, ``event_latitude`` and ``event_longitude``.
-    """
-    return build_catalog(as_readings(readings), events, catalog, preferred_scale=preferred_scale)
+#: The lists of an event to which the writer adds.
+_WRITTEN_LISTS = ("picks", "amplitudes", "station_magnitudes", "magnitudes", "comments")
+_METHODS_WITHOUT_BOUNDS = ("mean", "median", "trimmed_mean", "joint_ls")
+_SIDE_OF_BOUND = {"upper_bound": "below", "lower_bound": "above"}
 
 
 def build_catalog(
     readings: pd.DataFrame,
     events: pd.DataFrame | None,
-    catalog: Any,
+    catalog: Catalog | None,
     *,
-    sources: list[Origin] | None = None,
+    sources: Sequence[Origin] | None = None,
     scales: Mapping[str, Scale] | None = None,
     preferred_scale: str | None = None,
     method: str = "mle",
-) -> Any:
-    result = obspy.Catalog(resource_id=f"{PREFIX}/catalog") if catalog is None else catalog.copy()
-    by_name = dict(zip(event_names(result), result, strict=True))
-    rows_of: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for place, row in enumerate(_records(in_order(readings).rename(columns={"row": ROW_COLUMN}))):
-        rows_of[row["event"]][row["scale"]].append(row | {"row": place})
-    summaries = {(row["event"], row["scale"]): row for row in ([] if events is None else _records(events))}
+) -> Catalog:
+    """Make a Catalog of readings and network magnitudes.
+
+    Parameters
+    ----------
+    readings : DataFrame
+        Checked readings.
+    events : DataFrame or None
+        The network magnitudes, with a row for each event and scale.
+    catalog : Catalog or None
+        A copy of this gets the new objects, in place of those that this package wrote for the same events and scales.
+    sources : list of Origin, optional
+        The origins of events that ``catalog`` does not have. Any further event takes its origin from its readings.
+    scales : dict, optional
+        The scales besides the built-in ones, by name. A scale gives its amplitudes their type and their unit.
+    preferred_scale : str, optional
+        This scale's magnitude becomes each event's preferred one.
+    method : str, default "mle"
+        The estimator of the network magnitudes, which their method id names.
+
+    Returns
+    -------
+    Catalog
+    """
     if preferred_scale is not None and preferred_scale not in set(readings["scale"]):
         raise InputError(f"preferred_scale is {preferred_scale!r}, which is not among the scales that were computed.")
-    known = {source.event: source for source in sources or ()}
-    for name in dict.fromkeys([*known, *rows_of]):
-        if name not in by_name:
-            rows = [row for of_scale in rows_of[name].values() for row in of_scale]
-            by_name[name] = _new_event(known.get(name) or _source_of_rows(name, rows))
-            result.append(by_name[name])
-        for scale, rows in rows_of[name].items():
-            writer = _Writer(by_name[name], name, scale, {**BUILT_IN, **(scales or {})}.get(scale))
-            writer.write(rows, summaries.get((name, scale)), method, scale == preferred_scale)
-        by_name[name].scope_resource_ids()
+    result = Catalog(resource_id=CATALOG_ID) if catalog is None else catalog.copy()
+    event_by_name = dict(zip(event_names(result), result, strict=True))
+    origin_by_name = {origin.event: origin for origin in sources or ()}
+    scale_by_name = {**BUILT_IN, **(scales or {})}
+    rows_by_event = _rows_by_event_and_scale(readings)
+    network_rows = [] if events is None else _plain_rows(events)
+    network_magnitudes = {(row["event"], row["scale"]): row for row in network_rows}
+
+    for name in dict.fromkeys([*origin_by_name, *rows_by_event]):
+        rows_by_scale = rows_by_event.get(name, {})
+        event = event_by_name.get(name)
+        if event is None:
+            event = _new_event(origin_by_name.get(name) or _origin_in_rows(name, rows_by_scale))
+            result.append(event)
+        for scale_name, rows in rows_by_scale.items():
+            writer = _ScaleWriter(event, name, scale_name, scale_by_name.get(scale_name))
+            writer.write(rows, network_magnitudes.get((name, scale_name)), method, scale_name == preferred_scale)
+        event.scope_resource_ids()
     return result
 
 
-def _records(table: pd.DataFrame) -> list[Row]:
-    """The rows as plain values, with None for what is missing."""
+def _rows_by_event_and_scale(readings: pd.DataFrame) -> dict[str, dict[str, list[Row]]]:
+    """Group the readings as plain rows, each of which knows its position in the table."""
+    grouped: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    table = in_order(readings).rename(columns={POSITION_KEY: ROW_COLUMN_KEY})
+    for position, row in enumerate(_plain_rows(table)):
+        row[POSITION_KEY] = position
+        grouped[row["event"]][row["scale"]].append(row)
+    return grouped
+
+
+def _plain_rows(table: pd.DataFrame) -> list[Row]:
+    """List the rows as the tags hold them: times as text, and None for what is missing."""
     columns = {}
     for name, column in table.items():
+        if name in _COLUMNS_NOT_IN_TAGS:
+            continue
         if pd.api.types.is_datetime64_any_dtype(column):
             column = column.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         columns[str(name)] = column.astype(object).where(column.notna(), None).tolist()
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
 
 
-def _number(row: Row, name: str) -> float | None:
-    value = row.get(name)
-    return float(value) if value is not None and math.isfinite(value) else None
+def _finite(row: Row, column: str) -> float | None:
+    """Return a row's number, or None where it is missing or infinite, which QuakeML does not allow."""
+    value = row.get(column)
+    if value is None or not math.isfinite(value):
+        return None
+    return float(value)
 
 
-def _text(text: str, length: int | None = None) -> str:
-    return _NOT_XML.sub("?", text)[:length]
+def _xml_text(text: str, max_length: int | None = None) -> str:
+    """Replace the characters that XML does not allow, and cut the text to a length."""
+    return _NOT_ALLOWED_IN_XML.sub("?", text)[:max_length]
 
 
-def _source_of_rows(name: str, rows: list[Row]) -> Origin:
-    def first(column: str) -> Any:
-        return next((row[column] for row in rows if row.get(column) not in (None, "")), math.nan)
+def _origin_in_rows(name: str, rows_by_scale: Mapping[str, list[Row]]) -> Origin:
+    """Put an event's origin together from the first value of each of its columns."""
 
-    time, region = first("origin_time"), first("region")
-    seconds = obspy.UTCDateTime(time).timestamp if isinstance(time, str) else math.nan
-    latitude, longitude, depth_km = map(first, ("event_latitude", "event_longitude", "depth_km"))
-    return Origin(name, seconds, latitude, longitude, depth_km, region if isinstance(region, str) else "")
+    def first_value(column: str, default: object) -> Any:
+        for rows in rows_by_scale.values():
+            for row in rows:
+                if row.get(column) not in (None, ""):
+                    return row[column]
+        return default
+
+    time = first_value("origin_time", None)
+    return Origin(
+        event=name,
+        time=math.nan if time is None else UTCDateTime(time).timestamp,
+        latitude=first_value("event_latitude", math.nan),
+        longitude=first_value("event_longitude", math.nan),
+        depth_km=first_value("depth_km", math.nan),
+        region=first_value("region", ""),
+    )
 
 
-def _new_event(source: Origin) -> Any:
-    event = quakeml.Event(resource_id=f"{PREFIX}/{id_part(source.event)}")
-    set_tag(event, "name", _text(source.event))
-    if source.region:
-        set_tag(event, "region", _text(source.region))
-    if math.isfinite(source.time + source.longitude) and abs(source.latitude) <= 90:
-        origin = quakeml.Origin(
+def _new_event(origin: Origin) -> quakeml.Event:
+    """Make an event. It gets an origin only if that has a time and an epicentre, as QuakeML demands."""
+    event = quakeml.Event(resource_id=f"{PREFIX}/{id_part(origin.event)}")
+    set_tag(event, "name", _xml_text(origin.event))
+    if origin.region:
+        set_tag(event, "region", _xml_text(origin.region))
+    if not (math.isfinite(origin.time) and math.isfinite(origin.longitude) and abs(origin.latitude) <= 90):
+        return event
+
+    depth_m = origin.depth_km * _M_PER_KM
+    event.origins = [
+        quakeml.Origin(
             resource_id=f"{event.resource_id}/origin",
-            time=obspy.UTCDateTime(source.time),
-            latitude=source.latitude,
-            longitude=source.longitude,
-            depth=round(source.depth_km * 1000, 6) if math.isfinite(source.depth_km) else None,
+            time=UTCDateTime(origin.time),
+            latitude=origin.latitude,
+            longitude=origin.longitude,
+            depth=round(depth_m, _DECIMALS) if math.isfinite(depth_m) else None,
         )
-        event.origins, event.preferred_origin_id = [origin], origin.resource_id
+    ]
+    event.preferred_origin_id = event.origins[0].resource_id
     return event
 
 
-class _Writer:
-    """Writes one scale of one event."""
+class _Contribution(NamedTuple):
+    """A station magnitude that was written, with the name of its station."""
 
-    def __init__(self, event: Any, name: str, scale_name: str, scale: Scale | None) -> None:
-        self.event, self.scale_name = event, _text(scale_name, 32)
-        self.base = f"{PREFIX}/{id_part(name)}/{id_part(scale_name)}/"
-        self.phase = scale.phase if scale else "A"
-        self.in_velocity = bool(scale and scale.recipe and scale.recipe.instrument.unit == "nm/s")
-        origin = origin_of(event)
+    station: str
+    magnitude: quakeml.StationMagnitude
+
+
+class _ScaleWriter:
+    """Adds the readings and the network magnitude of one scale to one event."""
+
+    def __init__(self, event: quakeml.Event, event_name: str, scale_name: str, scale: Scale | None) -> None:
+        self.event = event
+        self.magnitude_type = _xml_text(scale_name, _MAX_TYPE_LENGTH)
+        self.id_prefix = f"{PREFIX}/{id_part(event_name)}/{id_part(scale_name)}/"
+        # A is QuakeML's type for an amplitude that is not specified further.
+        self.phase = "A" if scale is None else scale.phase
+        self.is_velocity_scale = bool(scale and scale.recipe and scale.recipe.instrument.unit == "nm/s")
+        origin = preferred_origin(event)
         self.origin_id = None if origin is None else origin.resource_id
 
-    def write(self, rows: list[Row], summary: Row | None, method: str, preferred: bool) -> None:
-        event = self.event
-        for name in _OWN_LISTS:
-            event[name] = [item for item in event[name] if not str(item.resource_id).startswith(self.base)]
-        theirs = {str(amplitude.resource_id) for amplitude in event.amplitudes}
-        seen, contributions = Counter[str](), []
+    def write(self, rows: list[Row], network_magnitude: Row | None, method: str, is_preferred: bool) -> None:
+        """Replace what an earlier run wrote for this scale by these readings and their network magnitude."""
+        self._remove_earlier_objects()
+        contributions = self._add_readings(rows)
+
+        magnitude_id = f"{self.id_prefix}magnitude"
+        if network_magnitude is not None and network_magnitude["status"] == "estimate":
+            self._add_magnitude(magnitude_id, network_magnitude, rows, contributions, method)
+            if is_preferred:
+                self.event.preferred_magnitude_id = magnitude_id
+            return
+        if str(self.event.preferred_magnitude_id) == magnitude_id:
+            self.event.preferred_magnitude_id = None
+        if network_magnitude is not None:
+            self._add_comment_for_magnitude(network_magnitude)
+
+    def _remove_earlier_objects(self) -> None:
+        """Take this package's objects of this scale out of the event."""
+        for name in _WRITTEN_LISTS:
+            items = self.event[name]
+            self.event[name] = [item for item in items if not str(item.resource_id).startswith(self.id_prefix)]
+
+    def _comment(self, key: str, text: str) -> quakeml.Comment:
+        """Make a comment whose id is the same on every run."""
+        return quakeml.Comment(resource_id=f"{self.id_prefix}comment/{key}", text=_xml_text(text))
+
+    def _add_readings(self, rows: list[Row]) -> list[_Contribution]:
+        """Add the objects of each reading, and return the station magnitudes among them."""
+        existing_amplitude_ids = {str(amplitude.resource_id) for amplitude in self.event.amplitudes}
+        key_counts = Counter[str]()
+        contributions = []
         for row in rows:
             key = id_part(row.get("channel") or row["station"] or "event")
-            seen[key] += 1
-            magnitude = self._reading(row, key if seen[key] == 1 else f"{key}/{seen[key]}", theirs)
-            if magnitude is not None:
-                contributions.append((row, magnitude))
-        magnitude_id = f"{self.base}magnitude"
-        if summary is not None and summary["status"] == "estimate":
-            event.magnitudes.append(self._magnitude(magnitude_id, summary, rows, contributions, method))
-            if preferred:
-                event.preferred_magnitude_id = magnitude_id
-            return
-        if str(event.preferred_magnitude_id) == magnitude_id:
-            event.preferred_magnitude_id = None
-        if summary is not None:
-            side = {"upper_bound": "below", "lower_bound": "above"}.get(summary["status"])
-            text = f"is {side} {summary['magnitude']:.2f}" if side else f"was not determined: {summary.get('note')}"
-            event.comments.append(self._comment("bound", f"{self.scale_name} {text}"))
-            set_tag(event.comments[-1], "summary", json.dumps(summary, default=str))
+            key_counts[key] += 1
+            if key_counts[key] > 1:
+                key = f"{key}/{key_counts[key]}"
+            station_magnitude = self._add_reading(row, key, existing_amplitude_ids)
+            if station_magnitude is not None:
+                contributions.append(_Contribution(row["station"], station_magnitude))
+        return contributions
 
-    def _comment(self, key: str, text: str) -> Any:
-        return quakeml.Comment(resource_id=f"{self.base}comment/{key}", text=_text(text))
+    def _add_reading(self, row: Row, key: str, existing_amplitude_ids: set[str]) -> quakeml.StationMagnitude | None:
+        """Add one reading's objects, whose ids end in ``key``. Return its StationMagnitude, if it gets one."""
+        amplitude = None
+        amplitude_id = None
+        if row.get("amplitude_id") in existing_amplitude_ids:
+            # An amplitude that came from this catalogue is referred to, not repeated.
+            amplitude_id = row["amplitude_id"]
+        elif (_finite(row, "amplitude_nm") or 0) > 0:
+            amplitude = self._add_amplitude(row, key)
+            amplitude_id = amplitude.resource_id
 
-    def _reading(self, row: Row, key: str, theirs: set[str]) -> Any:
-        """Add the row's objects, and return its StationMagnitude if it gets one."""
-        # An amplitude that came from this catalogue is referred to, not repeated.
-        amplitude_id = row.get("amplitude_id") if row.get("amplitude_id") in theirs else None
-        carrier = magnitude = None
-        if amplitude_id is None and (_number(row, "amplitude_nm") or 0) > 0:
-            carrier = self._amplitude(row, key)
-            amplitude_id = carrier.resource_id
-        value = _number(row, "magnitude")
-        if row["status"] == SIGNAL and value is not None and self.origin_id is not None:
-            correction = _number(row, "correction") or 0.0
-            magnitude = quakeml.StationMagnitude(
-                resource_id=f"{self.base}station_magnitude/{key}",
-                origin_id=self.origin_id,
-                mag=round(value + correction, 6),
-                station_magnitude_type=self.scale_name,
-                amplitude_id=amplitude_id,
-                waveform_id=_stream_id(row),
-            )
-            if correction:
-                magnitude.comments.append(
-                    self._comment(f"correction/{key}", f"includes a correction of {correction:+.3f}")
-                )
-            self.event.station_magnitudes.append(magnitude)
-            carrier = magnitude if carrier is None else carrier
-        if carrier is None:
-            about = f"{self.scale_name} {row.get('channel') or row['station']}".strip()
-            carrier = self._comment(f"reading/{key}", f"{about}: {row['status']} {row['reason']}".strip())
-            self.event.comments.append(carrier)
-        set_tag(carrier, "reading", json.dumps(row, default=str, separators=(",", ":")))
-        return magnitude
+        station_magnitude = None
+        if row["status"] == SIGNAL and _finite(row, "magnitude") is not None and self.origin_id is not None:
+            station_magnitude = self._add_station_magnitude(row, key, amplitude_id)
 
-    def _amplitude(self, row: Row, key: str) -> Any:
-        signal, period = row["status"] == SIGNAL, _number(row, "period_s")
-        in_velocity = self.in_velocity and bool(period)
+        if amplitude is not None:
+            tagged_object = amplitude
+        elif station_magnitude is not None:
+            tagged_object = station_magnitude
+        else:
+            tagged_object = self._add_comment_for_reading(row, key)
+        set_tag(tagged_object, "reading", json.dumps(row, default=str, separators=(",", ":")))
+        return station_magnitude
+
+    def _add_amplitude(self, row: Row, key: str) -> quakeml.Amplitude:
+        """Add a reading's Amplitude in SI units, and its Pick if it is a signal with a time."""
+        is_signal = row["status"] == SIGNAL
+        period_s = _finite(row, "period_s")
+        value = row["amplitude_nm"] * _M_PER_NM
+        unit = "m"
+        if self.is_velocity_scale and period_s:
+            # The table holds V·T/2π, and the scale's amplitude is the velocity V.
+            value *= 2 * math.pi / period_s
+            unit = "m/s"
         amplitude = quakeml.Amplitude(
-            resource_id=f"{self.base}amplitude/{key}",
-            generic_amplitude=row["amplitude_nm"] * 1e-9 * (2 * math.pi / period if in_velocity and period else 1),
-            unit="m/s" if in_velocity else "m",
-            type=_text(self.phase, 22) + TYPE_SUFFIX[row["status"]],
+            resource_id=f"{self.id_prefix}amplitude/{key}",
+            generic_amplitude=value,
+            unit=unit,
+            type=_xml_text(self.phase, _MAX_PHASE_LENGTH) + TYPE_SUFFIX[row["status"]],
             category="point",
-            period=period,
-            snr=_number(row, "snr"),
+            period=period_s,
+            snr=_finite(row, "snr"),
             waveform_id=_stream_id(row),
-            magnitude_hint=self.scale_name if signal else None,
-            evaluation_status=None if signal else "rejected",
+            magnitude_hint=self.magnitude_type if is_signal else None,
+            evaluation_status=None if is_signal else "rejected",
         )
         if row.get("time"):
-            amplitude.scaling_time = obspy.UTCDateTime(row["time"])
-        if row.get("time") and signal:
+            amplitude.scaling_time = UTCDateTime(row["time"])
+        if row.get("time") and is_signal:
             pick = quakeml.Pick(
-                resource_id=f"{self.base}pick/{key}",
+                resource_id=f"{self.id_prefix}pick/{key}",
                 time=amplitude.scaling_time,
                 waveform_id=_stream_id(row),
                 phase_hint=self.phase,
@@ -230,41 +319,95 @@ class _Writer:
         self.event.amplitudes.append(amplitude)
         return amplitude
 
-    def _magnitude(self, name: str, summary: Row, rows: list[Row], signals: list[tuple[Row, Any]], method: str) -> Any:
-        bounds_count = method not in ("mean", "median", "trimmed_mean", "joint_ls") or not summary["n_signal"]
-        used = [row for row in rows if row["status"] == SIGNAL or (bounds_count and row["status"] != REJECTED)]
-        gap = azimuthal_gap([row["azimuth_deg"] for row in used if row.get("azimuth_deg") is not None])
-        sharing = Counter(row["station"] for row, _ in signals)
-        uncertainty = _number(summary, "uncertainty")
-        magnitude = quakeml.Magnitude(
-            resource_id=name,
-            mag=round(summary["magnitude"], 6),
-            mag_errors=quakeml.QuantityError(uncertainty=None if uncertainty is None else round(uncertainty, 6)),
-            magnitude_type=self.scale_name,
+    def _add_station_magnitude(
+        self, row: Row, key: str, amplitude_id: quakeml.ResourceIdentifier | str | None
+    ) -> quakeml.StationMagnitude:
+        """Add a signal's StationMagnitude, which includes its correction."""
+        correction = _finite(row, "correction") or 0.0
+        magnitude = quakeml.StationMagnitude(
+            resource_id=f"{self.id_prefix}station_magnitude/{key}",
             origin_id=self.origin_id,
-            method_id=f"{PREFIX}/method/{method}",
-            station_count=len({row["station"] for row in used}),
-            azimuthal_gap=None if math.isnan(gap) else round(gap, 2),
-            evaluation_mode="automatic",
-            creation_info=quakeml.CreationInfo(author="obspy-mlglm", version=__version__),
-            station_magnitude_contributions=[
-                quakeml.StationMagnitudeContribution(
-                    station_magnitude_id=station_magnitude.resource_id,
-                    residual=round(station_magnitude.mag - summary["magnitude"], 6),
-                    weight=1 / sharing[row["station"]],
-                )
-                for row, station_magnitude in signals
-            ],
+            mag=round(row["magnitude"] + correction, _DECIMALS),
+            station_magnitude_type=self.magnitude_type,
+            amplitude_id=amplitude_id,
+            waveform_id=_stream_id(row),
         )
-        counts = "stations: {n_signal} signal, {n_noise} noise, {n_clipped} clipped".format(**summary)
-        magnitude.comments.append(self._comment("magnitude", "; ".join(filter(None, [counts, summary.get("note")]))))
+        if correction:
+            magnitude.comments.append(self._comment(f"correction/{key}", f"includes a correction of {correction:+.3f}"))
+        self.event.station_magnitudes.append(magnitude)
         return magnitude
 
+    def _add_comment_for_reading(self, row: Row, key: str) -> quakeml.Comment:
+        """Add a comment to the event, for a reading that gets no other object."""
+        subject = f"{self.magnitude_type} {row.get('channel') or row['station']}".strip()
+        comment = self._comment(f"reading/{key}", f"{subject}: {row['status']} {row['reason']}".strip())
+        self.event.comments.append(comment)
+        return comment
 
-def _stream_id(row: Row) -> Any:
+    def _add_comment_for_magnitude(self, network_magnitude: Row) -> None:
+        """Add a comment to the event, for a network magnitude that is a bound or could not be determined."""
+        side = _SIDE_OF_BOUND.get(network_magnitude["status"])
+        if side is None:
+            text = f"{self.magnitude_type} was not determined: {network_magnitude.get('note')}"
+        else:
+            text = f"{self.magnitude_type} is {side} {network_magnitude['magnitude']:.2f}"
+        comment = self._comment("bound", text)
+        set_tag(comment, "summary", json.dumps(network_magnitude, default=str))
+        self.event.comments.append(comment)
+
+    def _add_magnitude(
+        self, magnitude_id: str, network_magnitude: Row, rows: list[Row], contributions: list[_Contribution], method: str
+    ) -> None:
+        """Add the network magnitude, with its uncertainty and the station magnitudes that it rests on."""
+        used_statuses = {SIGNAL}
+        if method not in _METHODS_WITHOUT_BOUNDS or not network_magnitude["n_signal"]:
+            used_statuses |= {NOISE, CLIPPED}
+        used_rows = [row for row in rows if row["status"] in used_statuses]
+        gap_deg = azimuthal_gap([row["azimuth_deg"] for row in used_rows if row.get("azimuth_deg") is not None])
+        uncertainty = _finite(network_magnitude, "uncertainty")
+
+        magnitude = quakeml.Magnitude(
+            resource_id=magnitude_id,
+            mag=round(network_magnitude["magnitude"], _DECIMALS),
+            mag_errors=quakeml.QuantityError(None if uncertainty is None else round(uncertainty, _DECIMALS)),
+            magnitude_type=self.magnitude_type,
+            origin_id=self.origin_id,
+            method_id=f"{PREFIX}/method/{method}",
+            station_count=len({row["station"] for row in used_rows}),
+            azimuthal_gap=None if math.isnan(gap_deg) else round(gap_deg, 2),
+            evaluation_mode="automatic",
+            creation_info=quakeml.CreationInfo(author="obspy-mlglm", version=__version__),
+            station_magnitude_contributions=_weighted_contributions(contributions, network_magnitude["magnitude"]),
+        )
+        text = "stations: {n_signal} signal, {n_noise} noise, {n_clipped} clipped".format(**network_magnitude)
+        if network_magnitude.get("note"):
+            text += f"; {network_magnitude['note']}"
+        magnitude.comments.append(self._comment("magnitude", text))
+        self.event.magnitudes.append(magnitude)
+
+
+def _weighted_contributions(
+    contributions: list[_Contribution], network_magnitude: float
+) -> list[quakeml.StationMagnitudeContribution]:
+    """Give each station magnitude its residual and its weight. The channels of one station together weigh 1."""
+    n_channels = Counter(contribution.station for contribution in contributions)
+    return [
+        quakeml.StationMagnitudeContribution(
+            station_magnitude_id=magnitude.resource_id,
+            residual=round(magnitude.mag - network_magnitude, _DECIMALS),
+            weight=1 / n_channels[station],
+        )
+        for station, magnitude in contributions
+    ]
+
+
+def _stream_id(row: Row) -> quakeml.WaveformStreamID:
+    """Make a reading's waveform id, from its channel if that is a whole SEED id, and else from its station."""
     codes = (row.get("channel") or "").split(".")
     if len(codes) != 4:
         network, _, station = row["station"].rpartition(".")
         codes = [network, station, "", codes[-1]]
-    network, station, location, channel = (_text(code, 8) for code in codes)
-    return quakeml.WaveformStreamID(network, station, location if channel else None, channel or None)
+    network, station, location, channel = (_xml_text(code, _MAX_CODE_LENGTH) for code in codes)
+    if not channel:
+        return quakeml.WaveformStreamID(network, station)
+    return quakeml.WaveformStreamID(network, station, location, channel)
