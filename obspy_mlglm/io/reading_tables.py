@@ -78,8 +78,7 @@ def read_reading_table(path: PathName, settings: ReadingSettings, scales: Mappin
     DataFrame
         Checked readings. A bad row is kept as rejected, with its line number in the reason.
     """
-    units = settings.units or {}
-    for quantity in units:
+    for quantity in settings.units or {}:
         check_choice("quantity for a unit", quantity, COLUMN_OF_QUANTITY)
 
     table = _Table(path, settings.columns or {})
@@ -88,8 +87,8 @@ def read_reading_table(path: PathName, settings: ReadingSettings, scales: Mappin
     table.read_other_columns()
     readings = table.to_readings(settings.default_scale or UNNAMED_SCALE)
 
-    _convert_lengths(readings, units, path)
-    _convert_amplitudes(readings, units.get("amplitude"), settings.min_snr, scales, path)
+    _convert_lengths(readings, settings, path)
+    _convert_amplitudes(readings, settings, scales, path)
     table.reject_bad_rows(readings)
     table.note_unreadable_times(readings)
     return readings
@@ -278,9 +277,14 @@ class _QuantityColumn(NamedTuple):
 
 
 def _find_column(
-    readings: pd.DataFrame, pattern: re.Pattern[str], quantity: str, preferred_unit: str
+    readings: pd.DataFrame, pattern: re.Pattern[str], quantity: str, preferred_unit: str, settings: ReadingSettings
 ) -> _QuantityColumn | None:
-    """Find the column of a quantity: the one in the preferred unit, else one in another, else one without a unit."""
+    """Find the column of a quantity: the one in the preferred unit, else one in another, else one without a unit.
+
+    A column that the user has mapped and given a unit comes before all these.
+    """
+    if quantity in (settings.columns or {}) and quantity in (settings.units or {}):
+        return _QuantityColumn(quantity, unit=None)
     candidates = []
     for name in readings.columns:
         match = pattern.fullmatch(name)
@@ -303,10 +307,11 @@ def _check_can_do_without(readings: pd.DataFrame, name: str, example: str, path:
         )
 
 
-def _convert_lengths(readings: pd.DataFrame, units: Mapping[str, str], path: PathName) -> None:
+def _convert_lengths(readings: pd.DataFrame, settings: ReadingSettings, path: PathName) -> None:
     """Make the columns ``distance_km`` and ``depth_km``, in place."""
+    units = settings.units or {}
     for quantity, valid_units in _UNITS_OF_LENGTH.items():
-        column = _find_column(readings, _LENGTH_COLUMN, quantity, "km")
+        column = _find_column(readings, _LENGTH_COLUMN, quantity, "km", settings)
         if column is None:
             continue
         unit = units.get(quantity, column.unit)
@@ -327,12 +332,13 @@ def _convert_lengths(readings: pd.DataFrame, units: Mapping[str, str], path: Pat
 
 
 def _convert_amplitudes(
-    readings: pd.DataFrame, given_unit: str | None, min_snr: float, scales: Mapping[str, Scale], path: PathName
+    readings: pd.DataFrame, settings: ReadingSettings, scales: Mapping[str, Scale], path: PathName
 ) -> None:
     """Make the column ``amplitude_nm``, in place, and turn the readings that a noise column hides into bounds."""
-    amplitude = _find_column(readings, _AMPLITUDE_COLUMN, "amplitude", "nm")
+    amplitude = _find_column(readings, _AMPLITUDE_COLUMN, "amplitude", "nm", settings)
     if amplitude is None:
         return
+    given_unit = (settings.units or {}).get("amplitude")
     amplitude_unit = given_unit or amplitude.unit
     if not amplitude_unit:
         _check_can_do_without(readings, amplitude.name, "amplitude=nm", path)
@@ -342,7 +348,7 @@ def _convert_amplitudes(
     readings["amplitude_nm"] = parse_unit(amplitude_unit).to_nm(_take_values(readings, amplitude), period_s)
     units_in_use = [amplitude_unit]
 
-    noise = _find_column(readings, _AMPLITUDE_COLUMN, "noise", "nm")
+    noise = _find_column(readings, _AMPLITUDE_COLUMN, "noise", "nm", settings)
     if noise is not None:
         noise_unit = given_unit or noise.unit or amplitude_unit
         # Our output keeps the user's column noise_mm beside amplitude_nm. It has been applied, and its gain is lost.
@@ -350,7 +356,7 @@ def _convert_amplitudes(
         if given_unit or not is_left_over:
             _check_gain_is_stated(readings, noise_unit, scales, path)
             noise_nm = parse_unit(noise_unit).to_nm(_take_values(readings, noise), period_s)
-            _bound_by_noise(readings, noise_nm, min_snr)
+            _bound_by_noise(readings, noise_nm, settings.min_snr)
             units_in_use.append(noise_unit)
 
     unclear_units = [unit for unit in units_in_use if parse_unit(unit).may_be_trace_length]

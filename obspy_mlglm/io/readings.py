@@ -324,9 +324,8 @@ def _units_that_apply(units: Mapping[str, str], columns: Mapping[str, str], name
     """Keep the units of those quantities that a table of ours does not hold in our unit, or that are mapped anew."""
     kept = {}
     for quantity, our_column in COLUMN_OF_QUANTITY.items():
-        if quantity in units and our_column not in names_in_file:
-            kept[quantity] = units[quantity]
-        elif quantity in units and our_column in columns:
+        is_mapped = quantity in columns or our_column in columns
+        if quantity in units and (is_mapped or our_column not in names_in_file):
             kept[quantity] = units[quantity]
     return kept
 

@@ -71,8 +71,19 @@ class RecordSettings(DepthSettings, NoiseSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadingSettings(NoiseSettings):
-    """How a file of readings is understood."""
+class StationMagnitudeSettings(DepthSettings):
+    """How an amplitude becomes a station magnitude."""
+
+    title: ClassVar[str] = "Magnitudes"
+
+    scales: Mapping[str, Mapping[str, Any]] = setting(
+        {}, _ScaleTables(), "By the name of a scale, its changed constants and ranges. With like, a new scale."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingSettings(StationMagnitudeSettings, NoiseSettings):
+    """How a file of readings is understood. The scales that the user has defined tell how to check its units."""
 
     title: ClassVar[str] = "Files of readings"
 
@@ -99,17 +110,6 @@ class ReadingSettings(NoiseSettings):
     default_scale: str | None = setting(None, Text(), "The scale of rows that name none.", metavar="NAME")
     use_control_file: bool = setting(
         True, Flag(), "A 1993 control file sets estimator, paths and min_station_signals, where no option does."
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class StationMagnitudeSettings(DepthSettings):
-    """How an amplitude becomes a station magnitude."""
-
-    title: ClassVar[str] = "Magnitudes"
-
-    scales: Mapping[str, Mapping[str, Any]] = setting(
-        {}, _ScaleTables(), "By the name of a scale, its changed constants and ranges. With like, a new scale."
     )
 
 

@@ -74,7 +74,9 @@ def read_regression_input(path: PathName) -> pd.DataFrame | None:
     if not _starts_with(path, _DOMLE2_LINE):
         return None
     rows = {}
-    for number, match in _matching_lines(path, _DOMLE2_LINE, 'a type ("=", "<", ">" or "%"), x, and the two limits of y'):
+    for number, match in _matching_lines(
+        path, _DOMLE2_LINE, 'a type ("=", "<", ">" or "%"), x, and the two limits of y'
+    ):
         sign = match["sign"]
         lower = fortran_float(match["lower"])
         upper = fortran_float(match["upper"])

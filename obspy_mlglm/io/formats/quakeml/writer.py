@@ -356,7 +356,12 @@ class _ScaleWriter:
         self.event.comments.append(comment)
 
     def _add_magnitude(
-        self, magnitude_id: str, network_magnitude: Row, rows: list[Row], contributions: list[_Contribution], method: str
+        self,
+        magnitude_id: str,
+        network_magnitude: Row,
+        rows: list[Row],
+        contributions: list[_Contribution],
+        method: str,
     ) -> None:
         """Add the network magnitude, with its uncertainty and the station magnitudes that it rests on."""
         used_statuses = {SIGNAL}
