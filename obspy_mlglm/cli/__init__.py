@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
@@ -10,43 +10,67 @@ import click
 from obspy_mlglm.core.errors import MlglmError, MlglmWarning
 from obspy_mlglm.version import __version__
 
-#: Each command's module. It is imported when the command is used, and holds it as ``<name>_command``.
-_COMMANDS = {
-    "demo": "magnitudes",
-    "run": "magnitudes",
-    "measure": "magnitudes",
-    "station": "readings",
-    "network": "readings",
-    "invert": "readings",
-    "regress": "regression",
-    "yield": "regression",
-    "ml-scale": "ml_scale",
-    "mag2": "ml_scale",
-    "lg-q": "lg",
-    "lg-invert": "lg",
-    "tstar": "tstar",
-    "source-ratio": "stepwise",
-    "stepwise": "stepwise",
-    "map": "maps",
-}
+#: In the order of the help. The module of each holds it as ``<name>_command``.
+COMMANDS = (
+    *("demo", "run", "measure"),
+    *("station", "network", "invert"),
+    *("regress", "yield"),
+    *("ml-scale", "mag2"),
+    *("lg-q", "lg-invert"),
+    *("tstar", "source-ratio", "stepwise"),
+    "map",
+)
+_MAX_SUMMARY_LENGTH = 200
+
+
+def _module_of(command: str) -> ModuleType:
+    """Import the module of one command alone, so that a command does not wait for the libraries of the others."""
+    module: ModuleType
+    match command:
+        case "demo" | "run" | "measure":
+            from obspy_mlglm.cli import waveforms as module
+        case "station" | "network" | "invert":
+            from obspy_mlglm.cli import readings as module
+        case "regress" | "yield":
+            from obspy_mlglm.cli import regression as module
+        case "ml-scale" | "mag2":
+            from obspy_mlglm.cli import ml_scale as module
+        case "lg-q" | "lg-invert":
+            from obspy_mlglm.cli import lg as module
+        case "tstar":
+            from obspy_mlglm.cli import tstar as module
+        case "source-ratio" | "stepwise":
+            from obspy_mlglm.cli import stepwise as module
+        case "map":
+            from obspy_mlglm.cli import maps as module
+    return module
 
 
 class _Commands(click.Group):
+    """The commands, each loaded when it is used. Errors and warnings are printed as one line each."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        """List the commands' names."""
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        if name not in _COMMANDS:
+        """Load a command, or return None where there is none of this name."""
+        if name not in COMMANDS:
             return None
-        return getattr(import_module(f"{__name__}.{_COMMANDS[name]}"), f"{name.replace('-', '_')}_command")
+        return getattr(_module_of(name), f"{name.replace('-', '_')}_command")
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """Each command's first sentence, wrapped and not cut off."""
-        commands = [(name, self.get_command(ctx, name)) for name in _COMMANDS]
+        """Show each command's first sentence, wrapped and not cut off."""
+        summaries = []
+        for name in COMMANDS:
+            command = self.get_command(ctx, name)
+            assert command is not None
+            summaries.append((name, command.get_short_help_str(_MAX_SUMMARY_LENGTH)))
         with formatter.section("Commands"):
-            formatter.write_dl([(name, command.get_short_help_str(200)) for name, command in commands if command])
+            formatter.write_dl(summaries)
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run a command, and turn what it raises on purpose into a message and the exit status 1."""
         with warnings.catch_warnings():
             warnings.simplefilter("default", MlglmWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
@@ -55,7 +79,7 @@ class _Commands(click.Group):
             except MlglmError as error:
                 raise click.ClickException(str(error)) from error
             except BrokenPipeError:
-                raise
+                raise  # click ends quietly where the output's reader has gone
             except OSError as error:
                 raise click.ClickException(f"{error.filename or 'A file'}: {error.strerror or error}.") from error
 
@@ -68,3 +92,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+
+
+_COMMANDS = COMMANDS  # ALIAS: use COMMANDS

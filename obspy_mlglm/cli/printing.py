@@ -6,52 +6,80 @@ from pathlib import Path
 import click
 import pandas as pd
 
+from obspy_mlglm.api.report import write_report
+from obspy_mlglm.api.results import Result
 from obspy_mlglm.core.errors import MlglmError
-from obspy_mlglm.core.result import Result
+from obspy_mlglm.core.notes import SEPARATOR
+from obspy_mlglm.core.readings import REJECTED, reason_headings
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.validation import add_reason_codes
+from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, UPPER_BOUND
 
-_MOST_ROWS = 40
+_MAX_ROWS = 40
+_MAX_NOTES = 12
+# A user could mistake these for this run's, where an earlier run has left them in the folder.
 _RESULT_FILES = ("catalog.xml", "events.csv", "stations.csv", "paths.csv", "calibration.json", "report.html")
 
 
 def show_table(table: pd.DataFrame, columns: Sequence[str] | None = None, digits: int = 3) -> None:
-    """Print the first rows of a table."""
-    shown = table[[name for name in columns or table.columns if name in table]].head(_MOST_ROWS)
+    """Print the first rows of a table, with those of these columns that it has."""
+    shown = table[[name for name in columns or table.columns if name in table]].head(_MAX_ROWS)
     if len(shown):
         click.echo(shown.to_string(index=False, na_rep="-", float_format=lambda value: f"{value:.{digits}f}"))
-    if len(table) > _MOST_ROWS:
-        click.echo(f"... and {len(table) - _MOST_ROWS} more rows")
+    if len(table) > _MAX_ROWS:
+        click.echo(f"... and {len(table) - _MAX_ROWS} more rows")
 
 
 def show_magnitudes(events: pd.DataFrame) -> None:
-    def spell(row: pd.Series) -> str:
-        if row["status"] == "estimate":
-            return f"{row['magnitude']:.2f} ± {row['uncertainty']:.2f}"
-        sign = {"upper_bound": "<", "lower_bound": ">"}.get(row["status"])
-        return f"{sign} {row['magnitude']:.2f}" if sign else "none"
-
-    spelled = pd.Series(
-        [spell(row) for _, row in events.head(_MOST_ROWS).iterrows()], events.index[:_MOST_ROWS], object
-    )
-    table = events.assign(magnitude=spelled).rename(columns=lambda name: name.removeprefix("n_"))
+    """Print the first event magnitudes with their counts of stations, and the notes on all."""
+    shown = events.head(_MAX_ROWS)
+    texts = map(_magnitude_text, shown["status"], shown["magnitude"], shown["uncertainty"])
+    table = events.assign(magnitude=pd.Series(list(texts), shown.index, dtype=object))
+    table = table.rename(columns=lambda name: name.removeprefix("n_"))
     show_table(table, ["event", "scale", "magnitude", "signal", "noise", "clipped"])
-    if "note" in events:
-        notes = events.assign(note=events["note"].str.split("; ")).explode("note")
-        counts = notes[notes["note"] != ""].groupby(["scale", "note"], sort=False).size()
-        for (scale, note), count in counts.head(12).items():
-            click.echo(f"Note: {scale}, {count} event{'s' * (count > 1)}: {note}")
+    _show_event_notes(events)
+
+
+def _magnitude_text(status: str, magnitude: float, uncertainty: float) -> str:
+    """Write a magnitude with its error, or as a bound."""
+    if status == ESTIMATE:
+        return f"{magnitude:.2f} ± {uncertainty:.2f}"
+    if status == UPPER_BOUND:
+        return f"< {magnitude:.2f}"
+    if status == LOWER_BOUND:
+        return f"> {magnitude:.2f}"
+    return "none"
+
+
+def _show_event_notes(events: pd.DataFrame) -> None:
+    """Print the first distinct notes, each with its scale and its number of events."""
+    if "note" not in events:
+        return
+    one_note_a_row = events.assign(note=events["note"].str.split(SEPARATOR)).explode("note")
+    with_note = one_note_a_row[one_note_a_row["note"] != ""]
+    counts = with_note.groupby(["scale", "note"], sort=False).size().reset_index(name="n_events")
+    for row in counts.head(_MAX_NOTES).itertuples():
+        noun = "event" if row.n_events == 1 else "events"
+        click.echo(f"Note: {row.scale}, {row.n_events} {noun}: {row.note}")
 
 
 def show_statuses(readings: pd.DataFrame) -> None:
-    """Count the readings by status, and the rejected ones by the kind of their reason."""
-    counts = readings["status"].value_counts()
-    click.echo(f"Readings: {', '.join(f'{count} {status}' for status, count in counts.items()) or 'none'}")
-    reasons = readings["reason"][readings["status"] == "rejected"]
-    if len(reasons):
-        for kind, group in reasons.groupby(reasons.str.partition(":")[0]):
-            example = group.mode().iloc[0].partition(": ")[2]
-            click.echo(
-                f"  {len(group)} {kind or 'with no reason given'}" + (f", such as: {example}" if example else "")
-            )
+    """Count the readings by status, and the rejected ones by their reason, each with its commonest detail."""
+    counts = [f"{count} {status}" for status, count in readings["status"].value_counts().items()]
+    click.echo(f"Readings: {', '.join(counts) or 'none'}")
+    rejected = readings[readings["status"] == REJECTED]
+    if rejected.empty:
+        return
+    add_reason_codes(rejected := rejected.copy())  # ALIAS: every table with reasons has their codes
+    for heading, messages in rejected["reason"].groupby(reason_headings(rejected)):
+        if heading == Reason.NOT_GIVEN:
+            click.echo(f"  {len(messages)} with no reason given")
+            continue
+        example = messages.mode().iloc[0]
+        if example == heading:
+            click.echo(f"  {len(messages)} {heading}")
+        else:
+            click.echo(f"  {len(messages)} {heading}, such as: {example.removeprefix(f'{heading}: ')}")
 
 
 def finish(result: Result, out: Path, report: bool) -> None:
@@ -59,22 +87,24 @@ def finish(result: Result, out: Path, report: bool) -> None:
     files = result.write(out)
     for note in result.notes:
         click.echo(f"Note: {note}")
-    announce([*files, *(_report(result, out) if report else ())], out)
+    if report:
+        files += _try_report(result, out)
+    announce(files, out)
 
 
-def _report(result: Result, out: Path) -> list[Path]:
-    """It comes last, and a failure is only a warning: the numbers are on the disk by then."""
+def _try_report(result: Result, out: Path) -> list[Path]:
+    """Write the report. It comes last, and a failure is only a warning, since the numbers are on the disk by then."""
     try:
-        from obspy_mlglm.report.page import write_report
-
         return [write_report(result, out / "report.html")]
     except Exception as error:
-        why = error if isinstance(error, MlglmError) else f"{type(error).__name__}: {error}"
-        click.echo(f"Warning: report.html was not written, but the other files were. {why}", err=True)
+        cause = error if isinstance(error, MlglmError) else f"{type(error).__name__}: {error}"
+        click.echo(f"Warning: report.html was not written, but the other files were. {cause}", err=True)
         return []
 
 
 def announce(files: Sequence[Path], out: Path) -> None:
+    """Say what was written, and warn of the results of an earlier run that lie beside it."""
+    # A folder of QuakeML files is named once.
     names = list(dict.fromkeys(file.relative_to(out.expanduser()).parts[0] for file in files))
     click.echo(f"Wrote to {out}: {', '.join(names)}")
     stale = [name for name in _RESULT_FILES if name not in names and (out / name).exists()]
@@ -83,13 +113,9 @@ def announce(files: Sequence[Path], out: Path) -> None:
 
 
 def show_inversion(result: Result) -> None:
-    """The scatter before and after correction, of a result that has a joint inversion."""
     joint = getattr(result, "joint", None)
     if joint is not None:
         unseen = joint.cross_validation.set_index("scale")["scatter_after"]
         table = joint.scales.assign(on_unseen_events=joint.scales["scale"].map(unseen))
         click.echo()
-        show_table(
-            table,
-            ["scale", "sigma", "scatter_before", "scatter_after", "on_unseen_events", "n", "n_outliers"],
-        )
+        show_table(table, ["scale", "sigma", "scatter_before", "scatter_after", "on_unseen_events", "n", "n_outliers"])
