@@ -1,91 +1,74 @@
-"""The commands that calibrate an ML scale."""
+"""The commands that calibrate an ML scale: ``ml-scale``, and ``mag2`` for the files of SEISAN's program."""
 
-import dataclasses
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import click
 
-from obspy_mlglm.calibration.mag2 import run_mag2
-from obspy_mlglm.calibration.ml_inversion import invert_ml_scale
-from obspy_mlglm.calibration.ml_options import AUTO, MlOptions, steps
-from obspy_mlglm.calibration.ml_result import MlScaleResult
+from obspy_mlglm.api.ml_scale import (
+    MlScaleResult,
+    export_seisan,
+    export_seiscomp,
+    invert_ml_scale,
+    result_of_mag2,
+    settings_for_reading,
+)
+from obspy_mlglm.calibration.ml.mag2 import Mag2Run, run_mag2
 from obspy_mlglm.cli import options as shared
+from obspy_mlglm.cli.options import setting_options, take_settings
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.io.formats.mag2_input import mag2_lines, read_mag2_parameters
-from obspy_mlglm.io.formats.mag2_output import read_mag2_stations, scale_lines, write_mag2
+from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings
+from obspy_mlglm.io.formats.mag2_input import mag2_lines, read_mag2_parameters, read_mag2_stations
+from obspy_mlglm.io.formats.mag2_output import scale_lines, write_mag2
 from obspy_mlglm.io.formats.nordic import read_nordic_events
-from obspy_mlglm.io.formats.seisan import export_seisan
-from obspy_mlglm.io.formats.seiscomp import export_seiscomp
-from obspy_mlglm.textio.files import existing_file
+from obspy_mlglm.io.settings import write_settings
+from obspy_mlglm.magnitudes.averages import ESTIMATE
+from obspy_mlglm.textio.files import existing_file, output_folder
 
-_FIELDS = dataclasses.fields(MlOptions)
-_FLAGS = {"ignore_stations": "--ignore-station", "ignore_channels": "--ignore-channel"}
-_SEISAN, _SEISCOMP = "seisan_station.hyp", "seiscomp.cfg"
-
-
-class _Numbers(click.ParamType):
-    name = "numbers"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        if value == AUTO:
-            return value
-        try:
-            parts = [part.split(":") for part in value.split(",")]
-            groups = [steps(*map(float, part)) if len(part) > 1 else (float(part[0]),) for part in parts]
-            if all(groups):
-                return [number for group in groups for number in group]
-        except (TypeError, ValueError):
-            pass
-        self.fail(
-            f"{value!r} is no list of numbers. Write them as 10,20,50, or a range as START:STOP:STEP.", param, ctx
-        )
-
-
-def _ml_option(item: dataclasses.Field[Any]) -> shared.Decorator:
-    kind, text, choices = (item.metadata[key] for key in ("kind", "meaning", "choices"))
-    flag = _FLAGS.get(item.name, f"--{item.name.replace('_', '-')}")
-    if kind == "names":
-        return click.option(flag, item.name, multiple=True, metavar="NAME", help=f"{text} Repeat for each.")
-    text += f"  [default: {item.default}]" if item.default else ""
-    if kind == "flag":
-        return click.option(f"{flag}/--no-{flag[2:]}", item.name, default=None, help=text)
-    types = {"text": str, "count": int, "number": float, "positive": float, "not_negative": float}
-    return click.option(
-        flag, item.name, type=click.Choice(choices) if choices else types.get(kind, _Numbers()), help=text
-    )
+_SEISAN_FILE = "seisan_station.hyp"
+_SEISCOMP_FILE = "seiscomp.cfg"
+# Without --out, MAG2's files go into the working folder, as that program's do, and our own into this one.
+_MAG2_SCALE_FOLDER = Path("mag2_scale")
 
 
 @click.command("ml-scale")
 @readings_file
-@shared.together(shared.out, shared.config, *map(_ml_option, _FIELDS))
-@shared.together(*map(shared.setting, ("min_distance_km", "max_distance_km", "min_station_signals")))
-@shared.together(shared.setting("min_event_signals"), shared.setting("reference_stations", "--reference-station"))
-@click.option("--fix", multiple=True, metavar="EVENT=MAGNITUDE", help="Anchor the scale to this Mw. Repeat for each.")
-@shared.together(*map(shared.setting, ("mean_magnitude", "estimator", "outlier_sigma", "prior_sigma")))
-@click.option("--seisan-stations", metavar="FILE", help=f"A STATION0.HYP, of which {_SEISAN} becomes an updated copy.")
-@click.option("--seiscomp-network", metavar="CODE", help=f"For {_SEISCOMP}: the network of stations that name none.")
-def ml_scale_command(
-    out: Path, report: bool, seisan_stations: str | None, seiscomp_network: str | None, **options: Any
-) -> None:
+@shared.out
+@shared.config
+@setting_options(
+    MlCommandSettings,
+    *("scale", "segments_km", "a", "b", "station_terms", "nodes_km", "smoothing", "roughness"),
+    *("reference_distance_km", "reference_amplitude_mm", "reference_magnitude"),
+    *("components", "ignore_stations", "ignore_channels", "max_period_s", "min_velocity_km_s", "max_amplitude_ratio"),
+    *("min_span_km", "require_decay", "scan_a", "recovery_trials", "seed"),
+    *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals", "reference_stations"),
+    *("fixed_magnitudes", "mean_magnitude", "estimator", "outlier_sigma", "prior_sigma"),
+)
+@click.option(
+    "--seisan-stations", metavar="FILE", help=f"A STATION0.HYP, of which {_SEISAN_FILE} becomes an updated copy."
+)
+@setting_options(MlCommandSettings, "seiscomp_network")
+def ml_scale_command(out: Path, report: bool, seisan_stations: str | None, **options: Any) -> None:
     """Calibrate a region's own ML scale, with station corrections, from the readings in FILE.
 
     Write a list of numbers as 10,20,50, and a range as START:STOP:STEP.
     """
-    given = {item.name: options.pop(item.name) for item in _FIELDS}
-    chosen = {name: value for name, value in given.items() if value is not None and value != ()}
-    settings = shared.take_settings(options)
+    settings = take_settings(options, MlCommandSettings)
     if seisan_stations:
-        existing_file(seisan_stations, "station")
-    result = invert_ml_scale(take_readings(options, settings)[0], config=settings, **chosen)
-    _show(result)
-    _export(result, out, seisan_stations, seiscomp_network)
+        existing_file(seisan_stations, "station")  # a wrong name should fail before the inversion, not after
+    readings, _ = take_readings(options, settings_for_reading(settings))
+    result = invert_ml_scale(readings, config=settings)
+    _show_scale(result)
+    _export(result, out, seisan_stations, settings.seiscomp_network)
     finish(result, out, report)
 
 
-def _show(result: MlScaleResult) -> None:
+def _show_scale(result: MlScaleResult) -> None:
+    """Print the curve, the corrections, the checks that were asked for, and the counts of readings."""
     if result.segments.empty:
         click.echo(f"ML = log A - log A0(R) + S, with A in mm at gain 2080. Smoothing {result.smoothing:g}")
         show_table(result.curve)
@@ -94,26 +77,26 @@ def _show(result: MlScaleResult) -> None:
         for row in result.segments.itertuples():
             terms = f"a = {row.a:.5f} ± {row.a_sd:.5f}, b = {row.b:.6f} ± {row.b_sd:.6f}, c = {row.c:.5f}"
             click.echo(f"  {row.from_km:g}-{row.to_km:g} km: {terms}")
-    click.echo(f"σ = {result.sigma:.3f}, from {(result.events['status'] == 'estimate').sum()} events")
-    for table, columns, digits in (
-        (result.stations, ["station", "correction", "uncertainty", "n"], 3),
-        (result.scan, None, 5),
-        (result.recovery, None, 5),
-    ):
+    n_events = (result.events["status"] == ESTIMATE).sum()
+    click.echo(f"σ = {result.sigma:.3f}, from {n_events} events")
+    if len(result.stations):
+        click.echo()
+        show_table(result.stations, ["station", "correction", "uncertainty", "n"])
+    for table in (result.scan, result.recovery):
         if len(table):
             click.echo()
-            show_table(table, columns, digits)
+            show_table(table, digits=5)
     show_statuses(result.readings)
 
 
 def _export(result: MlScaleResult, out: Path, station_file: str | None, network: str | None) -> None:
-    """A scale that SEISAN cannot take is still a result."""
-    names = [export_seiscomp(result, out / _SEISCOMP, network=network).name]
+    """Write the scale for SeisComP and SEISAN. One that SEISAN cannot take is still a result, so that is a note."""
+    names = [export_seiscomp(result, out / _SEISCOMP_FILE, network=network).name]
     try:
-        names.append(export_seisan(result, out / _SEISAN, station_file=station_file).name)
+        names.append(export_seisan(result, out / _SEISAN_FILE, station_file=station_file).name)
     except InputError as error:
-        stale = " The one there is from an earlier run." if (out / _SEISAN).exists() else ""
-        click.echo(f"Note: no {_SEISAN} was written.{stale} {error}")
+        stale = " The one there is from an earlier run." if (out / _SEISAN_FILE).exists() else ""
+        click.echo(f"Note: no {_SEISAN_FILE} was written.{stale} {error}")
     click.echo(f"Exported to {out}: {', '.join(names)}")
 
 
@@ -126,32 +109,48 @@ def _export(result: MlScaleResult, out: Path, station_file: str | None, network:
     type=click.Path(file_okay=False, path_type=Path),
     help="The folder to write into. By default MAG2's files go into this one, and the others into mag2_scale.",
 )
-@click.option("--report/--no-report", default=True, help="Write report.html.  [default: report]")
-@click.option("--original", is_flag=True, help="Give MAG2's own numbers, faults included, and its files alone.")
-@click.option("--min-range-ratio", type=click.FloatRange(0, 1), help="In place of MIN DISTANCERANGE RATIO.")
-@click.option(
-    "--velocity-rule/--no-velocity-rule", default=True, help="Leave out readings at 1 km/s or less.  [default: on]"
-)
+@shared.report
+@shared.config
+@setting_options(Mag2Settings, "original", "min_range_ratio", "velocity_rule")
 def mag2_command(catalogue: str, par: str, stations: str, out: Path | None, report: bool, **options: Any) -> None:
     """Do the work of SEISAN's MAG2 on CATALOGUE, a Nordic file, and write its output files."""
+    switches = take_settings(options, Mag2Settings).group(Mag2Settings)
+    # No other setting has any effect here, so none is saved as if it had. MAG2 rejects no outliers.
+    settings = Settings(outlier_sigma=None, **asdict(switches))
     parameters = read_mag2_parameters(par)
-    if options["min_range_ratio"] is not None:
-        parameters = dataclasses.replace(parameters, min_range_ratio=options["min_range_ratio"])
-    if not options["velocity_rule"]:
-        parameters = dataclasses.replace(parameters, min_velocity_km_s=None)
-    positions, events = read_mag2_stations(stations), read_nordic_events(catalogue)
-    run = run_mag2(mag2_lines(events, catalogue), parameters, options["original"])
-    if parameters.synthetic:
-        click.echo("This is a synthetic test: the amplitudes are planted, and the scale is not the region's.")
-    counts = f"{len(run.events)} events, {len(run.stations)} stations and {run.stations['n'].sum()} readings"
-    click.echo("\n".join([f"Of {len(events)} events read, the inversion uses {counts}.", *scale_lines(run.scale)]))
-    show_statuses(run.readings)
+    positions = read_mag2_stations(stations)
+    events = read_nordic_events(catalogue)
+    run = run_mag2(mag2_lines(events, catalogue), parameters, switches)
+    _show_mag2_run(run, n_events_read=len(events))
+
     files = write_mag2(run, events, positions, out or Path())
+    findings = None if parameters.synthetic else run.findings  # a synthetic scale must not pass for a calibration
+    if findings is None:
+        files.append(_write_mag2_settings(settings, out))
     click.echo(f"Wrote to {out or Path.cwd()}: {', '.join(file.name for file in files)}")
-    if run.result is not None and not parameters.synthetic:
+    if findings is not None:
         click.echo(
             "Note: mag2_station_hyp.out has the corrections in columns 34-38, as MAG2 writes them, "
-            f"which SEISAN 13 reads as an S delay. Use {_SEISAN} as the new station file."
+            f"which SEISAN 13 reads as an S delay. Use {_SEISAN_FILE} as the new station file."
         )
-        _export(run.result, out or Path("mag2_scale"), stations, None)
-        finish(run.result, out or Path("mag2_scale"), report)
+        result = result_of_mag2(findings, settings)
+        scale_folder = out or _MAG2_SCALE_FOLDER
+        _export(result, scale_folder, stations, network=None)
+        finish(result, scale_folder, report)
+
+
+def _show_mag2_run(run: Mag2Run, n_events_read: int) -> None:
+    """Print the counts and the scale, in MAG2's form."""
+    if run.parameters.synthetic:
+        click.echo("This is a synthetic test: the amplitudes are planted, and the scale is not the region's.")
+    counts = f"{len(run.events)} events, {len(run.stations)} stations and {run.stations['n'].sum()} readings"
+    click.echo(f"Of {n_events_read} events read, the inversion uses {counts}.")
+    click.echo("\n".join(scale_lines(run.scale)))
+    show_statuses(run.readings)
+
+
+def _write_mag2_settings(settings: Settings, out: Path | None) -> Path:
+    """Save the settings of a run that writes MAG2's files alone."""
+    # In the working folder, settings.toml may well be a file of the user's.
+    path = Path("mag2_settings.toml") if out is None else output_folder(out) / "settings.toml"
+    return write_settings(settings, path, Mag2Settings)

@@ -10,8 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.io.formats.seisan import export_seisan
-from obspy_mlglm.io.formats.seiscomp import export_seiscomp
+from obspy_mlglm import export_seisan, export_seiscomp
 
 from helpers.synthetic_ml import bent, plant_ml, simulate, wavy
 from helpers.synthetic_readings import plain_em
@@ -236,7 +235,7 @@ def test_selection_rules(options, left_out):
         ({"ignore_stations": ["nowhere"]}, "not in the readings"),
         ({"min_event_signals": 99}, "nothing to invert"),
         ({"scale": "MLv"}, "only of ML"),
-        ({"paths": True}, "Unknown option"),
+        ({"paths": True}, "Unknown keyword"),
     ],
 )
 def test_bad_options_are_named(planted, options, message):

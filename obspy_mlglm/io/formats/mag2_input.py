@@ -1,27 +1,29 @@
-"""The input of SEISAN's MAG2: mag2.par, and the amplitude lines of a Nordic catalogue."""
+"""The input of SEISAN's MAG2: mag2.par, the station file, and the amplitude lines of a Nordic catalogue."""
 
 import math
 import re
-import warnings
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
-from obspy_mlglm.calibration.mag2_rules import NO_SEGMENT_KM, Mag2Parameters
-from obspy_mlglm.calibration.ml_options import steps
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM, Mag2Parameters, Orientation
+from obspy_mlglm.core.errors import InputError, Rejection, warn
 from obspy_mlglm.core.readings import REJECTED, SIGNAL
-from obspy_mlglm.io.formats.bulletin import BulletinEvent
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.fields import number_range
+from obspy_mlglm.io.formats.bulletin import AmplitudeLine, BulletinEvent
+from obspy_mlglm.io.formats.seisan import STATION_LINE
+from obspy_mlglm.io.stations import read_station_list
 from obspy_mlglm.textio.encoding import read_text
 from obspy_mlglm.textio.files import PathName
 
-_LEAST_READINGS = "MINIMUM NUMBER OF OBS/EVENT"
-#: How many numbers each keyword takes. Those with none take a name.
-_KEYWORDS = {
+_MIN_READINGS = "MINIMUM NUMBER OF OBS/EVENT"
+# How many numbers each keyword takes.
+_N_NUMBERS = {
     "INVERSION TYPE": 1,
     "DISTANCES": 2,
-    _LEAST_READINGS: 1,
-    _LEAST_READINGS[:-1]: 1,  # as the manual spells it
+    _MIN_READINGS: 1,
     "MIN DISTANCERANGE RATIO": 1,
     "ORIENTATION": 1,
     "SYNTHETIC": 1,
@@ -34,121 +36,239 @@ _KEYWORDS = {
     "REFERENCE AMPLITUDE": 1,
     "REFERENCE MAGNITUDE": 1,
     "SCALE DISTANCE": 2,
-    "IGNORE COMP": 0,
-    "IGNORE STAT": 0,
 }
-_FIRST_COLUMN, _WIDTH = 40, 10
+# Each of these takes one name, and its line may be repeated.
+_KEYWORDS_OF_NAMES = ("IGNORE COMP", "IGNORE STAT")
+# The manual drops the last letter of one keyword.
+_OTHER_SPELLINGS = {"MINIMUM NUMBER OF OBS/EVEN": _MIN_READINGS}
+
+# The values stand in columns 41-50, 51-60 and 61-70.
+_FIRST_FIELD_START = 40
+_FIELD_WIDTH = 10
+_WORD = re.compile(r"\S+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+# A line that starts with a letter and holds a number was probably meant as a setting.
+_LIKE_A_SETTING = re.compile(r"[A-Za-z].*\s\.?\d")
+_COMMENT_STARTS = ("#", "!")
+
+# The columns of a station line that hold its code, position and elevation.
+_STATION_LINE_START = slice(27)
+
+
+class _Reference(NamedTuple):
+    """The reading that sets the baseline of the scale."""
+
+    distance_km: float
+    amplitude_mm: float
+    magnitude: float
+
+
+@dataclass
+class _ParameterLines:
+    """What the lines of a mag2.par give, by keyword."""
+
+    #: A blank field is None.
+    values: dict[str, list[float | None]] = field(default_factory=dict)
+    #: The file and the line of those values, for messages.
+    locations: dict[str, str] = field(default_factory=dict)
+    names: dict[str, list[str]] = field(default_factory=dict)
+
+    def numbers(self, keyword: str, default: float = 0.0) -> list[float]:
+        """Return a keyword's numbers, with the default for each that is not given."""
+        given = self.values.get(keyword, [None] * _N_NUMBERS[keyword])
+        return [default if value is None else value for value in given]
+
+    def number(self, keyword: str, default: float = 0.0) -> float:
+        """Return the one number of a keyword."""
+        return self.numbers(keyword, default)[0]
+
+    def error(self, keyword: str, wanted: str) -> InputError:
+        """Make the error for a keyword whose values are not valid."""
+        return InputError(f"{self.locations[keyword]}: {keyword} needs {wanted}.")
 
 
 def read_mag2_parameters(path: PathName) -> Mag2Parameters:
-    """A keyword starts in column 1, so a blank before it turns its line off."""
-    values: dict[str, list[Any]] = {}
-    places: dict[str, str] = {}
-    for number, line in enumerate(read_text(path, "MAG2 parameter", quiet=True).split("\n"), 1):
-        keyword, place = next((word for word in _KEYWORDS if line.startswith(word)), None), f"{path}, line {number}"
-        if keyword is None:
-            if re.match(r"[A-Za-z].*\s\.?\d", line):
-                message = f"{place}: {line[:_FIRST_COLUMN].strip()!r} is no keyword of MAG2, and is ignored."
-                warnings.warn(message, MlglmWarning, stacklevel=2)
-        elif _KEYWORDS[keyword]:
-            name = _LEAST_READINGS if keyword in _LEAST_READINGS else keyword
-            values[name], places[name] = _numbers(line, keyword, place), place
-        else:
-            values.setdefault(keyword, []).extend(line[: _FIRST_COLUMN + _WIDTH].split()[2:3])
-    if "DISTANCES" not in values:
+    """Read and check a mag2.par. A keyword starts in column 1, so a blank before it turns its line off."""
+    lines = _read_parameter_lines(path)
+    if "DISTANCES" not in lines.values:
         raise InputError(f"{path} has no line DISTANCES that starts in column 1. Give a mag2.par with that line.")
-    return _parameters(values, places)
+    if lines.number("INVERSION TYPE") not in (0, 1):
+        raise lines.error("INVERSION TYPE", "1, the only type that there is")
+    near_km, far_km = lines.numbers("DISTANCES")
+    if not 0 <= near_km < far_km:
+        raise lines.error("DISTANCES", "two distances in km, the smaller first")
+    orientation = lines.number("ORIENTATION")
+    if orientation not in list(Orientation):
+        raise lines.error("ORIENTATION", "0 for all components, 1 for horizontal or 2 for vertical")
+    noise = lines.number("NOISE")
+    if not 0 <= noise < 1:
+        raise lines.error("NOISE", "a share of the amplitude, from 0 to under 1")
+    min_range_ratio = lines.number("MIN DISTANCERANGE RATIO", Mag2Parameters.min_range_ratio)
+    if not 0 <= min_range_ratio <= 1:
+        raise lines.error("MIN DISTANCERANGE RATIO", "a number from 0 to 1")
+    segments_km = _segment_starts(lines, far_km)
+    reference = _reference(lines)
 
-
-def _numbers(line: str, keyword: str, place: str) -> list[float | None]:
-    """The values in their columns, where a blank one is None. Values that stray from them are taken in order."""
-    count, text = _KEYWORDS[keyword], line.expandtabs()
-    words = list(re.compile(r"\S+").finditer(text, len(keyword)))
-    found = []
-    for word in words[:count]:
-        if _NUMBER.fullmatch(word[0]):
-            found.append(word)
-        elif word.start() < _FIRST_COLUMN + count * _WIDTH and word[0][0] not in "#!":
-            raise InputError(
-                f"{place}: {keyword} has {word[0]!r}. Give numbers with a point, in columns 41, 51 and 61."
-            )
-        else:
-            break
-    fields = {(word.start() - _FIRST_COLUMN) // _WIDTH: float(word[0]) for word in found}
-    if len(fields) < len(found) or not set(fields) <= set(range(count)):
-        fields = dict(enumerate(float(word[0]) for word in found))
-    return [fields.get(field) for field in range(count)]
-
-
-def _parameters(values: dict[str, list[Any]], places: dict[str, str]) -> Mag2Parameters:
-    def get(keyword: str, default: float = 0.0) -> list[float]:
-        return [default if value is None else value for value in values.get(keyword, [None] * _KEYWORDS[keyword])]
-
-    def check(keyword: str, valid: bool, wanted: str) -> None:
-        if not valid:
-            raise InputError(f"{places[keyword]}: {keyword} needs {wanted}.")
-
-    (near_km, far_km), (orientation,), (noise,) = get("DISTANCES"), get("ORIENTATION"), get("NOISE")
-    first_km, second_km = (km or NO_SEGMENT_KM for km in get("SCALE DISTANCE"))
-    (ratio,), (amplitude_mm,) = get("MIN DISTANCERANGE RATIO", 0.5), get("REFERENCE AMPLITUDE", 1.0)
-    (reference_km,), (start, stop, step) = get("REFERENCE DISTANCE", 100.0), get("RANGE A")
-    check("INVERSION TYPE", get("INVERSION TYPE")[0] in (0, 1), "1, the only type that there is")
-    check("DISTANCES", 0 <= near_km < far_km, "two distances in km, the smaller first")
-    check("ORIENTATION", orientation in (0, 1, 2), "0 for all components, 1 for horizontal or 2 for vertical")
-    check("NOISE", 0 <= noise < 1, "a share of the amplitude, from 0 to under 1")
-    check("MIN DISTANCERANGE RATIO", 0 <= ratio <= 1, "a number from 0 to 1")
-    check("SCALE DISTANCE", first_km > 0 and (first_km < second_km or second_km >= far_km), "rising distances")
-    check("REFERENCE DISTANCE", reference_km >= 0, "a distance above 0")
-    check("REFERENCE AMPLITUDE", amplitude_mm > 0 or not reference_km, "an amplitude above 0, in mm")
-    scanned = steps(start, stop, step)
-    check("RANGE A", bool(scanned) or not (start or stop or step), "a start, an end and a step, for up to 1,000 values")
-    reference: dict[str, Any] = {
-        "reference_distance_km": reference_km,
-        "reference_amplitude_mm": amplitude_mm,
-        "reference_magnitude": get("REFERENCE MAGNITUDE", 3.0)[0],
-    }
     return Mag2Parameters(
         distances_km=(near_km, far_km),
-        min_readings=max(int(get(_LEAST_READINGS)[0]), 2),
-        min_range_ratio=ratio,
-        orientation=int(orientation),
-        synthetic=bool(get("SYNTHETIC")[0]),
+        min_readings=max(int(lines.number(_MIN_READINGS)), Mag2Parameters.min_readings),
+        min_range_ratio=min_range_ratio,
+        orientation=Orientation(int(orientation)),
+        synthetic=lines.number("SYNTHETIC") != 0,
         noise=noise,
-        a=tuple(a if a > 0 else None for a in get("FIX SCALE A")),
-        b=max(get("FIX SCALE B")[0], 0) or None,
-        station_terms=not get("FIX SITE")[0],
-        range_a=scanned,
-        segments_km=(first_km, max(first_km, second_km)),
-        ignore_components=tuple(values.get("IGNORE COMP", ())),
-        ignore_stations=tuple(values.get("IGNORE STAT", ())),
-        **(reference if reference_km else {}),  # to MAG2, a distance of 0 asks for the default reference
+        a=tuple(_held_value(a) for a in lines.numbers("FIX SCALE A")),
+        b=_held_value(lines.number("FIX SCALE B")),
+        station_terms=lines.number("FIX SITE") == 0,
+        range_a=_range_of_a(lines),
+        reference_distance_km=reference.distance_km,
+        reference_amplitude_mm=reference.amplitude_mm,
+        reference_magnitude=reference.magnitude,
+        segments_km=segments_km,
+        ignore_components=tuple(lines.names.get("IGNORE COMP", ())),
+        ignore_stations=tuple(lines.names.get("IGNORE STAT", ())),
     )
 
 
+def _read_parameter_lines(path: PathName) -> _ParameterLines:
+    """Collect the values of each keyword. Where a keyword of numbers is repeated, its last line counts."""
+    lines = _ParameterLines()
+    spellings = [*_N_NUMBERS, *_OTHER_SPELLINGS, *_KEYWORDS_OF_NAMES]
+    text = read_text(path, "MAG2 parameter", quiet=True)
+    for line_number, line in enumerate(text.split("\n"), 1):
+        location = f"{path}, line {line_number}"
+        spelling = next((spelling for spelling in spellings if line.startswith(spelling)), None)
+        if spelling is None:
+            if _LIKE_A_SETTING.match(line):
+                warn(f"{location}: {line[:_FIRST_FIELD_START].strip()!r} is no keyword of MAG2, and is ignored.")
+        elif spelling in _KEYWORDS_OF_NAMES:
+            words_after_keyword = line[: _FIRST_FIELD_START + _FIELD_WIDTH].split()[2:]
+            lines.names.setdefault(spelling, []).extend(words_after_keyword[:1])
+        else:
+            keyword = _OTHER_SPELLINGS.get(spelling, spelling)
+            lines.values[keyword] = _read_numbers(line, spelling, _N_NUMBERS[keyword], location)
+            lines.locations[keyword] = location
+    return lines
+
+
+def _read_numbers(line: str, keyword: str, n_fields: int, location: str) -> list[float | None]:
+    """Read the values in their columns, where a blank field is None. Values that stray from them are taken in order."""
+    end_of_fields = _FIRST_FIELD_START + n_fields * _FIELD_WIDTH
+    words = list(_WORD.finditer(line.expandtabs(), len(keyword)))
+    values = []
+    fields = []
+    for word in words[:n_fields]:
+        if not _NUMBER.fullmatch(word[0]):
+            is_comment = word.start() >= end_of_fields or word[0].startswith(_COMMENT_STARTS)
+            if is_comment:
+                break
+            raise _not_a_number_error(word[0], keyword, location)
+        if math.isinf(float(word[0])):  # hundreds of digits
+            raise _not_a_number_error(word[0], keyword, location)
+        values.append(float(word[0]))
+        fields.append((word.start() - _FIRST_FIELD_START) // _FIELD_WIDTH)
+
+    each_has_own_field = len(set(fields)) == len(fields) and all(0 <= index < n_fields for index in fields)
+    if not each_has_own_field:
+        fields = list(range(len(values)))
+    value_of_field = dict(zip(fields, values, strict=True))
+    return [value_of_field.get(index) for index in range(n_fields)]
+
+
+def _not_a_number_error(word: str, keyword: str, location: str) -> InputError:
+    """Make the error for a word that stands where a number should."""
+    return InputError(f"{location}: {keyword} has {word!r}. Give numbers with a point, in columns 41, 51 and 61.")
+
+
+def _held_value(value: float) -> float | None:
+    """Return the value at which a term is held. To MAG2, one that is not above 0 means that the term is free."""
+    return value if value > 0 else None
+
+
+def _segment_starts(lines: _ParameterLines, far_km: float) -> tuple[float, float]:
+    """Return the distances at which the second and the third segment start. A blank or 0 turns a segment off."""
+    second_km, third_km = (start_km or NO_SEGMENT_KM for start_km in lines.numbers("SCALE DISTANCE"))
+    is_third_valid = second_km < third_km or third_km >= far_km
+    if "SCALE DISTANCE" in lines.values and not (second_km > 0 and is_third_valid):
+        raise lines.error("SCALE DISTANCE", "rising distances")
+    return second_km, max(second_km, third_km)
+
+
+def _reference(lines: _ParameterLines) -> _Reference:
+    """Return the reference reading. To MAG2, a distance of 0 asks for the default one."""
+    default = _Reference(
+        distance_km=Mag2Parameters.reference_distance_km,
+        amplitude_mm=Mag2Parameters.reference_amplitude_mm,
+        magnitude=Mag2Parameters.reference_magnitude,
+    )
+    distance_km = lines.number("REFERENCE DISTANCE", default.distance_km)
+    if distance_km < 0:
+        raise lines.error("REFERENCE DISTANCE", "a distance above 0")
+    if distance_km == 0:
+        return default
+    amplitude_mm = lines.number("REFERENCE AMPLITUDE", default.amplitude_mm)
+    if amplitude_mm <= 0:
+        raise lines.error("REFERENCE AMPLITUDE", "an amplitude above 0, in mm")
+    return _Reference(distance_km, amplitude_mm, lines.number("REFERENCE MAGNITUDE", default.magnitude))
+
+
+def _range_of_a(lines: _ParameterLines) -> tuple[float, ...]:
+    """List the values of RANGE A, of which there are none where its fields are blank or 0."""
+    start, stop, step = lines.numbers("RANGE A")
+    if start == stop == step == 0:
+        return ()
+    try:
+        return number_range(start, stop, step)
+    except ValueError:
+        raise lines.error("RANGE A", "a start, an end and a step, for up to 1,000 values") from None
+
+
+def read_mag2_stations(path: PathName) -> pd.DataFrame:
+    """Read a STATION0.HYP, or any other station list.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by station code: ``latitude`` and ``longitude`` in degrees, and ``line``, the start of the station's
+        line up to its elevation. That is missing where the file is not SEISAN's.
+    """
+    stations = read_station_list(path)
+    lines = read_text(path, "station", quiet=True).split("\n")
+    line_starts = []
+    for line_number in stations.index:
+        line = lines[line_number - 1] if 0 < line_number <= len(lines) else ""
+        line_starts.append(line[_STATION_LINE_START] if STATION_LINE.match(line) else None)
+    codes = [name.rpartition(".")[2] for name in stations["station"]]
+    stations = stations.assign(station=codes, line=pd.Series(line_starts, stations.index, dtype=object))
+    return stations.drop_duplicates("station").set_index("station")
+
+
 def mag2_lines(events: list[BulletinEvent], path: PathName) -> pd.DataFrame:
-    """A row for each amplitude line as MAG2 sees it: with no network, no weight, and the distance on that line."""
+    """Make a row for each amplitude line as MAG2 sees it: with no network, no weight, and the distance on that line."""
     rows = []
-    for number, event in enumerate(events, 1):
+    for event_number, event in enumerate(events, 1):
+        of_event = {
+            "depth_km": event.depth_km,
+            "origin_time": event.time,
+            "event_latitude": event.latitude,
+            "event_longitude": event.longitude,
+            "event_number": event_number,
+        }
         for line in event.amplitudes:
-            fault = event.fault or (line.fault if line.fault.startswith("bad row") else "")
+            rejection = _rejection_of(line, event)
             row = {
-                "event": event_id(event),
+                "event": _event_id(event),
                 "station": line.station,
                 "channel": f"{line.network}.{line.station}.{line.location}.{line.component}" if line.component else "",
-                "status": REJECTED if fault else SIGNAL,
-                "reason": fault,
+                "status": SIGNAL if rejection is None else REJECTED,
+                "reason": "" if rejection is None else rejection.message,
+                "reason_code": "" if rejection is None else rejection.code.value,
                 "amplitude_nm": line.amplitude,
                 "period_s": line.period_s,
                 "time": line.time,
                 "distance_km": line.distance_km,
-                "depth_km": event.depth_km,
-                "origin_time": event.time,
-                "event_latitude": event.latitude,
-                "event_longitude": event.longitude,
-                "event_number": number,
+                **of_event,
                 "phase": line.phase,
-                "component": _two_letters(line.component),
+                "component": _two_letter_component(line.component),
                 "catalogue_magnitude": first_magnitude(event),
             }
             rows.append(row)
@@ -157,15 +277,38 @@ def mag2_lines(events: list[BulletinEvent], path: PathName) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def event_id(event: BulletinEvent) -> str:
-    return event.time.strftime("%Y%m%d%H%M%S%f")[:-4] if event.time else event.name
+def _rejection_of(line: AmplitudeLine, event: BulletinEvent) -> Rejection | None:
+    """Tell why a line cannot be read. One that the analyst has weighted out still counts, as it does to MAG2."""
+    if event.rejection is not None:
+        return event.rejection
+    if line.rejection is not None and line.rejection.code is Reason.BAD_ROW:
+        return line.rejection
+    return None
+
+
+def _event_id(event: BulletinEvent) -> str:
+    """Name an event as MAG2 does: yyyymmddhhmm, and the seconds times 100."""
+    if event.time is None:
+        return event.name
+    hundredths = event.time.microsecond // 10_000
+    return f"{event.time:%Y%m%d%H%M%S}{hundredths:02d}"
 
 
 def first_magnitude(event: BulletinEvent) -> float:
-    return event.magnitudes[0][0] if event.magnitudes else math.nan
+    """Return the first magnitude of an event's header, of whatever type, or NaN if it has none."""
+    if not event.magnitudes:
+        return math.nan
+    return event.magnitudes[0][0]
 
 
-def _two_letters(component: str) -> str:
+def _two_letter_component(component: str) -> str:
+    """Shorten a component to the instrument's letter and the orientation's, with a blank for one that is missing.
+
+    >>> [_two_letter_component(component) for component in ("HHZ", "Z", "S")]
+    ['HZ', ' Z', 'S ']
+    """
     if len(component) > 1:
         return component[0] + component[-1]
-    return component.rjust(2) if component in "ZNE" else component.ljust(2)
+    if component in ("Z", "N", "E"):
+        return component.rjust(2)
+    return component.ljust(2)

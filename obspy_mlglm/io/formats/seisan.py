@@ -1,107 +1,163 @@
-"""An ML scale in SEISAN's station file, STATION0.HYP."""
+"""An ML scale in SEISAN's station file, STATION0.HYP.
 
+The file holds the scale in numbered TEST parameters, and each station's ML correction on its station line.
+"""
+
+import codecs
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from obspy_mlglm.calibration.mag2_rules import NO_SEGMENT_KM
-from obspy_mlglm.calibration.ml_result import MlScaleResult, as_ml_result
+from obspy_mlglm.calibration.ml.findings import MlScaleFindings
+from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.textio.files import PathName, existing_file, replacing
 
-#: The numbers of the TEST parameters that hold each segment's a, b and c, and the distance at which it starts.
-SEGMENT_TESTS = ((76, 77, 78), (176, 177, 178, 179), (180, 181, 182, 183))
-_ML_COLUMNS = slice(38, 43)
-_RESET = re.compile(r"RESET TEST\((\d+)\)")
+
+class SegmentTests(NamedTuple):
+    """The numbers of the TEST parameters that hold one segment of an ML scale."""
+
+    a: int
+    b: int
+    c: int
+    #: That of the distance at which the segment starts. The first segment has none.
+    start: int | None
+
+
+SEGMENT_TESTS = (SegmentTests(76, 77, 78, None), SegmentTests(176, 177, 178, 179), SegmentTests(180, 181, 182, 183))
+#: A station line has the code in columns 2-6, and then the latitude and the longitude in degrees and minutes.
 STATION_LINE = re.compile(r"[ -].{5}[ \d.]{7}[NS][ \d.]{8}[EW]")
 
+# This TEST parameter is the factor of log A, which is 1 in our scales.
+_AMPLITUDE_TEST = 75
+_ML_TESTS = {_AMPLITUDE_TEST}.union(*SEGMENT_TESTS)
+_RESET_LINE = re.compile(r"RESET TEST\((\d+)\)")
+_CODE_COLUMNS = slice(1, 6)
+_MAX_CODE_LENGTH = 5
+# Columns 39-43 (SEISAN 13 manual, section 7.1.10).
+_CORRECTION_COLUMNS = slice(38, 43)
+_HUNDREDTH_MINUTES_PER_DEGREE = 6000
 
-def export_seisan(result: MlScaleResult, path: PathName, *, station_file: PathName | None = None) -> Path:
-    """Write an ML scale as RESET TEST lines, and station lines with the ML correction in columns 39-43.
 
-    With ``station_file``, a STATION0.HYP, the outcome is a copy of it that SEISAN can use as it is: only the ML
-    constants and the ML corrections differ. Without, it holds the lines to merge by hand, with no elevations.
-    """
-    if as_ml_result(result).segments.empty:
+def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: PathName | None = None) -> Path:
+    """Write a scale as an updated copy of a STATION0.HYP, or without one as the lines to merge by hand."""
+    if findings.segments.empty:
         raise InputError("SEISAN cannot hold a curve on nodes. Solve for segments to export a scale to it.")
-    corrections = _by_code(result)
+    corrections = _corrections_by_code(findings.calibration.stations)
+    scale_lines = _scale_lines(findings.segments)
     if station_file is None:
-        lines = [*_reset_lines(result), "", *_station_lines(result, corrections)]
+        lines = [*scale_lines, "", *_new_station_lines(findings, corrections)]
         content = "\n".join(lines) + "\n"
     else:
-        content = _updated(existing_file(station_file, "station"), _reset_lines(result), corrections)
+        content = _updated_station_file(existing_file(station_file, "station"), scale_lines, corrections)
     return write_latin_1(Path(path), content)
 
 
 def write_latin_1(path: Path, text: str) -> Path:
-    """SEISAN counts columns in bytes, so each letter must be one."""
+    """Write a file with one byte for each letter, because SEISAN counts its columns in bytes."""
     with replacing(path) as temporary:
         temporary.write_bytes(text.encode("latin-1", "replace"))
     return path
 
 
+def reset_line(test: int, value: str) -> str:
+    """Write the line that sets a TEST parameter."""
+    return f"RESET TEST({test})={value}"
+
+
 def station_line(code: str, latitude: float, longitude: float) -> str:
-    """A station line up to its elevation. A position that is not known stays blank."""
+    """Write a station line up to its elevation. A position that is not known stays blank.
 
-    def angle(degrees: float, width: int, letters: str) -> str:
-        if np.isnan(degrees):
-            return " " * (width + 6)
-        whole, hundredths = divmod(round(abs(degrees) * 6000), 6000)
-        return f"{whole:{width}d}{hundredths / 100:5.2f}{letters[int(degrees < 0)]}"
-
-    return code.ljust(4).rjust(6) + angle(latitude, 2, "NS") + angle(longitude, 3, "EW")
-
-
-def _reset_lines(result: MlScaleResult) -> list[str]:
-    values = {75: "1.0"}
-    for tests, segment in zip(SEGMENT_TESTS, result.segments.itertuples(), strict=False):
-        texts = (f"{segment.a:.4f}", f"{segment.b:.6f}", f"{segment.c:.4f}", f"{segment.from_km:.1f}")
-        values |= dict(zip(tests, texts, strict=False))
-    if len(result.segments) == 2:
-        values[SEGMENT_TESTS[2][-1]] = f"{NO_SEGMENT_KM:.1f}"
-    return [f"RESET TEST({test})={text}" for test, text in values.items()]
+    >>> station_line("BER", 60.375, -5.25)
+    '  BER 6022.50N  515.00W'
+    """
+    # A code starts in column 3, unless it has five letters.
+    code_field = code.ljust(4).rjust(6)
+    return code_field + _angle_field(latitude, 2, "NS") + _angle_field(longitude, 3, "EW")
 
 
-def _by_code(result: MlScaleResult) -> dict[str, float]:
-    stations = result.calibration.stations
-    codes = stations["station"].map(lambda name: name.rpartition(".")[2])
-    for name, code, twice in zip(stations["station"], codes, codes.duplicated(), strict=True):
-        if twice or len(code) > 5:
+def _angle_field(angle_deg: float, n_degree_digits: int, hemispheres: str) -> str:
+    """Write an angle as degrees, minutes with two decimals, and the first or, if negative, the second letter."""
+    if np.isnan(angle_deg):
+        return " " * (n_degree_digits + len("mm.mmN"))
+    # Rounding comes first, so that the minutes cannot round up to 60.
+    rounded = round(abs(angle_deg) * _HUNDREDTH_MINUTES_PER_DEGREE)
+    degrees, hundredth_minutes = divmod(rounded, _HUNDREDTH_MINUTES_PER_DEGREE)
+    hemisphere = hemispheres[1] if angle_deg < 0 else hemispheres[0]
+    return f"{degrees:{n_degree_digits}d}{hundredth_minutes / 100:5.2f}{hemisphere}"
+
+
+def _scale_lines(segments: pd.DataFrame) -> list[str]:
+    """Write the RESET TEST lines of a scale."""
+    lines = [reset_line(_AMPLITUDE_TEST, "1.0")]
+    for tests, segment in zip(SEGMENT_TESTS, segments.itertuples(), strict=False):
+        lines.append(reset_line(tests.a, f"{segment.a:.4f}"))
+        lines.append(reset_line(tests.b, f"{segment.b:.6f}"))
+        lines.append(reset_line(tests.c, f"{segment.c:.4f}"))
+        if tests.start is not None:
+            lines.append(reset_line(tests.start, f"{segment.from_km:.1f}"))
+    third_start = SEGMENT_TESTS[2].start
+    if len(segments) == 2 and third_start is not None:
+        lines.append(reset_line(third_start, f"{NO_SEGMENT_KM:.1f}"))  # or the second segment would have no end
+    return lines
+
+
+def _corrections_by_code(stations: pd.DataFrame) -> dict[str, float]:
+    """Key the corrections by station code, since SEISAN knows no networks."""
+    corrections: dict[str, float] = {}
+    for name, correction in zip(stations["station"], stations["correction"], strict=True):
+        code = name.rpartition(".")[2]
+        if code in corrections or len(code) > _MAX_CODE_LENGTH:
             raise InputError(f"SEISAN needs station codes that are unique and up to 5 letters long. Rename {name}.")
-    return dict(zip(codes, stations["correction"], strict=True))
+        corrections[code] = correction
+    return corrections
 
 
-def _station_lines(result: MlScaleResult, corrections: Mapping[str, float]) -> list[str]:
+def _new_station_lines(findings: MlScaleFindings, corrections: Mapping[str, float]) -> list[str]:
+    """Write a line for each corrected station, with the position that the readings give it."""
     columns = ["station_latitude", "station_longitude"]
-    known = result.readings.reindex(columns=["station", *columns]).groupby("station")[columns].first()
-    places = known.loc[result.calibration.stations["station"]].to_numpy(float)
-    return [
-        _with_correction(station_line(code, *place), correction)
-        for (code, correction), place in zip(corrections.items(), places, strict=True)
-    ]
+    by_station = findings.readings.reindex(columns=["station", *columns]).groupby("station")[columns].first()
+    positions = by_station.loc[findings.calibration.stations["station"]].to_numpy(float)
+    lines = []
+    for (code, correction), (latitude, longitude) in zip(corrections.items(), positions, strict=True):
+        lines.append(_with_correction(station_line(code, latitude, longitude), correction))
+    return lines
 
 
 def _with_correction(line: str, correction: float | None) -> str:
+    """Put an ML correction into a station line. None blanks the field."""
+    before = line[: _CORRECTION_COLUMNS.start].ljust(_CORRECTION_COLUMNS.start)
+    after = line[_CORRECTION_COLUMNS.stop :]
     field = " " * 5 if correction is None else f"{correction:5.2f}"
-    return (line[: _ML_COLUMNS.start].ljust(_ML_COLUMNS.start) + field + line[_ML_COLUMNS.stop :]).rstrip()
+    return (before + field + after).rstrip()
 
 
-def _updated(file: Path, reset_lines: Sequence[str], corrections: Mapping[str, float]) -> str:
+def _updated_station_file(file: Path, scale_lines: Sequence[str], corrections: Mapping[str, float]) -> str:
+    """Return the content of a station file with its ML scale and its ML corrections replaced."""
     # Latin-1 maps every byte to itself, so comments in any code page come through unchanged.
-    text = file.read_bytes().removeprefix(b"\xef\xbb\xbf").decode("latin-1")
-    ending = "\r\n" if "\r\n" in text else "\n"
-    replaced = {75}.union(*SEGMENT_TESTS)
-    lines = [line for line in text.split(ending) if not ((reset := _RESET.match(line)) and int(reset[1]) in replaced)]
-    places = [index for index, line in enumerate(lines) if STATION_LINE.match(line)]
-    missing = sorted(set(corrections) - {lines[index][1:6].strip() for index in places})
-    if missing or not places:
+    text = file.read_bytes().removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    line_ending = "\r\n" if "\r\n" in text else "\n"
+    lines = [line for line in text.split(line_ending) if not _sets_ml_scale(line)]
+
+    code_of_line = {index: line[_CODE_COLUMNS].strip() for index, line in enumerate(lines) if STATION_LINE.match(line)}
+    missing = sorted(set(corrections) - set(code_of_line.values()))
+    if missing or not code_of_line:
         raise InputError(f"{file} has no line for {', '.join(missing) or 'any station'}. Give a whole STATION0.HYP.")
-    for index in places:
-        code = lines[index][1:6].strip()
+    for index, code in code_of_line.items():
         # An old correction belongs to the old scale, so it goes even where there is no new one.
-        if code in corrections or lines[index][_ML_COLUMNS].strip():
+        has_old_correction = bool(lines[index][_CORRECTION_COLUMNS].strip())
+        if code in corrections or has_old_correction:
             lines[index] = _with_correction(lines[index], corrections.get(code))
-    after = max((index + 1 for index, line in enumerate(lines) if _RESET.match(line)), default=0)
-    return ending.join([*lines[:after], *reset_lines, *lines[after:]])
+
+    after_resets = max((index + 1 for index, line in enumerate(lines) if _RESET_LINE.match(line)), default=0)
+    return line_ending.join([*lines[:after_resets], *scale_lines, *lines[after_resets:]])
+
+
+def _sets_ml_scale(line: str) -> bool:
+    """Tell whether a line sets one of the TEST parameters of the ML scale."""
+    reset = _RESET_LINE.match(line)
+    return reset is not None and float(reset[1]) in _ML_TESTS  # int would refuse thousands of digits
