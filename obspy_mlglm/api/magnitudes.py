@@ -2,11 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,108 +13,21 @@ import obspy
 import pandas as pd
 
 from obspy_mlglm.amplitudes.measure import Survey
+from obspy_mlglm.api.magnitude_result import MAX_READINGS_IN_A_CATALOG, MagnitudeResult
 from obspy_mlglm.core.errors import InputError, MlglmWarning, check_choice
-from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import in_order
-from obspy_mlglm.core.result import Result
 from obspy_mlglm.core.settings import Config, Settings, as_settings
 from obspy_mlglm.io.events import read_events
-from obspy_mlglm.io.formats.identifiers import PREFIX, event_names, id_part, set_tag
-from obspy_mlglm.io.formats.quakeml_write import build_catalog
 from obspy_mlglm.io.inventory import read_inventory
 from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration, as_calibration
-from obspy_mlglm.magnitudes.joint import NO_REGIONS, JointResult, NothingToInvert, solve_joint
+from obspy_mlglm.magnitudes.joint import NO_REGIONS, NothingToInvert, solve_joint
 from obspy_mlglm.magnitudes.network import prepare, solve_network
 from obspy_mlglm.scales.registry import chosen
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.waveforms.checkpoint import Checkpoint
 
 Scales = str | Scale | Iterable[str | Scale]
-# ObsPy needs about a millisecond and several kilobytes for each reading in a Catalog.
-_MOST_READINGS_IN_A_CATALOG = 200_000
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class MagnitudeResult(Result):
-    """The outcome of :func:`compute_magnitudes`."""
-
-    _plotted_by = "magnitudes"
-
-    events: pd.DataFrame
-    readings: pd.DataFrame
-    #: The corrections that were solved for or applied; empty without any.
-    stations: pd.DataFrame
-    paths: pd.DataFrame
-    calibration: Calibration | None
-    #: The joint inversion with its diagnostics, where there was one.
-    joint: JointResult | None
-    settings: Settings
-    _catalog: Any = None
-    _survey: Survey | None = None
-
-    @property
-    def _sources(self) -> list[Origin]:
-        return [] if self._survey is None else self._survey.sources
-
-    @property
-    def _scales(self) -> Mapping[str, Scale]:
-        return {} if self._survey is None else self._survey.scales
-
-    @cached_property
-    def catalog(self) -> Any:
-        """The events with their amplitudes and magnitudes, as an ObsPy Catalog. It is built on first use."""
-        return self._catalog_of(self.readings, self.events, self._catalog, self._sources)
-
-    def _catalog_of(self, readings: pd.DataFrame, events: pd.DataFrame, catalog: Any, sources: Any) -> Any:
-        method = self.settings.average if self.joint is None else f"joint_{self.settings.estimator}"
-        preferred = self.settings.preferred_scale if self.settings.preferred_scale in set(readings["scale"]) else None
-        return build_catalog(
-            readings,
-            events,
-            catalog,
-            sources=sources,
-            scales=self._scales,
-            preferred_scale=preferred,
-            method=method,
-        )
-
-    def _catalogs(self) -> Iterator[tuple[str, Any]]:
-        form = _quakeml_form(self.settings, self.readings, self._catalog is not None)
-        if form == "single":
-            yield "catalog.xml", self.catalog
-        if form != "per_event":
-            return
-        given = {} if self._catalog is None else dict(zip(event_names(self._catalog), self._catalog, strict=True))
-        sources = {source.event: [source] for source in self._sources}
-        summaries, taken = self.events.groupby("event", sort=False).indices, set[str]()
-        for name, rows in self.readings.groupby("event", sort=False).indices.items():
-            catalog = _single_event_catalog(given[name], name) if name in given else None
-            stem = id_part(name).lstrip(".")
-            stem += f"-{len(taken)}" * (stem.lower() in taken)  # some file systems ignore the letter case
-            taken.add(stem.lower())
-            events = self.events.iloc[summaries[name]]
-            yield f"catalog/{stem}.xml", self._catalog_of(self.readings.iloc[rows], events, catalog, sources.get(name))
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return ({} if self.joint is None else self.joint._tables()) | super()._tables()
-
-    def _figures(self) -> dict[str, Any]:
-        return {} if self.joint is None else self.joint._figures()
-
-
-def _quakeml_form(settings: Settings, readings: pd.DataFrame, has_catalog: bool) -> str:
-    if settings.quakeml != "auto":
-        return settings.quakeml
-    has_origins = has_catalog or ("origin_time" in readings and readings["origin_time"].notna().any())
-    return "single" if has_origins and len(readings) <= _MOST_READINGS_IN_A_CATALOG else "none"
-
-
-def _single_event_catalog(event: Any, name: str) -> Any:
-    if event_names([event]) != [name]:  # its id occurred twice
-        event = event.copy()
-        set_tag(event, "name", name)
-    return obspy.Catalog([event], resource_id=f"{PREFIX}/catalog")
 
 
 def measure(
@@ -231,7 +142,7 @@ def solve(
     table, inversion = prepare(readings, settings, scales, calibration), None
     if settings.preferred_scale is not None:
         check_choice("preferred_scale", settings.preferred_scale, table["scale"].unique())
-    if settings.quakeml == "auto" and len(table) > _MOST_READINGS_IN_A_CATALOG:
+    if settings.quakeml == "auto" and len(table) > MAX_READINGS_IN_A_CATALOG:
         notes.append("with so many readings, QuakeML is written only on request: --quakeml per_event")
     if joint or paths:
         try:

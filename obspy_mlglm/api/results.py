@@ -1,12 +1,15 @@
 """What every public result can do: write its files and draw its plots."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from obspy import Catalog
 
+from obspy_mlglm.api.maps import plot_map
+from obspy_mlglm.core.errors import check_choice
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.fields import SettingsGroup
@@ -16,6 +19,9 @@ from obspy_mlglm.textio.files import PathName
 
 if TYPE_CHECKING:
     from obspy_mlglm.plot.dispatch import Axes, Figure
+
+#: A result with one of these tables also has the kind of plot "map".
+_MAPPED_TABLES = ("stations", "paths", "readings", "grid")
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -93,6 +99,12 @@ class Result(Findings):
         Returns
         -------
         matplotlib.figure.Figure
+            The figure that holds the plot.
+
+        Raises
+        ------
+        InputError
+            If the kind or an option is unknown, or the result lacks what that kind shows.
 
         Examples
         --------
@@ -101,6 +113,23 @@ class Result(Findings):
         >>> result.plot()
         <Figure size ...>
         """
-        from obspy_mlglm.plot.dispatch import plot_result
+        from obspy_mlglm.plot.dispatch import draw_plot  # This loads Matplotlib, which most runs do not need.
 
-        return plot_result(self, kind, ax=ax, **options)
+        plots = self._plots()
+        kinds = list(plots)
+        if "map" not in plots and any(name in vars(self) for name in _MAPPED_TABLES):
+            kinds.append("map")
+        if kind is None:
+            kind = kinds[0]
+        check_choice("kind of plot", kind, kinds)
+        if kind in plots:
+            return draw_plot(self, plots, kind, ax, options)
+        return _draw_map(self, ax, options)
+
+
+def _draw_map(result: Result, ax: "Axes | None", options: Mapping[str, Any]) -> "Figure":
+    """Check the names of the options, and hand the result to :func:`plot_map`."""
+    _, *known_options = inspect.signature(plot_map).parameters
+    for name in options:
+        check_choice("option of the map", name, known_options)
+    return plot_map(result, ax=ax, **options)

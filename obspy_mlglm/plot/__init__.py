@@ -1,1 +1,1 @@
-"""Figures, maps and the HTML report. They show results and compute none."""
+"""Figures and maps, one subject to a module. They draw the results that they are given."""

@@ -1,42 +1,66 @@
-"""From a result to its plots.
+"""Drawing one of a result's plots, with the user's options checked.
 
-A result names its module here. That module's ``PLOTS`` holds, by the result's class, a function
-``draw(result, ax, **options)`` for each kind of plot. The first line of its docstring is the caption.
-A result with stations or a grid also has the kind ``map``.
+Each kind of plot is a function ``draw(result, ax, **options)`` that names its options. The first line of its docstring
+is its caption in the report.
 """
 
 import inspect
-from collections.abc import Callable
-from importlib import import_module
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from obspy_mlglm.core.errors import InputError, check_choice
-from obspy_mlglm.core.result import Result
+from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.result import Findings
 from obspy_mlglm.plot.style import new_axes
 
+#: The function that draws each kind of plot of one result. The first kind is the default.
+Plots: TypeAlias = Mapping[str, Callable[..., None]]
 
-def plots_of(result: Result) -> dict[str, Callable[..., None]]:
-    return import_module(f"obspy_mlglm.plot.{result._plotted_by}").PLOTS[type(result)]
 
+def draw_plot(result: Findings, plots: Plots, kind: str, ax: Axes | None, options: Mapping[str, object]) -> Figure:
+    """Draw one kind of plot, and return its figure.
 
-def plot_result(result: Result, kind: str | None = None, *, ax: Axes | None = None, **options: Any) -> Figure:
-    plots = result._plots()
-    kind = next(iter(plots)) if kind is None else kind
-    mapped = "map" not in plots and bool({"stations", "paths", "readings", "grid"} & set(vars(result)))
-    check_choice("kind of plot", kind, [*plots, *["map"] * mapped])
-    if mapped and kind == "map":
-        from obspy_mlglm.plot.maps import plot_map
+    Parameters
+    ----------
+    result : Findings
+        What is drawn.
+    plots : mapping of str to callable
+        The result's kinds of plot.
+    kind : str
+        One of them.
+    ax : Axes or None
+        The axes to draw on, or None for a new pyplot figure.
+    options : mapping
+        The keywords of that kind's function.
 
-        for name in options:
-            check_choice("option of the map", name, list(inspect.signature(plot_map).parameters)[1:])
-        return plot_map(result, ax=ax, **options)
+    Raises
+    ------
+    InputError
+        If that kind has no such option.
+    """
+    draw = plots[kind]
+    _, _, *known_options = inspect.signature(draw).parameters
     for name in options:
-        known = list(inspect.signature(plots[kind]).parameters)[2:]
-        if name not in known:
-            raise InputError(f"The plot {kind!r} has no option {name!r}. It takes: {', '.join(known) or 'none'}.")
+        if name not in known_options:
+            listed = ", ".join(known_options) or "none"
+            raise InputError(f"The plot {kind!r} has no option {name!r}. It takes: {listed}.")
     with new_axes(ax) as axes:
-        plots[kind](result, axes, **options)
-    return axes.figure
+        draw(result, axes, **options)
+    return cast(Figure, axes.figure)
+
+
+def caption_of(plots: Plots, kind: str) -> str:
+    """Return the caption of a kind of plot, which is the first line of its function's docstring."""
+    docstring = inspect.getdoc(plots[kind]) or kind
+    return docstring.partition("\n")[0]
+
+
+def plots_of(result: Any) -> Any:  # ALIAS: use result._plots(); this serves core.result.Result
+    package = __import__("obspy_mlglm.plot", fromlist=[result._plotted_by])
+    return getattr(package, result._plotted_by).PLOTS[type(result)]
+
+
+def plot_result(result: Any, kind: Any = None, **options: Any) -> Any:  # ALIAS: use api.results.Result.plot
+    return __import__("obspy_mlglm.api.results", fromlist=["Result"]).Result.plot(result, kind, **options)

@@ -1,97 +1,148 @@
-"""A simulated record with its windows, its onset and the swing that was read."""
+"""A simulated trace with its windows, its onset and the amplitude that was read on it."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 
-from obspy_mlglm.amplitudes.amplitude import Reading
-from obspy_mlglm.amplitudes.event import Row
-from obspy_mlglm.amplitudes.preprocess import View
-from obspy_mlglm.api.magnitudes import MagnitudeResult
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED
-from obspy_mlglm.plot.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, finish_axes, head_axes
-from obspy_mlglm.scales.scale import Scale
-from obspy_mlglm.waveforms.samples import Span
+from obspy_mlglm.amplitudes.event import MeasuredTrace
+from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
+from obspy_mlglm.amplitudes.reading import Reading
+from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
+from obspy_mlglm.plot.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    finish_axes,
+    head_axes,
+    number_label,
+)
+from obspy_mlglm.scales.instruments import Instrument
+from obspy_mlglm.waveforms.samples import TimeWindow
+
+ONSET_COLOUR = GREEN
+CLIPPING_COLOUR = VERMILION
+READING_COLOURS = {SIGNAL: BLUE, NOISE: ORANGE, CLIPPED: VERMILION}
+
+#: How much of the trace is shown before and after the signal window, in lengths of that window.
+_WINDOWS_BEFORE = 1.5
+_WINDOWS_AFTER = 2
+#: The clipped samples are ticked at this fraction of the height of the axes, which is above the trace.
+_CLIPPING_HEIGHT = 0.98
+_BOUND_SIGNS = {NOISE: "< ", CLIPPED: "> "}
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
-    """A record as it was measured once more."""
+class Seismogram:
+    """A record as it was measured on one scale, with the instrument that this scale simulates."""
 
-    row: Row
-    view: View
-    reading: Reading | None
+    measured: MeasuredTrace
+    instrument: Instrument
 
-    def gives(self, stored: Row) -> bool:
-        """Whether this is still the record behind a row of the result."""
-        then, now = stored["amplitude_nm"], self.row.get("amplitude_nm", math.nan)
-        return math.isclose(then, now, rel_tol=1e-3) or (math.isnan(then) and math.isnan(now))
-
-
-def see_again(result: MagnitudeResult, event: str, scale: str | None = None, channel: str | None = None) -> list[Seen]:
-    """The records of an event. A result does not keep them, so they are read and measured again."""
-    assert result._survey is not None
-    seen: list[Seen] = []
-    source = next(source for source in result._survey.sources if source.event == event)
-    result._survey.observe(source, lambda *parts: seen.append(Seen(*parts)), scale, channel)
-    return seen
+    @property
+    def amplitude_label(self) -> str:
+        """The name of the instrument, with the unit of its trace."""
+        return f"{self.instrument.name} ({self.instrument.unit})"
 
 
-def reading_colour(reading: Reading) -> str:
-    return {NOISE: ORANGE, CLIPPED: VERMILION}.get(reading.status, BLUE)
+class FetchSeismograms(Protocol):
+    """The function through which a result that was made from waveforms hands over its seismograms."""
+
+    def __call__(self, event: str, *, scale: str | None = None, channel: str | None = None) -> list[Seismogram]:
+        """Return the seismograms of an event, by default on all scales and channels."""
 
 
-def shown_span(view: View) -> Span:
-    """The window with what comes just before it; for a short window, not all of the noise."""
-    start, end = view.signal
-    lead = start - 1.5 * (end - start) if view.window.after_onset_s else view.trace.start
-    return max(lead, view.trace.start), min(view.trace.end, end + 2 * (end - start))
+class ShadedWindow(NamedTuple):
+    """A time window to shade, in seconds after the origin."""
+
+    label: str
+    start_s: float
+    end_s: float
+    colour: str
 
 
-def shaded_spans(view: View) -> list[tuple[str, Span, str]]:
-    spans = [("signal window", view.signal, SKY)]
-    if view.noise is not None:
-        spans.append(("noise window", (view.noise.trace.start, view.noise.trace.end), GREY))
-    if view.window.coda is not None:
-        spans.append(("coda window", view.window.coda, PURPLE))
-    return spans
+def draw_seismogram(ax: Axes, seismogram: Seismogram, row: pd.Series) -> None:
+    """Draw a simulated trace with all that was found on it.
+
+    Parameters
+    ----------
+    ax : Axes
+        The axes to draw on.
+    seismogram : Seismogram
+        The trace and its reading.
+    row : pandas.Series
+        Its row of the result's readings, which the title quotes.
+    """
+    simulated = seismogram.measured.simulated
+    reading = seismogram.measured.reading
+    time_window = shown_window(simulated)
+    trace = simulated.trace.cut(time_window)
+    times_s = trace.start + np.arange(trace.data.size) / trace.rate
+    ax.plot(times_s, trace.data, color=BLACK, linewidth=0.6)
+
+    for window in shaded_windows(simulated):
+        ax.axvspan(window.start_s, window.end_s, color=window.colour, alpha=0.18, linewidth=0, label=window.label)
+    if simulated.onset_s is not None:
+        ax.axvline(simulated.onset_s, color=ONSET_COLOUR, linewidth=1.2, label="onset")
+    if reading is not None:
+        _draw_reading(ax, reading, simulated.signal_window)
+    clipped_times_s = simulated.clipping.times
+    if clipped_times_s.size:
+        heights = np.full(clipped_times_s.size, _CLIPPING_HEIGHT)
+        ax.plot(
+            clipped_times_s, heights, "|", color=CLIPPING_COLOUR, transform=ax.get_xaxis_transform(), label="clipped"
+        )
+
+    ax.set_xlim(time_window)
+    finish_axes(ax, "Time after the origin (s)", seismogram.amplitude_label)
+    head_axes(ax, f"{row['channel']}, {row['distance_km']:.0f} km, {row['scale']}: {_reading_text(row)}")
 
 
-def amplitude_text(amplitude: float) -> str:
-    return f"{amplitude:,.0f}" if 1000 <= abs(amplitude) < 1e12 else f"{amplitude:.4g}"
+def shown_window(simulated: SimulatedTrace) -> TimeWindow:
+    """Choose the part of a trace to show: the signal window, with the noise before it and some time after it."""
+    signal_start_s, signal_end_s = simulated.signal_window
+    duration_s = signal_end_s - signal_start_s
+    start_s = simulated.trace.start
+    if simulated.window.after_onset_s:
+        # A window that starts at an onset is short, and would be hard to see beside all of the noise.
+        start_s = max(start_s, signal_start_s - _WINDOWS_BEFORE * duration_s)
+    end_s = min(simulated.trace.end, signal_end_s + _WINDOWS_AFTER * duration_s)
+    return start_s, end_s
 
 
-def describe(row: Row) -> str:
+def shaded_windows(simulated: SimulatedTrace) -> list[ShadedWindow]:
+    """List the signal window, and the noise and coda windows where the trace has them."""
+    windows = [ShadedWindow("signal window", *simulated.signal_window, SKY)]
+    if simulated.noise is not None:
+        noise = simulated.noise.trace
+        windows.append(ShadedWindow("noise window", noise.start, noise.end, GREY))
+    if simulated.window.coda is not None:
+        windows.append(ShadedWindow("coda window", *simulated.window.coda, PURPLE))
+    return windows
+
+
+def _draw_reading(ax: Axes, reading: Reading, signal_window: TimeWindow) -> None:
+    """Join the peak and the trough that were read. A bound without them is a pair of lines across the window."""
+    colour = READING_COLOURS[reading.status]
+    if reading.points:
+        label = "lower bound" if reading.status == CLIPPED else "swing read"
+        times_s, values = np.transpose(reading.points)
+        ax.plot(times_s, values, "o-", color=colour, markersize=4, label=label)
+    else:
+        label = "upper bound" if reading.status == NOISE else "lower bound"
+        ax.hlines([-reading.trace_amplitude, reading.trace_amplitude], *signal_window, color=colour, label=label)
+
+
+def _reading_text(row: pd.Series) -> str:
+    """Quote a row's amplitude and period, or the reason for its rejection."""
     if row["status"] == REJECTED:
         return str(row["reason"])
-    sign = {NOISE: "< ", CLIPPED: "> "}.get(row["status"], "")
-    return f"{sign}{amplitude_text(row['amplitude_nm'])} nm at {row['period_s']:.2f} s"
-
-
-def draw_record(ax: Any, row: Row, view: View, reading: Reading | None, scale: Scale) -> None:
-    assert scale.recipe is not None
-    span = shown_span(view)
-    trace = view.trace.cut(span)
-    ax.plot(trace.start + np.arange(trace.data.size) / trace.rate, trace.data, color=BLACK, linewidth=0.6)
-    for label, (start, end), colour in shaded_spans(view):
-        ax.axvspan(start, end, color=colour, alpha=0.18, linewidth=0, label=label)
-    if view.onset is not None:
-        ax.axvline(view.onset, color=GREEN, linewidth=1.2, label="onset")
-    if reading is not None and reading.points:
-        label = "swing read" if reading.status != CLIPPED else "lower bound"
-        ax.plot(*np.transpose(reading.points), "o-", color=reading_colour(reading), markersize=4, label=label)
-    elif reading is not None:
-        label = "upper bound" if reading.status == NOISE else "lower bound"
-        ax.hlines([-reading.on_trace, reading.on_trace], *view.signal, color=reading_colour(reading), label=label)
-    if view.clipped.size:
-        along_top = ax.get_xaxis_transform()
-        ax.plot(
-            view.clipped, np.full(view.clipped.size, 0.98), "|", color=VERMILION, transform=along_top, label="clipped"
-        )
-    ax.set_xlim(span)
-    instrument = scale.recipe.instrument
-    title = f"{row['channel']}, {row['distance_km']:.0f} km, {scale.name}: {describe(row)}"
-    finish_axes(ax, "Time after the origin (s)", f"{instrument.name} ({instrument.unit})")
-    head_axes(ax, title)
+    sign = _BOUND_SIGNS.get(row["status"], "")
+    return f"{sign}{number_label(row['amplitude_nm'])} nm at {row['period_s']:.2f} s"

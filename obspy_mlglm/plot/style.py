@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.errors import InputError
@@ -57,6 +57,12 @@ _MAX_LEGEND_MARKER_PT = 13
 
 _MAX_NAMES_LISTED = 12
 
+#: The width that a name on the x axis needs when it is turned on end, in small type and in the usual type.
+_SMALL_NAME_PT = 8
+_USUAL_NAME_PT = 11
+_NAME_CHARACTER_PT = 7
+_MAX_NAME_LENGTH = 18
+
 #: A logarithmic axis whose ends differ by less than this factor, about a decade, needs more ticks than 1, 2 and 5.
 _NARROW_LOG_RATIO = 12
 #: One whose ends differ by this factor or more has room for the powers of ten only.
@@ -100,6 +106,17 @@ def short_name(name: object, max_length: int = 24) -> str:
     n_first = max_length // 3
     n_last = max_length - n_first - 1
     return f"{text[:n_first]}…{text[-n_last:]}"
+
+
+def number_label(value: float) -> str:
+    """Write a number with four digits, or in full where it is in the thousands or more.
+
+    >>> number_label(12.3456), number_label(1234567.8)
+    ('12.35', '1,234,568')
+    """
+    if 1000 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
 
 
 def check_name(what: str, name: object, names: Iterable[str]) -> None:
@@ -205,6 +222,35 @@ def _ticks_in_a_decade(low: float, high: float) -> tuple[float, ...]:
     return (1,)
 
 
+def name_x_axis(ax: Axes, names: Sequence[str]) -> bool:
+    """Label the positions 0, 1, ... of the x axis with these names, and tell whether there was room for them.
+
+    Without room, the axis shows the positions' numbers.
+    """
+    width_pt = _width_pt(ax)
+    n_names = len(names)
+    ax.set_xlim(-0.7 - 0.01 * n_names, 1.01 * n_names - 0.3)
+    if n_names > width_pt / _SMALL_NAME_PT:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        return False
+    labels = [short_name(name, _MAX_NAME_LENGTH) for name in names]
+    longest_pt = _NAME_CHARACTER_PT * max(map(len, labels))
+    fit_side_by_side = longest_pt * (n_names + 1) < width_pt
+    ax.set_xticks(
+        range(n_names),
+        [plain_text(label) for label in labels],
+        rotation=0 if fit_side_by_side else 90,
+        fontsize=8.5 if n_names < width_pt / _USUAL_NAME_PT else 7,
+    )
+    return True
+
+
+def _width_pt(ax: Axes) -> float:
+    """Return the width of the axes before the layout has adjusted it, in points."""
+    figure_width_pt = POINTS_PER_INCH * ax.figure.figure.get_figwidth()
+    return figure_width_pt * ax.get_position(original=True).width
+
+
 def finish_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
     """Add the labels, a light grid, and a legend if anything that was drawn has a label."""
     ax.set_xlabel(plain_text(x_label))
@@ -220,8 +266,7 @@ def finish_axes(ax: Axes, x_label: str, y_label: str, title: str = "") -> None:
 
 def head_axes(ax: Axes, title: str) -> None:
     """Put the title and the legend above the axes, where they hide nothing, and wrap them to its width."""
-    figure_width_pt = POINTS_PER_INCH * ax.figure.figure.get_figwidth()
-    width_pt = figure_width_pt * ax.get_position(original=True).width
+    width_pt = _width_pt(ax)
     n_legend_rows = _draw_legend_above(ax, width_pt)
 
     line_length = max(int(width_pt / _TITLE_CHARACTER_PT), _MIN_TITLE_CHARACTERS)

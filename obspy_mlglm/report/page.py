@@ -1,92 +1,122 @@
-"""The report: one HTML file that needs nothing else."""
+"""Filling the templates of the report with the parts of a result."""
 
 import platform
-import warnings
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import jinja2
+import pandas as pd
 
-from obspy_mlglm.api.magnitudes import MagnitudeResult
-from obspy_mlglm.core.errors import InputError, MlglmWarning
-from obspy_mlglm.core.result import Findings, Result
-from obspy_mlglm.magnitudes.joint import JointResult
+from obspy_mlglm.core.errors import warn
+from obspy_mlglm.core.result import Findings
 from obspy_mlglm.plot import style
-from obspy_mlglm.report.events import magnitude_parts
-from obspy_mlglm.report.pictures import MOST_SCALES, pictures_of, plotted_scales
-from obspy_mlglm.report.tables import as_table, bounded, number_text, rejections_of
-from obspy_mlglm.textio.files import PathName, write_text
+from obspy_mlglm.plot.dispatch import Plots
+from obspy_mlglm.plot.magnitudes import Magnitudes
+from obspy_mlglm.plot.seismograms import FetchSeismograms
+from obspy_mlglm.report.events import list_events
+from obspy_mlglm.report.pictures import MAX_SCALES, draw_pictures, scales_with_magnitudes
+from obspy_mlglm.report.rejections import summarise_rejections
+from obspy_mlglm.report.tables import cell_text, make_table, shortened
 from obspy_mlglm.version import __version__
 
 _LIBRARIES = ("ObsPy", "NumPy", "SciPy", "pandas", "Matplotlib")
-_MOST_NOTES, _MOST_SETTINGS_CHARACTERS = 50, 50_000
-_TITLES = {
-    "magnitudes": "Magnitudes",
-    "regression": "Regression",
-    "ml_scale": "ML scale",
-    "lg": "Lg attenuation",
-    "tstar": "t*",
-    "stepwise": "Source, path and site spectra",
-}
+_MAX_NOTES = 50
+_MAX_NOTE_CHARACTERS = 2000
+_MAX_SETTINGS_CHARACTERS = 50_000
 
 
-def write_report(result: Result, path: PathName) -> Path:
-    """Write a result as one self-contained HTML page, and return its path.
+def render_page(
+    result: Findings, *, title: str, settings_text: str, plots: Plots, fetch_seismograms: FetchSeismograms | None
+) -> str:
+    """Make the HTML of a result's report.
 
-    ``path`` is an ``.html`` file, or a folder that gets ``report.html``. The records of a result from waveforms are
-    read and measured once more, up to 600 of them. The page says what it had no room for.
+    Parameters
+    ----------
+    result : Findings
+        The tables, the single figures and the notes.
+    title : str
+        The heading of the page.
+    settings_text : str
+        The content of the result's settings.toml.
+    plots : mapping of str to callable
+        The result's kinds of plot.
+    fetch_seismograms : callable or None
+        What gives the seismograms of an event, where magnitudes were measured on records.
 
-    >>> import tempfile
-    >>> from obspy_mlglm import invert_joint
-    >>> result = invert_joint({"event": list("aabb"), "station": list("XYXY"), "magnitude": [4.2, 3.8, 5.3, 4.8]})
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_report(result, folder).name
-    'report.html'
+    Returns
+    -------
+    str
+        The page, which can be encoded as UTF-8.
     """
-    if not isinstance(result, Findings):
-        raise InputError(
-            f"A report cannot be made of a {type(result).__name__}. Give a result, such as invert_joint's."
-        )
-    file = Path(path).expanduser()
-    file = file if file.suffix.lower() in (".html", ".htm") and not file.is_dir() else file / "report.html"
-    parts, tables = _common_parts(result), {name: table for name, table in result._tables().items() if len(table)}
-    template = "result.html"
-    if isinstance(result, MagnitudeResult | JointResult):
-        template, parts = "magnitudes.html", parts | magnitude_parts(result)
-        parts["unplotted"] = list(map(bounded, plotted_scales(result)[MOST_SCALES:]))
-        parts["rejected"] = {"readings": rejections_of("readings", result.readings)}
-        tables = {name: table for name, table in tables.items() if name not in ("events", "readings")}
-        if faults := parts["record_faults"]:
-            warnings.warn(f"{len(faults)} records are missing from the report. {faults[0]}", MlglmWarning, stacklevel=2)
+    variables = {
+        "title": title,
+        "notes": [note[:_MAX_NOTE_CHARACTERS] for note in result.notes[:_MAX_NOTES]],
+        "n_more_notes": max(len(result.notes) - _MAX_NOTES, 0),
+        "pictures": draw_pictures(result, plots),
+        "settings": _shortened_settings(settings_text),
+        "versions": _versions(),
+    }
+    if isinstance(result, Magnitudes):
+        template = "magnitudes.html"
+        variables |= _variables_of_magnitudes(result, fetch_seismograms)
     else:
-        parts["rejected"] = {name: own for name, table in tables.items() if (own := rejections_of(name, table))[1]}
-    parts["tables"] = [as_table(name, table) for name, table in tables.items()]
-    page = _templates().get_template(template).render(parts)
-    return write_text(file, page.encode(errors="replace").decode())  # a file's name may hold bytes that are no text
+        template = "result.html"
+        variables |= _variables_of_other_result(result)
+    page = _environment().get_template(template).render(variables)
+    # A name that came from the file system may hold bytes that are not text.
+    return page.encode(errors="replace").decode()
 
 
-def _common_parts(result: Result) -> dict[str, Any]:
-    text = result._settings_text() or ""
-    if len(text) > _MOST_SETTINGS_CHARACTERS:
-        text = f"{text[:_MOST_SETTINGS_CHARACTERS]}\n… and the rest is in settings.toml"
-    figures = {
-        name: f"{value:.5g}" if isinstance(value, float) else number_text(value)
-        for name, value in result._figures().items()
-    }
-    versions = {"obspy-mlglm": __version__, "Python": platform.python_version()}
+def _variables_of_magnitudes(result: Magnitudes, fetch_seismograms: FetchSeismograms | None) -> dict[str, object]:
+    """Gather what magnitudes.html shows, and warn of the records that could not be drawn."""
+    listing = list_events(result, fetch_seismograms)
+    if listing.record_errors:
+        warn(f"{len(listing.record_errors)} records are missing from the report. {listing.record_errors[0]}")
+    tables = _tables_with_rows(result)
     return {
-        "title": result._title,
-        "figures": figures,
-        "notes": [note[:2000] for note in result.notes[:_MOST_NOTES]],
-        "more_notes": max(len(result.notes) - _MOST_NOTES, 0),
-        "pictures": pictures_of(result),
-        "settings": text,
-        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "listing": listing,
+        "rejected": summarise_rejections("readings", result.readings),
+        "tables": [make_table(name, table) for name, table in tables.items() if name not in ("events", "readings")],
+        "unplotted_scales": [shortened(scale) for scale in scales_with_magnitudes(result)[MAX_SCALES:]],
     }
 
 
-def _templates() -> jinja2.Environment:
+def _variables_of_other_result(result: Findings) -> dict[str, object]:
+    """Gather what result.html shows."""
+    figures = {}
+    for name, value in result._figures().items():
+        figures[name] = f"{value:.5g}" if isinstance(value, float) else cell_text(value)
+    tables = _tables_with_rows(result)
+    rejections = [summarise_rejections(name, table) for name, table in tables.items()]
+    return {
+        "figures": figures,
+        "rejected": [summary for summary in rejections if summary.n_rejected],
+        "tables": [make_table(name, table) for name, table in tables.items()],
+    }
+
+
+def _tables_with_rows(result: Findings) -> dict[str, pd.DataFrame]:
+    """Return the result's tables that are not empty."""
+    return {name: table for name, table in result._tables().items() if len(table)}
+
+
+def _shortened_settings(text: str) -> str:
+    """Cut off settings that are too long for the page, as they can be with many polygons or known magnitudes."""
+    if len(text) <= _MAX_SETTINGS_CHARACTERS:
+        return text
+    return f"{text[:_MAX_SETTINGS_CHARACTERS]}\n… and the rest is in settings.toml"
+
+
+def _versions() -> dict[str, str]:
+    """Return the versions of this package, of Python and of the libraries that the numbers depend on."""
+    versions = {"obspy-mlglm": __version__, "Python": platform.python_version()}
+    for name in _LIBRARIES:
+        versions[name] = metadata.version(name)
+    return versions
+
+
+def _environment() -> jinja2.Environment:
+    """Load the templates. They escape every value, since names and notes come from users' files."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("obspy_mlglm.report"),
         autoescape=True,
@@ -97,3 +127,7 @@ def _templates() -> jinja2.Environment:
     environment.filters["thousands"] = "{:,}".format
     environment.globals["style"] = style
     return environment
+
+
+def write_report(result: Any, path: Any) -> Any:  # ALIAS: use api.report.write_report
+    return __import__("obspy_mlglm").write_report(result, path)

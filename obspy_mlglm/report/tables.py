@@ -1,22 +1,23 @@
-"""Tables and rejections for the report, as text of a bounded size."""
+"""Tables for the report, as text of a limited size."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.labels import equals, factorize
-from obspy_mlglm.core.readings import REJECTED, as_text, reason_headings
-from obspy_mlglm.core.reasons import ADVICE, Reason
-from obspy_mlglm.core.validation import add_reason_codes
-from obspy_mlglm.plot.seismograms import amplitude_text
+from obspy_mlglm.plot.style import number_label
 
-MOST_CELLS = 20_000
-_MOST_CHARACTERS = 300
-_MOST_KINDS, _MOST_EXAMPLES = 40, 200
-_NAMING = ("event", "larger", "smaller", "channel", "station", "scale", "phase")
-_FORMATS = {
+_MAX_CELLS = 20_000
+#: report.css aligns this many columns.
+_MAX_COLUMNS = 60
+_MAX_CELL_CHARACTERS = 300
+
+#: Columns that are meant for programs. The columns ``reason`` and ``note`` say the same in words.
+_CODE_COLUMNS = ("reason_code", "note_codes")
+_BEFORE_FIT_SUFFIX = "_before_fit"
+
+_NUMBER_FORMATS = {
     "magnitude": ".2f",
     "correction": "+.2f",
     "total_correction": "+.2f",
@@ -26,87 +27,133 @@ _FORMATS = {
     "period_s": ".2f",
     "snr": ",.1f",
 }
+#: Four decimals of a degree are some 10 m.
+_POSITION_FORMAT = ".4f"
+
+#: Other numbers share their decimals, so that the points line up, if the largest of a column is within these limits
+#: and less than this many times the smallest.
+_MIN_ALIGNED = 1e-3
+_MAX_ALIGNED = 1000
+_MAX_ALIGNED_RATIO = 100
+
+
+class Column(NamedTuple):
+    """The heading of a column, and whether it holds numbers, which are set to the right."""
+
+    heading: str
+    is_numeric: bool
 
 
 @dataclass(frozen=True)
 class Table:
+    """The first rows of a table, as text.
+
+    Attributes
+    ----------
+    name : str
+        The name of its CSV file, without the suffix.
+    columns : list of Column
+        The columns that are shown.
+    rows : list of tuple of str
+        The cells of each row that is shown.
+    n_rows : int
+        How many rows the whole table has.
+    """
+
     name: str
-    #: Each heading, with whether the column holds numbers.
-    columns: list[tuple[str, bool]]
+    columns: list[Column]
     rows: list[tuple[str, ...]]
-    #: How many rows the whole table has.
-    total: int
+    n_rows: int
 
 
-@dataclass(frozen=True)
-class Rejections:
-    kind: str
-    advice: str
-    #: The stations with the most of them.
-    stations: list[tuple[str, int]]
-    examples: Table
+def make_table(name: str, table: pd.DataFrame, *, max_rows: int | None = None, n_rows: int | None = None) -> Table:
+    """Write the first rows of a table as text, without the columns that are empty in all of them or meant for programs.
+
+    Parameters
+    ----------
+    name : str
+        The name of its CSV file, without the suffix.
+    table : pandas.DataFrame
+        The rows.
+    max_rows : int, optional
+        How many to show. By default they are as many as make 20,000 cells.
+    n_rows : int, optional
+        How many the whole table has, where ``table`` is only a part of it.
+    """
+    positions = [position for position, heading in enumerate(table.columns) if _is_for_readers(str(heading))]
+    if max_rows is None:
+        max_rows = _MAX_CELLS // max(len(positions), 1)
+    columns = []
+    texts_by_column = []
+    for heading, values in table.iloc[:max_rows, positions[:_MAX_COLUMNS]].items():
+        texts = column_texts(values, str(heading))
+        if any(texts):
+            columns.append(Column(shortened(heading), pd.api.types.is_numeric_dtype(values)))
+            texts_by_column.append(texts)
+    rows = list(zip(*texts_by_column, strict=True))
+    return Table(name=name, columns=columns, rows=rows, n_rows=len(table) if n_rows is None else n_rows)
 
 
-def bounded(text: object) -> str:
-    text = str(text)
-    return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
+def column_texts(values: pd.Series, name: str = "") -> list[str]:
+    """Write each value of a column as text, in the format that suits the column's name. Missing values are blank.
+
+    >>> column_texts(pd.Series([0.123, -0.001, np.nan]), "residual")
+    ['+0.12', '0.00', '']
+    >>> column_texts(pd.Series([12.3456, 1.5]), "q0")
+    ['12.35', '1.50']
+    """
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return values.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("").tolist()
+    if values.dtype == float and _number_format(name) is None:
+        decimals = _shared_decimals(values)
+        if decimals is not None:
+            return ["" if np.isnan(value) else f"{value:.{decimals}f}" for value in values.tolist()]
+    return [cell_text(value, name) for value in values.tolist()]
 
 
-def number_text(value: Any, name: str = "") -> str:
+def cell_text(value: object, name: str = "") -> str:
+    """Write one value as text, in the format of the column of this name."""
+    if value is None or value is pd.NA:
+        return ""
     if not isinstance(value, float | np.floating):
-        return bounded(value)
+        return shortened(value)
     if np.isnan(value):
         return ""
-    if name in _FORMATS:
-        text = format(value, _FORMATS[name])
-        return "0.00" if text in ("+0.00", "-0.00") else text
-    return f"{value:.4f}" if name.endswith(("latitude", "longitude")) else amplitude_text(float(value))
+    number_format = _number_format(name)
+    if number_format is None:
+        return number_label(float(value))
+    text = format(value, number_format)
+    return "0.00" if text in ("+0.00", "-0.00") else text
 
 
-def cells(column: pd.Series, name: str) -> list[str]:
-    if pd.api.types.is_datetime64_any_dtype(column):
-        return column.dt.strftime("%Y-%m-%d %H:%M:%S").fillna("").tolist()
-    if column.dtype == float and name not in _FORMATS and not name.endswith(("latitude", "longitude")):
-        sizes = column.abs()[lambda size: (size > 0) & np.isfinite(size)]
-        if len(sizes) and sizes.max() < min(100 * sizes.min(), 1000) and sizes.max() > 1e-3:  # then the points line up
-            decimals = 2 - int(np.floor(np.log10(sizes.max()))) + (sizes.max() >= 1)
-            return ["" if np.isnan(value) else f"{value:.{decimals}f}" for value in column.tolist()]
-    return ["" if value is None or value is pd.NA else number_text(value, name) for value in column.tolist()]
+def shortened(value: object) -> str:
+    """Write a value as text, and cut off what is too long for a cell."""
+    text = str(value)
+    if len(text) <= _MAX_CELL_CHARACTERS:
+        return text
+    return f"{text[:_MAX_CELL_CHARACTERS]}…"
 
 
-def as_table(name: str, table: pd.DataFrame, most_rows: int | None = None, total: int | None = None) -> Table:
-    """The first rows, without the columns that are empty in all of them."""
-    head = table.iloc[: most_rows or MOST_CELLS // max(table.shape[1], 1), :60]
-    texts = {str(key): cells(column, str(key)) for key, column in head.items()}
-    numeric = {str(key) for key, column in head.items() if pd.api.types.is_numeric_dtype(column)}
-    texts = {key: column for key, column in texts.items() if any(column)}
-    columns = [(bounded(key), key in numeric) for key in texts]
-    return Table(name, columns, list(zip(*texts.values(), strict=True)), len(table) if total is None else total)
+def _is_for_readers(name: str) -> bool:
+    """Tell whether a column is meant for people, and not for programs."""
+    return name not in _CODE_COLUMNS and not name.endswith(_BEFORE_FIT_SUFFIX)
 
 
-def rejections_of(name: str, table: pd.DataFrame) -> tuple[list[Rejections], int]:
-    """The rejected rows by the kind of their reason, the commonest first; and how many rows there are."""
-    if "reason" not in table or table.empty:
-        return [], 0
-    lost = table[equals(table["status"], REJECTED) if "status" in table else as_text(table["reason"]).ne("").to_numpy()]
-    add_reason_codes(lost := lost.copy())  # ALIAS: every table with reasons has their codes
-    codes, kinds = factorize(reason_headings(lost))
-    naming = [key for key in _NAMING if key in lost]
-    shown = [*naming, "reason"] if naming else list(lost.columns)
-    groups = []
-    for code in np.argsort(-np.bincount(codes), kind="stable")[:_MOST_KINDS]:
-        rows, kind = lost[codes == code], kinds[code]
-        counts = rows["station"][rows["station"] != ""].value_counts(sort=False) if "station" in rows else pd.Series()
-        stations = [(bounded(key), int(n)) for key, n in counts.sort_values(ascending=False, kind="stable")[:6].items()]
-        examples = rows[shown].head(_MOST_EXAMPLES)
-        if "channel" in shown and "station" in shown and examples["channel"].str.contains(".", regex=False).all():
-            examples = examples.drop(columns="station")
-        groups.append(
-            Rejections(
-                bounded(kind),
-                ADVICE.get(kind, ADVICE[Reason.OTHER]),
-                stations,
-                as_table(name, examples, total=len(rows)),
-            )
-        )
-    return groups, len(lost)
+def _number_format(name: str) -> str | None:
+    """Return the format of the numbers in a column of this name, or None where it depends on their size."""
+    if name.endswith(("latitude", "longitude")):
+        return _POSITION_FORMAT
+    return _NUMBER_FORMATS.get(name)
+
+
+def _shared_decimals(values: pd.Series) -> int | None:
+    """Choose one number of decimals for a column, or None where its numbers differ too much in size for that."""
+    sizes = np.abs(values.to_numpy(float))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    if not sizes.size:
+        return None
+    largest = sizes.max()
+    if not _MIN_ALIGNED < largest < min(_MAX_ALIGNED_RATIO * sizes.min(), _MAX_ALIGNED):
+        return None
+    significant_digits = 4 if largest >= 1 else 3
+    return significant_digits - 1 - int(np.floor(np.log10(largest)))

@@ -9,13 +9,12 @@ from lxml import html
 
 import obspy_mlglm as mlglm
 from obspy_mlglm.api.magnitudes import solve
+from obspy_mlglm.api.report import write_report
 from obspy_mlglm.core.reasons import ADVICE
 from obspy_mlglm.plot import magnitudes
 from obspy_mlglm.report import events as report_magnitudes
 from obspy_mlglm.report import page as report
 from obspy_mlglm.report import seismograms as report_records
-from obspy_mlglm.report.page import write_report
-from obspy_mlglm.waveforms.samples import Samples
 
 from helpers.synthetic_readings import plant
 
@@ -25,7 +24,7 @@ TABLE = "event,station,magnitude,status\na,X,4.2,=\na,Y,3.8,=\nb,X,3.0,<\nb,Y,fo
 @pytest.fixture
 def no_pictures(monkeypatch):
     """They take most of the time."""
-    monkeypatch.setattr(report, "pictures_of", lambda result: [])
+    monkeypatch.setattr(report, "draw_pictures", lambda result, plots: [])
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +65,7 @@ def test_a_drawn_record_loses_no_peak():
     for seed in range(20):
         rng = np.random.default_rng(seed)
         data = rng.normal(size=rng.integers(10, 20_000))
-        kept = report_records._extremes(Samples(data, 0, 100))
+        kept = report_records.indices_of_extremes(data)
         assert {data.argmin(), data.argmax()} <= set(kept)
         assert kept.size <= 800
 
@@ -98,8 +97,8 @@ class TestText:
         assert "signals 0" in words(page_of(network(table | {"magnitude": np.nan}), tmp_path))
 
     def test_a_large_result_keeps_the_notable_events_and_says_what_is_left_out(self, tmp_path, monkeypatch):
-        monkeypatch.setattr(report_magnitudes, "MOST_MAGNITUDES", 100)
-        monkeypatch.setattr(report_magnitudes, "MOST_READINGS", 120)
+        monkeypatch.setattr(report_magnitudes, "MAX_MAGNITUDES", 100)
+        monkeypatch.setattr(report_magnitudes, "MAX_READINGS", 120)
         readings = plant(0, n_events=500, noise=0, clipped=0).readings
         readings.loc[readings["event"] == "E0400", "magnitude"] += 3
         readings.loc[12 * 450, "magnitude"] -= 3
@@ -111,7 +110,7 @@ class TestText:
         )
 
     def test_the_records_are_bounded(self, measured, tmp_path, monkeypatch):
-        monkeypatch.setattr(report_records, "MOST_RECORDS", 7)
+        monkeypatch.setattr(report_records, "MAX_RECORDS", 7)
         page = page_of(measured, tmp_path)
         assert len(page.xpath("//div[@class = 'record']")) == 7
         assert "Only 7 records are drawn" in words(page)
@@ -150,7 +149,7 @@ def test_failures_cost_no_other_file(tmp_path, monkeypatch, mlglm_command):
     warnings, written = run("no_plot")
     assert written
     assert "'events' could not be drawn" in warnings
-    monkeypatch.setattr(report, "magnitude_parts", lambda _: 1 / 0)
+    monkeypatch.setattr(report, "list_events", lambda *_: 1 / 0)
     warnings, written = run("no_page")
     assert not written
     assert "report.html was not written" in warnings
