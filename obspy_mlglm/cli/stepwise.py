@@ -1,168 +1,172 @@
 """The commands that calibrate source, Q and site from pairs of events."""
 
-import inspect
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
-from obspy_mlglm.api.stepwise import last_step
+from obspy_mlglm.api.arguments import resolve_settings
+from obspy_mlglm.api.stepwise import StepwiseResult, read_stepwise
+from obspy_mlglm.api.stepwise.runs import Run, RunRequest
+from obspy_mlglm.api.stepwise.steps import prior_tables_among
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.io.stepwise import read_stepwise
-from obspy_mlglm.spectra.inputs import moment_magnitudes
-from obspy_mlglm.spectra.regional_phases import PHASES
-from obspy_mlglm.spectra.stepwise.kriging import krige
-from obspy_mlglm.spectra.stepwise.model import StepwiseResult
-from obspy_mlglm.spectra.stepwise.pairs import find_event_pairs
-from obspy_mlglm.spectra.stepwise.paths import fit_path_spectra
-from obspy_mlglm.spectra.stepwise.q_and_sites import fit_q_and_sites
-from obspy_mlglm.spectra.stepwise.ratios import source_ratios
-from obspy_mlglm.spectra.stepwise.sources import fit_source_ratios
-from obspy_mlglm.spectra.stepwise.spreading import fit_spreading
+from obspy_mlglm.core.settings.shared import RecordSettings
+from obspy_mlglm.core.settings.stepwise import N_STEPS, StepwiseSettings
 
-Step = Callable[..., StepwiseResult]
-_STEPS: dict[int, Step] = dict(
-    enumerate(
-        (find_event_pairs, source_ratios, fit_source_ratios, fit_path_spectra, fit_spreading, fit_q_and_sites, krige), 1
-    )
-)
+#: The command source-ratio ends with the sources.
+_LAST_SOURCE_STEP = 3
+_PRINTED_COLUMNS = {
+    "sources": ["event", "cluster", "mw", "corner_hz", "corner_log_sd", "status", "stress_drop_mpa"],
+    "scaling": ["cluster", "stress_drop_mpa", "stress_drop_log_sd", "psi", "psi_sd", "n_events"],
+    "spreading": ["phase", "exponent", "exponent_sd", "status"],
+    "stations": ["phase", "station", "method", "q0", "q0_sd", "eta", "eta_sd"],
+}
 
 
-def _option(step: Step, name: str, text: str, kind: Any = float) -> shared.Decorator:
-    default = inspect.signature(step).parameters[name].default
-    shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
-    return click.option(f"--{name.replace('_', '-')}", type=kind, help=text + f"  [default: {shown}]" * bool(shown))
+class _Records(NamedTuple):
+    """The files of the records, of their responses and of their events."""
+
+    waveforms: Sequence[str]
+    inventory: Sequence[str] | None
+    events: str
+
+
+def _settings(*names: str) -> shared.Decorator:
+    """Make the options for these settings."""
+    return shared.setting_options(StepwiseSettings, *names)
 
 
 _source_options = shared.together(
-    click.option(
-        "--waveforms", multiple=True, metavar="PATH", help="A file, a folder or a quoted glob. Repeat for more."
-    ),
-    click.option("--inventory", multiple=True, metavar="PATH", help="Responses: a file or a folder. Repeat for more."),
+    shared.waveforms,
+    shared.responses,
     click.option("--events", metavar="FILE", help="A catalogue, or a table with event, time, latitude, longitude."),
     click.option("--from", "earlier", metavar="PATH", help="Or carry on from the stepwise.json of an earlier run."),
-    click.option("--magnitudes", metavar="FILE", help="Mw in place of the catalogue's: a table with event, magnitude."),
-    click.option("--fix", "fixed", multiple=True, metavar="EVENT=MW", help="The Mw of one event. Repeat for each."),
     click.option(
-        "--phase", "phases", multiple=True, type=click.Choice(PHASES), help="Repeat for each.  [default: all]"
+        "--magnitudes",
+        "magnitudes_file",
+        metavar="FILE",
+        help="Mw in place of the catalogue's: a table with event, magnitude.",
     ),
-    _option(find_event_pairs, "band_hz", "The most that is used of any record.", (float, float)),
-    _option(find_event_pairs, "max_separation_km", "Between the epicentres of a pair."),
-    _option(find_event_pairs, "min_magnitude_difference", "Between the events of a pair."),
-    _option(find_event_pairs, "min_correlation", "Of a pair's waveforms. Below it, only the coda is used."),
-    _option(find_event_pairs, "correlation_band_hz", "In which waveforms are compared.", (float, float)),
-    _option(source_ratios, "min_stations", "Leave out frequencies that fewer stations have.", int),
-    _option(fit_source_ratios, "shear_km_s", "The shear velocity at the sources."),
-    *map(shared.setting, ("min_snr", "corrected_unit", "full_scale_counts")),
+    _settings("magnitudes", "phases", "band_hz"),
+    _settings("max_separation_km", "min_magnitude_difference", "min_correlation", "correlation_band_hz"),
+    _settings("min_stations", "shear_km_s", "min_snr", "corrected_unit", "full_scale_counts"),
     shared.config,
 )
 
 
 @click.command("source-ratio")
 @_source_options
-@click.option("--last-step", "last", type=click.IntRange(1, 3), default=3, help="Stop after this step.")
+@_settings("last_step")
 @shared.out
-def source_ratio_command(last: int, out: Path, report: bool, **options: Any) -> None:
+def source_ratio_command(out: Path, report: bool, **options: Any) -> None:
     """Corner frequencies and stress drops from the spectral ratios of similar earthquakes."""
-    _run(options, last, out, report)
+    if (options["last_step"] or 0) > _LAST_SOURCE_STEP:
+        message = f"source-ratio ends with step {_LAST_SOURCE_STEP}. The command stepwise runs the later ones."
+        raise click.BadParameter(message, param_hint="'--last-step'")
+    _calibrate(options, _LAST_SOURCE_STEP, out, report)
 
 
 @click.command("stepwise")
 @_source_options
 @click.option("--sources", metavar="FILE", help="Known sources, in place of ratios: a table with event, mw, corner_hz.")
-@click.option("--exponent", "exponents", multiple=True, metavar="PHASE=N", help="Hold the exponent of spreading.")
-@_option(fit_spreading, "magnitude_sd", "The error of the Mw that sets a cluster's moments.")
-@_option(fit_q_and_sites, "max_azimuth_deg", "Clusters within this angle lie on one path.")
-@_option(fit_q_and_sites, "min_spacing_km", "The least difference in distance that measures Q.")
-@click.option(
-    "--prior", "priors", multiple=True, metavar="QUANTITY=VALUE", help="Krige about this number or table: q0_Lg=400."
-)
-@_option(krige, "spacing_deg", "Of the kriged grids.")
-@_option(krige, "length_km", "Hold the correlation length of the variograms.")
-@click.option("--last-step", "last", type=click.IntRange(1, 7), default=7, help="Stop after this step.")
+@_settings("exponents", "magnitude_sd", "max_azimuth_deg", "min_spacing_km", "priors", "spacing_deg", "length_km")
+@_settings("last_step")
 @click.option("--apply", metavar="PATH", help="Do not calibrate: correct the events' spectra with this stepwise.json.")
 @shared.out
-def stepwise_command(apply: str | None, last: int, out: Path, report: bool, **options: Any) -> None:
+def stepwise_command(apply: str | None, out: Path, report: bool, **options: Any) -> None:
     """Source, spreading, Q and site spectra from clusters of earthquakes, one step at a time."""
-    options["exponents"] = shared.pairs(options["exponents"], "--exponent") or None
-    options["priors"] = dict(map(_prior, options["priors"])) or None
     if apply is None:
-        return _run(options, last, out, report)
-    calibration, config = read_stepwise(apply), _take_config(options)
-    corrected = calibration.correct(*_take_inputs(options), config=config)
-    if _given(options):
-        raise InputError(
-            f"--apply uses the calibration as it is. Leave out the option for {next(iter(_given(options)))}."
-        )
+        _calibrate(options, N_STEPS, out, report)
+    else:
+        _apply(read_stepwise(apply), options, out, report)
+
+
+def _calibrate(options: shared.Options, final_step: int, out: Path, report: bool) -> None:
+    """Run the steps up to the final one, and print and write the result."""
+    request = _take_request(options)
+    earlier = options.pop("earlier")
+    if earlier:
+        _refuse_given(options, "With --from the records are not measured again.")
+        run = Run.from_result(read_stepwise(earlier), request)
+    else:
+        run = Run.from_records(*_take_records(options), request)
+    try:
+        run.complete(final_step)
+    finally:
+        # What was measured holds the reasons why a later step has nothing to work on.
+        _show(run.result)
+        finish(run.result, out, report)
+
+
+def _apply(calibration: StepwiseResult, options: shared.Options, out: Path, report: bool) -> None:
+    """Correct the spectra of new events, and print and write the result."""
+    records = _take_records(options)
+    config = options.pop("config")
+    changes = shared.take_changes(options, RecordSettings)
+    del options["last_step"]
+    _refuse_given(options, "--apply uses the calibration as it is.")
+    if changes:
+        config = resolve_settings(config, RecordSettings, changes)
+    corrected = calibration.correct(*records, config=config)
     show_statuses(corrected.records)
     finish(corrected, out, report)
 
 
-def _prior(text: str) -> tuple[str, float | str]:
-    quantity, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--prior takes QUANTITY=NUMBER or QUANTITY=FILE, and was given {text}.")
-    try:
-        return quantity.strip(), float(value)
-    except ValueError:
-        return quantity.strip(), value
+def _take_request(options: shared.Options) -> RunRequest:
+    """Take the settings and the tables out of ``options``."""
+    prior_tables, prior_numbers = prior_tables_among(_read_priors(options.pop("priors", ())))
+    changes = shared.take_changes(options, StepwiseSettings)
+    if prior_numbers:
+        changes["priors"] = prior_numbers
+    return RunRequest(
+        config=options.pop("config"),
+        options=changes,
+        magnitudes=options.pop("magnitudes_file"),
+        sources=options.pop("sources", None),
+        prior_tables=prior_tables,
+    )
 
 
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None and value != ()}
-
-
-def _take_config(options: dict[str, Any]) -> Any:
-    """The settings, or None where no option sets any."""
-    own = {name: options.pop(name) for name in ("config", "min_snr", "corrected_unit", "full_scale_counts")}
-    return shared.take_settings(own) if _given(own) else None
-
-
-def _take_inputs(options: dict[str, Any]) -> tuple[Any, Any, Any]:
-    waveforms, inventory, events = (options.pop(name) for name in ("waveforms", "inventory", "events"))
-    if not waveforms or not events:
+def _take_records(options: shared.Options) -> _Records:
+    """Take the files of the records out of ``options``."""
+    records = _Records(options.pop("waveforms"), options.pop("inventory") or None, options.pop("events"))
+    if not records.waveforms or not records.events:
         raise InputError("Give the records with --waveforms and --inventory, and their origins with --events.")
-    return waveforms, inventory or None, events
+    return records
 
 
-def _run(options: dict[str, Any], last: int, out: Path, report: bool) -> None:
-    earlier, file, fixed = options.pop("earlier"), options.pop("magnitudes"), options.pop("fixed")
-    options["config"] = _take_config(options)
-    options["magnitudes"] = (moment_magnitudes(file, None) | shared.pairs(fixed, "--fix")) or None
-    inputs = () if earlier else _take_inputs(options)
-    given = _given(options)
-    own = {n: {k: v for k, v in given.items() if k in inspect.signature(step).parameters} for n, step in _STEPS.items()}
-    if earlier:
-        for name in given.keys() - {name for n in range(2, 8) for name in own[n]}:
-            raise InputError(f"With --from the records are not measured again. Leave out the option for {name}.")
-        result = read_stepwise(earlier)
-    else:
-        result = find_event_pairs(*inputs, **own[1])
-    # A step is run again where one of its options is given.
-    first = min([result.step + 1, *(n for n in range(2, 8) if own[n])])
-    try:
-        for n in range(max(first, 4 if "sources" in given else 2), last + 1):
-            kept = {k: v for k, v in result.options.items() if k in inspect.signature(_STEPS[n]).parameters}
-            result = (last_step if n == 7 else _STEPS[n])(result, **(kept | own[n]))
-    finally:  # what was measured holds the reasons why a later step has nothing to work on
-        _show(result)
-        finish(result, out, report)
+def _read_priors(texts: Sequence[str]) -> dict[str, float | str]:
+    """Read the values of ``--prior``, each a number or the name of a file."""
+    priors: dict[str, float | str] = {}
+    for text in texts:
+        quantity, equals_sign, value = text.partition("=")
+        if not equals_sign:
+            raise InputError(f"--prior takes QUANTITY=NUMBER or QUANTITY=FILE, and was given {text}.")
+        try:
+            priors[quantity.strip()] = float(value)
+        except ValueError:
+            priors[quantity.strip()] = value
+    return priors
+
+
+def _refuse_given(options: shared.Options, explanation: str) -> None:
+    """Raise an InputError if any of the remaining options was given."""
+    for name, value in options.items():
+        if shared.is_given(value):
+            raise InputError(f"{explanation} Leave out the option for {name.removesuffix('_file')}.")
 
 
 def _show(result: StepwiseResult) -> None:
+    """Print the counts of records and of pairs, and the main tables that the result has."""
     if len(result.records):
         show_statuses(result.records)
-        counts = result.pairs["status"].value_counts()
-        click.echo(f"Pairs: {', '.join(f'{count} {status}' for status, count in counts.items()) or 'none'}")
-    for table, columns in (
-        (result.sources, ["event", "cluster", "mw", "corner_hz", "corner_log_sd", "status", "stress_drop_mpa"]),
-        (result.scaling, ["cluster", "stress_drop_mpa", "stress_drop_log_sd", "psi", "psi_sd", "n_events"]),
-        (result.spreading, ["phase", "exponent", "exponent_sd", "status"]),
-        (result.stations, ["phase", "station", "method", "q0", "q0_sd", "eta", "eta_sd"]),
-    ):
+        counts = [f"{count} {status}" for status, count in result.pairs["status"].value_counts().items()]
+        click.echo(f"Pairs: {', '.join(counts) or 'none'}")
+    for name, columns in _PRINTED_COLUMNS.items():
+        table = getattr(result, name)
         if len(table):
             click.echo()
             show_table(table, columns, digits=2)

@@ -1,148 +1,304 @@
-"""Fitting Brune's source to the spectral ratios among a group of events (Fisk and Phillips, equation 2)."""
+"""Brune's source model, fitted to the spectral ratios among a group of events (Fisk and Phillips, equation 2)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from obspy_mlglm.core.arrays import Floats, Ints
-from obspy_mlglm.spectra.regional_phases import LN10, inflation, log_fall, row_medians
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.spectra.regional_phases import LN10, log_falloff, variance_inflation
 
-ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE = "estimate", "upper_bound", "lower_bound", "none"
-#: Fewer frequencies cannot give two corners and a level.
-LEAST_POINTS = 6
+#: The statuses of a corner frequency.
+ESTIMATE = "estimate"
+UPPER_BOUND = "upper_bound"
+LOWER_BOUND = "lower_bound"
+UNRESOLVED = "none"
+
+#: Fewer frequencies cannot give two corners and a moment ratio.
+MIN_FREQUENCIES = 6
 #: Corners are sought this far beyond the band, in log10.
-_REACH = 1.2
-#: A corner that is less sure than this, in log10, is not reported.
-_MOST_LOG_SD = 0.25
-#: Brune's ratio must beat a flat line by this much χ²: two corners gain more once in a thousand times.
-_LEAST_GAIN = 14.0
-_RESAMPLES = 60
-_LEAST_STATIONS = 3
+_SEARCH_MARGIN = 1.2
+#: The grid search for the starting values tries this many corners for each event.
+_N_TRIAL_CORNERS = 40
+#: A corner whose standard deviation is larger than this, in log10, is not reported.
+_MAX_CORNER_LOG_SD = 0.25
+#: Brune's ratio must beat a flat line by this much χ². By chance, two corners gain more once in a thousand times.
+_MIN_CHI_SQUARE_GAIN = 14.0
+#: The stations are resampled this often, if there are enough of them.
+_N_RESAMPLES = 60
+_MIN_RESAMPLED_STATIONS = 3
+#: These keep the covariance finite where the ratios are exact, or where a corner does not affect them.
+_MIN_VARIANCE = 1e-8
+_RIDGE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Ratios:
-    """One entry for each pair, phase and frequency. Events are numbered from 0."""
+    """Spectral ratios, with one entry for each pair, phase and frequency. Events are numbered from 0."""
 
     larger: Ints
     smaller: Ints
     frequency_hz: Floats
+    #: log10 of the larger event's spectrum over the smaller's, as the median over the stations.
     log_ratio: Floats
     weight: Floats
-    #: Which ratio spectrum each entry belongs to.
-    series: Ints
-    #: A column for each station, NaN where it has no ratio.
+    #: The number of the ratio spectrum, one for each pair and phase, that the entry belongs to.
+    spectrum: Ints
+    #: The log10 ratios with a column for each station, and NaN where it has none.
     by_station: Floats
+
+    @property
+    def n_events(self) -> int:
+        """The number of events."""
+        return int(max(self.larger.max(), self.smaller.max())) + 1
+
+    @property
+    def pair(self) -> Ints:
+        """A number for each entry's pair, from which ``divmod(pair, n_events)`` gives back the two events."""
+        return self.larger * self.n_events + self.smaller
 
 
 @dataclass(frozen=True, eq=False)
 class BruneFit:
-    """By event. Moments are log10, and relative to event 0."""
+    """The fitted sources, by event."""
 
+    #: log10 of the moment over that of event 0.
     log_moment: Floats
+    #: log10 of the corner frequency in Hz as it was fitted, resolved or not.
     log_corner: Floats
-    #: Of the moments followed by the corners.
+    #: The covariance of ``log_moment`` followed by ``log_corner``.
     covariance: Floats
     status: list[str]
-    #: The estimate or the bound; NaN for neither.
+    #: The estimate or the bound of the corner frequency. It is NaN where there is neither.
     corner_hz: Floats
+    #: The band of the event's ratios.
     min_hz: Floats
     max_hz: Floats
+    #: The weighted rms misfit of all ratios, in log10.
     rms: float
 
-    def moment_sd(self, against: int) -> Floats:
-        own = np.diag(self.covariance)[: self.log_moment.size]
-        return np.sqrt(np.maximum(own + own[against] - 2 * self.covariance[against, : own.size], 0))
+    @property
+    def has_plateau(self) -> Bools:
+        """Whether the band reaches below the event's corner, so that its ratios show its moment."""
+        return np.isin(self.status, (ESTIMATE, LOWER_BOUND))
 
     @property
     def corner_log_sd(self) -> Floats:
-        sd = np.sqrt(np.diag(self.covariance)[self.log_moment.size :])
-        return np.where(np.array(self.status) == ESTIMATE, sd, np.nan)
+        """The standard deviation of ``log_corner``. It is NaN unless the corner is an estimate."""
+        n_events = self.log_moment.size
+        return self._for_estimates(np.sqrt(np.diag(self.covariance)[n_events:]))
 
-    def stress_log_sd(self, against: int) -> Floats:
-        """With the moment of the event ``against`` taken as exact."""
-        count = self.log_moment.size
-        slopes = np.hstack([np.eye(count), 3 * np.eye(count)])
-        slopes[:, against] -= 1
-        sd = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes), 0))
-        return np.where(np.array(self.status) == ESTIMATE, sd, np.nan)
+    def moment_log_sd(self, reference: int) -> Floats:
+        """Return the standard deviation of log10 of each moment over that of the reference event."""
+        n_events = self.log_moment.size
+        variance = np.diag(self.covariance)[:n_events]
+        variance_of_ratio = variance + variance[reference] - 2 * self.covariance[reference, :n_events]
+        return np.sqrt(np.maximum(variance_of_ratio, 0))
+
+    def stress_log_sd(self, reference: int) -> Floats:
+        """Return the standard deviation of each log10 stress drop, taking the reference event's moment as exact."""
+        n_events = self.log_moment.size
+        # The stress drop is proportional to M0 fc³.
+        gradient = np.hstack([np.eye(n_events), 3 * np.eye(n_events)])
+        gradient[:, reference] -= 1
+        variance = np.einsum("ij,jk,ik->i", gradient, self.covariance, gradient)
+        return self._for_estimates(np.sqrt(np.maximum(variance, 0)))
+
+    def _for_estimates(self, values: Floats) -> Floats:
+        """Blank the values of events whose corner is not an estimate."""
+        return np.where(np.array(self.status) == ESTIMATE, values, np.nan)
+
+
+class _Corner(NamedTuple):
+    """What is reported of a corner frequency."""
+
+    status: str
+    value_hz: float
+
+
+class _RatioModel:
+    """The weighted residuals of the ratios as a function of the parameters.
+
+    The parameters are the log10 moments of all events but the first, followed by the log10 corners of all events.
+    """
+
+    def __init__(self, ratios: Ratios) -> None:
+        """Prepare the arrays that do not depend on the parameters."""
+        self.ratios = ratios
+        self.n_moments = ratios.n_events - 1
+        self.root_weight = np.sqrt(ratios.weight)
+        self.frequency_hz = ratios.frequency_hz[:, None]
+        # Each row has +1 for its larger event and -1 for its smaller one.
+        rows = np.arange(ratios.larger.size)
+        self.incidence = np.zeros((rows.size, ratios.n_events))
+        self.incidence[rows, ratios.larger] = 1
+        self.incidence[rows, ratios.smaller] = -1
+
+    def residuals(self, parameters: Floats) -> Floats:
+        """Return the weighted differences between the modelled and the observed log10 ratios."""
+        log_moment = np.append(0, parameters[: self.n_moments])
+        corner_hz = 10 ** parameters[self.n_moments :]
+        log_spectra = log_moment - log_falloff(self.frequency_hz, corner_hz)
+        return self.root_weight * ((self.incidence * log_spectra).sum(axis=1) - self.ratios.log_ratio)
+
+    def jacobian(self, parameters: Floats) -> Floats:
+        """Return the derivatives of the residuals by the parameters."""
+        corner_hz = 10 ** parameters[self.n_moments :]
+        by_log_corner = 2 / (1 + (corner_hz / self.frequency_hz) ** 2)
+        return self.root_weight[:, None] * np.hstack([self.incidence[:, 1:], self.incidence * by_log_corner])
+
+    def best_moments(self, log_corner: Floats) -> tuple[Floats, float]:
+        """Return the best log10 moments for these corners, and the sum of squares of the best flat ratios."""
+        design = self.root_weight[:, None] * self.incidence[:, 1:]
+        without_falloff = -self.residuals(np.append(np.zeros(self.n_moments), log_corner))
+        as_observed = self.root_weight * self.ratios.log_ratio
+        solutions = np.linalg.lstsq(design, np.column_stack([without_falloff, as_observed]), rcond=None)[0]
+        flat_residuals = design @ solutions[:, 1] - as_observed
+        return np.asarray(solutions[:, 0], float), float(np.sum(flat_residuals**2))
 
 
 def fit_brune(ratios: Ratios) -> BruneFit:
-    """Least squares on log10 ratios. The pairs must link all the events."""
-    count = int(max(ratios.larger.max(), ratios.smaller.max())) + 1
-    rows, root = np.arange(ratios.larger.size), np.sqrt(ratios.weight)
-    sign = np.zeros((rows.size, count))
-    sign[rows, ratios.larger], sign[rows, ratios.smaller] = 1, -1
-    frequency = ratios.frequency_hz[:, None]
+    """Fit a moment and a corner frequency to each event, by weighted least squares on the log10 ratios.
 
-    def misfit(terms: Floats) -> Floats:
-        spectra = np.append(0, terms[: count - 1]) - log_fall(frequency, 10 ** terms[count - 1 :])
-        return root * ((sign * spectra).sum(axis=1) - ratios.log_ratio)
+    For a larger event 1 and a smaller event 2::
 
-    def slopes(terms: Floats) -> Floats:
-        by_corner = 2 / (1 + (10 ** terms[count - 1 :] / frequency) ** 2)
-        return root[:, None] * np.hstack([sign[:, 1:], sign * by_corner])
+        A1(f) / A2(f) = M1 [1 + (f/fc2)²] / (M2 [1 + (f/fc1)²])
 
-    low, high = np.log10(frequency.min()) - _REACH, np.log10(frequency.max()) + _REACH
-    corners = _first_corners(ratios, count, np.linspace(low, high, 42)[1:-1])
-    levels = np.column_stack([-misfit(np.append(np.zeros(count - 1), corners)), root * ratios.log_ratio])
-    moments, flat = np.linalg.lstsq(root[:, None] * sign[:, 1:], levels, rcond=None)[0].T
-    limits = np.repeat([[-np.inf, low], [np.inf, high]], [count - 1, count], axis=1)
-    solution = least_squares(misfit, np.append(moments, corners), slopes, limits, ftol=1e-6, max_nfev=100)
+    Parameters
+    ----------
+    ratios : Ratios
+        The pairs must link all the events.
 
+    Returns
+    -------
+    BruneFit
+        A corner outside the band of its ratios is a bound. Ratios that a flat line fits as well give no corner.
+
+    References
+    ----------
+    Fisk and Phillips, equation 2; Brune (1970).
+    """
+    model = _RatioModel(ratios)
+    n_events = ratios.n_events
+    n_moments = model.n_moments
+
+    lowest_log_hz = np.log10(ratios.frequency_hz.min()) - _SEARCH_MARGIN
+    highest_log_hz = np.log10(ratios.frequency_hz.max()) + _SEARCH_MARGIN
+    trial_log_corners = np.linspace(lowest_log_hz, highest_log_hz, _N_TRIAL_CORNERS + 2)[1:-1]
+    start_corners = _starting_corners(ratios, trial_log_corners)
+    start_moments, flat_sum_of_squares = model.best_moments(start_corners)
+    lower_limits = np.repeat([-np.inf, lowest_log_hz], [n_moments, n_events])
+    upper_limits = np.repeat([np.inf, highest_log_hz], [n_moments, n_events])
+    solution = least_squares(
+        model.residuals,
+        np.append(start_moments, start_corners),
+        model.jacobian,
+        bounds=(lower_limits, upper_limits),
+        ftol=1e-6,
+        max_nfev=100,
+    )
+    log_corner = solution.x[n_moments:]
+    sum_of_squares = 2 * solution.cost
+
+    variance = _residual_variance(ratios, solution.fun, sum_of_squares, n_parameters=solution.x.size)
+    covariance = _covariance(ratios, np.asarray(solution.jac), variance)
+    if (flat_sum_of_squares - sum_of_squares) / variance > _MIN_CHI_SQUARE_GAIN:
+        corner_log_sd = np.sqrt(np.diag(covariance)[n_events:])
+    else:
+        corner_log_sd = np.full(n_events, np.inf)
+
+    frequencies_of_event = np.where(model.incidence != 0, model.frequency_hz, np.nan)
+    min_hz = np.nanmin(frequencies_of_event, axis=0)
+    max_hz = np.nanmax(frequencies_of_event, axis=0)
+    corners = list(map(_reported_corner, 10**log_corner, corner_log_sd, min_hz, max_hz))
+    return BruneFit(
+        log_moment=np.append(0, solution.x[:n_moments]),
+        log_corner=log_corner,
+        covariance=covariance,
+        status=[corner.status for corner in corners],
+        corner_hz=np.array([corner.value_hz for corner in corners]),
+        min_hz=min_hz,
+        max_hz=max_hz,
+        rms=float(np.sqrt(sum_of_squares / ratios.weight.sum())),
+    )
+
+
+def _starting_corners(ratios: Ratios, trial_log_corners: Floats) -> Floats:
+    """Find each event's median log10 corner over a grid search of each of its pairs.
+
+    The misfit has long valleys, so least squares needs a start that is near the minimum.
+    """
+    n_events = ratios.n_events
+    pair_of_row = ratios.pair
+    corners_of_event: list[list[float]] = [[] for _ in range(n_events)]
+    for pair in np.unique(pair_of_row):
+        rows = pair_of_row == pair
+        weight = ratios.weight[rows] / ratios.weight[rows].sum()
+        # With the means taken out, the moment ratio need not be searched.
+        falloff = log_falloff(ratios.frequency_hz[rows], 10 ** trial_log_corners[:, None])
+        falloff -= (falloff @ weight)[:, None]
+        # The square of (ratio + larger's falloff - smaller's falloff) is expanded, so that one matrix product gives
+        # every combination: a row for each corner of the larger event, and a column for each of the smaller.
+        without_larger = ratios.log_ratio[rows] + falloff
+        misfit = (without_larger**2 @ weight)[:, None] - 2 * (without_larger * weight) @ falloff.T + falloff**2 @ weight
+
+        larger, smaller = divmod(int(pair), n_events)
+        best_for_larger, best_for_smaller = divmod(int(misfit.argmin()), trial_log_corners.size)
+        corners_of_event[larger].append(trial_log_corners[best_for_larger])
+        corners_of_event[smaller].append(trial_log_corners[best_for_smaller])
+    return np.array([np.median(corners) for corners in corners_of_event])
+
+
+def _residual_variance(ratios: Ratios, residuals: Floats, sum_of_squares: float, n_parameters: int) -> float:
+    """Estimate the variance of a ratio of unit weight, raised for the ratios that are not independent."""
+    degrees_of_freedom = max(residuals.size - n_parameters, 1)
+    variance = max(sum_of_squares / degrees_of_freedom, _MIN_VARIANCE)
     # Pairs that share an event repeat its errors, so only as many count as are needed to link the events.
-    repeats = np.unique(ratios.larger * count + ratios.smaller).size / (count - 1)
-    variance = max(2 * solution.cost / max(rows.size - solution.x.size, 1), 1e-8)
-    variance *= repeats * inflation(solution.fun, ratios.series)
-    covariance = _covariance(ratios, solution.jac, variance)
-    gain = (np.sum((root * (sign[:, 1:] @ flat - ratios.log_ratio)) ** 2) - 2 * solution.cost) / variance
-    log_corner, own = solution.x[count - 1 :], np.where(sign != 0, frequency, np.nan)
-    min_hz, max_hz = np.nanmin(own, axis=0), np.nanmax(own, axis=0)
-    sd = np.sqrt(np.diag(covariance)[count:]) if gain > _LEAST_GAIN else np.full(count, np.inf)
-    status, corner_hz = zip(*map(_judge, 10**log_corner, sd, min_hz, max_hz), strict=True)
-    rms = float(np.sqrt(2 * solution.cost / ratios.weight.sum()))
-    log_moment = np.append(0, solution.x[: count - 1])
-    return BruneFit(log_moment, log_corner, covariance, list(status), np.array(corner_hz), min_hz, max_hz, rms)
+    redundancy = np.unique(ratios.pair).size / (ratios.n_events - 1)
+    return variance * (redundancy * variance_inflation(residuals, ratios.spectrum))
 
 
-def _first_corners(ratios: Ratios, count: int, grid: Floats) -> Floats:
-    """Each event's median corner over a grid search of each of its pairs, since the misfit has long valleys."""
-    found: list[list[float]] = [[] for _ in range(count)]
-    pair = ratios.larger * count + ratios.smaller
-    for code in np.unique(pair):
-        own = pair == code
-        weight = ratios.weight[own] / ratios.weight[own].sum()
-        falls = log_fall(ratios.frequency_hz[own], 10 ** grid[:, None])
-        falls -= (falls @ weight)[:, None]
-        rest = ratios.log_ratio[own] + falls
-        squares = (rest**2 @ weight)[:, None] - 2 * (rest * weight) @ falls.T + falls**2 @ weight
-        for event, best in zip(divmod(code, count), divmod(squares.argmin(), grid.size), strict=True):
-            found[event].append(grid[best])
-    return np.array([np.median(corners) for corners in found])
+def _covariance(ratios: Ratios, jacobian: Floats, variance: float) -> Floats:
+    """Estimate the covariance from the misfit, and widen it where resampling the stations gives more.
 
-
-def _covariance(ratios: Ratios, slopes: Floats, variance: float) -> Floats:
-    """From the misfit, or from resampling the stations where that gives more: a smooth error leaves no misfit."""
-    inverse = np.linalg.inv(slopes.T @ slopes + 1e-10 * np.eye(slopes.shape[1]))
-    covariance = variance * inverse
-    stations = ratios.by_station.shape[1]
-    if stations >= _LEAST_STATIONS:
-        draws = np.random.default_rng(0).integers(stations, size=(_RESAMPLES, stations))
-        shifts = np.nan_to_num([row_medians(ratios.by_station[:, draw]) - ratios.log_ratio for draw in draws])
-        resampled = np.cov((shifts * np.sqrt(ratios.weight)) @ slopes @ inverse, rowvar=False)
-        larger = np.sqrt(np.maximum(np.diag(resampled) / np.abs(np.diag(covariance)), 1))
-        covariance = covariance * np.outer(larger, larger)
+    An error that is smooth over frequency leaves no misfit, and shows only in the differences between stations.
+    """
+    inverse_normal = np.linalg.inv(jacobian.T @ jacobian + _RIDGE * np.eye(jacobian.shape[1]))
+    covariance = variance * inverse_normal
+    n_stations = ratios.by_station.shape[1]
+    if n_stations >= _MIN_RESAMPLED_STATIONS:
+        draws = np.random.default_rng(0).integers(n_stations, size=(_N_RESAMPLES, n_stations))
+        ratio_shifts = np.nan_to_num([_row_medians(ratios.by_station[:, draw]) - ratios.log_ratio for draw in draws])
+        parameter_shifts = (ratio_shifts * np.sqrt(ratios.weight)) @ jacobian @ inverse_normal
+        resampled_variance = np.diag(np.cov(parameter_shifts, rowvar=False))
+        widening = np.sqrt(np.maximum(resampled_variance / np.abs(np.diag(covariance)), 1))
+        covariance = covariance * np.outer(widening, widening)
+    # The moment of event 0 is fixed.
     return np.pad(covariance, (1, 0))
 
 
-def _judge(corner_hz: float, log_sd: float, min_hz: float, max_hz: float) -> tuple[str, float]:
-    """The status and the value. A bound is the edge of the band, or as far as the data exclude at two σ."""
-    # Above the band the ratio is linear in 1/fc², and below it in fc².
-    slack = np.sqrt(1 + 4 * LN10 * log_sd)
-    if corner_hz > max_hz and corner_hz / slack > min_hz:
-        return LOWER_BOUND, min(max_hz, corner_hz / slack)
-    if corner_hz < min_hz and corner_hz * slack < max_hz:
-        return UPPER_BOUND, max(min_hz, corner_hz * slack)
-    return (ESTIMATE, corner_hz) if log_sd < _MOST_LOG_SD else (NONE, np.nan)
+def _row_medians(values: Floats) -> Floats:
+    """Find the median of each row without its NaNs, many times faster than ``np.nanmedian``. NaN for an empty row."""
+    ordered = np.sort(values, axis=1)
+    n_known = np.isfinite(values).sum(axis=1)
+    rows = np.arange(len(values))
+    return (ordered[rows, (n_known - 1) // 2] + ordered[rows, n_known // 2]) / 2
+
+
+def _reported_corner(corner_hz: float, log_sd: float, min_hz: float, max_hz: float) -> _Corner:
+    """Decide whether a fitted corner is an estimate, a bound or neither.
+
+    A bound is the edge of the band, or as far as the data exclude at two standard deviations if that is less.
+    """
+    # A corner above the band enters the ratio linearly as 1/fc², and one below it as fc².
+    two_sigma_factor = np.sqrt(1 + 4 * LN10 * log_sd)
+    lowest_hz = corner_hz / two_sigma_factor
+    highest_hz = corner_hz * two_sigma_factor
+    if corner_hz > max_hz and lowest_hz > min_hz:
+        return _Corner(LOWER_BOUND, min(max_hz, lowest_hz))
+    if corner_hz < min_hz and highest_hz < max_hz:
+        return _Corner(UPPER_BOUND, max(min_hz, highest_hz))
+    if log_sd < _MAX_CORNER_LOG_SD:
+        return _Corner(ESTIMATE, corner_hz)
+    return _Corner(UNRESOLVED, np.nan)

@@ -96,7 +96,8 @@ def checked_table(
             is_valid |= cells.isna() | (cells.astype(object) == "")
         if not is_valid.all():
             row = is_valid.idxmin()
-            raise InputError(f"The {what}, {row_word} {row}: {name} is '{cells[row]}'. Give {valid.describe()}.")
+            cell = cells[~is_valid].iloc[0]
+            raise InputError(f"The {what}, {row_word} {row}: {name} is '{cell}'. Give {valid.describe()}.")
     return checked.reset_index(drop=True)
 
 
@@ -122,24 +123,3 @@ def band(name: str, value: Any) -> tuple[float, float]:  # ALIAS: use a setting 
     if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
         raise InputError(f"{name} is {value!r}. Give the lowest and the highest frequency in Hz.")
     return Band().convert(name, [number(f"A limit of {name}", limit, (0.01, 500)) for limit in value])
-
-
-MAGNITUDE = Number(-5, 10)  # ALIAS: use core.settings.stepwise.MOMENT_MAGNITUDE
-
-
-def moment_magnitudes(given: Any, known: Any) -> dict[str, float]:  # ALIAS: use the setting magnitudes
-    """Mw by event, from a mapping or from a table with the columns event and magnitude."""
-    if given is None:
-        return {}
-    if is_table(given):
-        table = checked_table(given, "magnitudes", ["event"], {}, {"magnitude": MAGNITUDE}).dropna()
-        if table.empty:
-            raise InputError("The magnitudes need the column magnitude, with the Mw of at least one event.")
-        check_unique(table, ["event"], "magnitudes")
-        given = table.set_index("event")["magnitude"]
-    if not isinstance(given, Mapping | pd.Series):
-        raise InputError(f"magnitudes is a {type(given).__name__}. Give a mapping from events to Mw, or a table.")
-    magnitudes = {str(name): number(f"The magnitude of {name}", mw, MAGNITUDE) for name, mw in given.items()}
-    if magnitudes and known is not None and not set(magnitudes) & set(known):
-        raise InputError(f"The magnitudes name none of the events, which have names such as {next(iter(known))}.")
-    return magnitudes

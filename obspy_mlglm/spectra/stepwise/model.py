@@ -1,25 +1,20 @@
-"""The result that each step of the stepwise calibration adds to."""
+"""The findings to which each step of the stepwise calibration adds its tables, and their Q as constants of mb_Lg."""
 
 import dataclasses
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from obspy_mlglm import hooks
-from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.result import Result
-from obspy_mlglm.core.settings import Config
-from obspy_mlglm.magnitudes.corrections import Calibration
-from obspy_mlglm.spectra.stepwise import predict as stepwise_predict
-from obspy_mlglm.spectra.stepwise.mb_lg import lg_calibration
-from obspy_mlglm.spectra.stepwise.measure import measure_records
+from obspy_mlglm.core.result import Findings
+from obspy_mlglm.core.settings.shared import FitSettings
+from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.spectra.regional_phases import beyond_crossover, log_loss
 
 #: The tables that each step makes.
-TABLES = {
+TABLES_OF_STEP = {
     1: ("records", "spectra", "events", "pairs"),
     2: ("station_ratios", "ratios"),
     3: ("pair_fits", "sources", "scaling"),
@@ -28,123 +23,164 @@ TABLES = {
     6: ("paths", "stations", "sites", "network"),
     7: ("variance", "grid", "variograms", "cross_validation"),
 }
-_FIRST_PLOT = {1: "pairs", 2: "ratio", 3: "ratio", 4: "path", 5: "spreading", 6: "q", 7: "q"}
+TABLE_NAMES = tuple(name for names in TABLES_OF_STEP.values() for name in names)
+
+#: The columns that name a record of a phase, a pair of events, and a path.
+RECORD = ["event", "station", "phase"]
+PAIR = ["larger", "smaller"]
+PATH = ["phase", "station", "cluster"]
+#: The columns of positions, in degrees.
+EPICENTRE = ["event_latitude", "event_longitude"]
+STATION_POSITION = ["station_latitude", "station_longitude"]
+PATH_ENDS = [*EPICENTRE, *STATION_POSITION]
+
+#: The values of the column ``method``, which says where a Q comes from. docs/stepwise.md explains them.
+TWO_CLUSTERS = "two_clusters"
+KNOWN_SITE = "known_site"
+REGRESSION = "regression"
+NETWORK = "network"
+MEAN_OF_STATIONS = "stations"
+NO_Q = "none"
+
+#: The r^(-5/6) of mb_Lg is this spreading of the spectrum, times the r^(-1/3) by which the wave train lengthens.
+_MB_LG_SPREADING = 0.5
+#: Beyond this, Q no longer matters to a magnitude.
+_MB_LG_MAX_Q0 = 5000.0
+#: The range of η that mb_Lg is given.
+_MB_LG_MIN_ETA = -0.5
+_MB_LG_MAX_ETA = 1.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CorrectedSpectra(Result):
-    """The spectra of new events, with spreading, attenuation and site taken out."""
+class CorrectedFindings(Findings):
+    """The spectra of new events without spreading, attenuation and site. ``CorrectedSpectra`` lists the columns."""
 
-    _plotted_by = "stepwise"
-
-    #: Each event, channel and phase, with the reason where it was not corrected.
     records: pd.DataFrame
-    #: By frequency: the observed ``amplitude_nm_s``, and the source spectrum ``moment_n_m`` with its ``log_sd``.
     spectra: pd.DataFrame
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class StepwiseResult(Result):
-    """A stepwise calibration as far as ``step``. The tables of later steps are empty.
-
-    Amplitudes are Fourier spectra of displacement. ``log_`` marks a log10, and ``log_sd`` its standard deviation.
-    """
-
-    _plotted_by = "stepwise"
+class StepwiseFindings(Findings):
+    """A stepwise calibration as far as ``step``. ``StepwiseResult`` describes the tables and their columns."""
 
     step: int = 0
-    #: Step 1: each event, channel and phase with its band or its reason; the usable spectra; clusters and pairs.
+    # Step 1
     records: pd.DataFrame = field(default_factory=pd.DataFrame)
     spectra: pd.DataFrame = field(default_factory=pd.DataFrame)
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
     pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 2: larger event over smaller, at each station and as the network's median.
+    # Step 2
     station_ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
     ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 3: the fit of each pair and phase; each event's moment, corner and stress drop; their scaling.
+    # Step 3
     pair_fits: pd.DataFrame = field(default_factory=pd.DataFrame)
     sources: pd.DataFrame = field(default_factory=pd.DataFrame)
     scaling: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 4: each path's median source-corrected spectrum, and its fit with the site still in it.
+    # Step 4
     path_spectra: pd.DataFrame = field(default_factory=pd.DataFrame)
     path_fits: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 5: the exponent of spreading, the constants that it was fitted to, and the constant site factors.
+    # Step 5
     spreading: pd.DataFrame = field(default_factory=pd.DataFrame)
     path_constants: pd.DataFrame = field(default_factory=pd.DataFrame)
     site_factors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 6: Q of each path, of each station and of the network; the site spectra.
+    # Step 6
     paths: pd.DataFrame = field(default_factory=pd.DataFrame)
     stations: pd.DataFrame = field(default_factory=pd.DataFrame)
     network: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: Step 7: the shares of the residual, and the kriged stress drop and Q0.
+    # Step 7
     variance: pd.DataFrame = field(default_factory=pd.DataFrame)
     grid: pd.DataFrame = field(default_factory=pd.DataFrame)
     variograms: pd.DataFrame = field(default_factory=pd.DataFrame)
     cross_validation: pd.DataFrame = field(default_factory=pd.DataFrame)
-    #: The options that the steps were run with.
+
+    #: What the steps were run with, under the keys that stepwise.json stores.
     options: Mapping[str, Any] = field(default_factory=dict)
-    #: Q0 and η by station for mb_Lg; None until the Q of Lg is known.
+    #: Q0 and η by station for mb_Lg. It is None until the Q of Lg is known.
     calibration: Calibration | None = field(init=False, default=None)
+    #: The step that made each of the notes.
+    _note_steps: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "calibration", lg_calibration(self.stations, self.network))
-
-    def _after(self, step: int, notes: Iterable[str], options: Mapping[str, Any], **tables: Any) -> "StepwiseResult":
-        """With this step's outcome. What rested on an earlier run of the step is dropped."""
-        empty = {name: pd.DataFrame() for later, names in TABLES.items() if later >= step for name in names}
-        earlier = [note for note in self.notes if int(note.split()[1].rstrip(":")) < step]
-        return dataclasses.replace(
-            self,
-            step=step,
-            notes=(*earlier, *(f"Step {step}: {note}" for note in notes)),
-            options={**self.options, **options},
-            **(empty | {name: table.reset_index(drop=True) for name, table in tables.items()}),
-        )
-
-    def predict(
-        self,
-        station: str,
-        mw: float,
-        latitude: float,
-        longitude: float,
-        *,
-        phase: str = "Lg",
-        stress_drop_mpa: float | None = None,
-    ) -> pd.DataFrame:
-        """The spectrum that an event would give at a station: ``frequency_hz, amplitude_nm_s, log_sd, basis``.
-
-        ``basis`` says whose Q was used: that of a calibrated ``path``, of the ``station`` or of the ``network``.
-        The stress drop is that of a cluster nearby, or else of all events, scaled to this moment.
-        """
-        self._check_calibrated()
-        return stepwise_predict.predict(self, station, mw, latitude, longitude, phase, stress_drop_mpa)
-
-    def correct(self, waveforms: Any, inventory: Any, events: Any, *, config: Config = None) -> CorrectedSpectra:
-        """Measure new events as the calibration's were, and take spreading, attenuation and site out."""
-        self._check_calibrated()
-        phases, band_hz = tuple(self.sites["phase"].unique()), self.options.get("band_hz")
-        config = self.options.get("config") if config is None else config
-        measured = measure_records(
-            waveforms, inventory, events, phases, band_hz, config, raggedness=self.options.get("raggedness")
-        )
-        records, spectra = stepwise_predict.correct(self, measured.records, measured.spectra)
-        return CorrectedSpectra(records, spectra, notes=tuple(measured.notes))
-
-    def _check_calibrated(self) -> None:
-        if self.sites.empty:
-            raise InputError(f"This result ends at step {self.step}. Pass it to calibrate_stepwise first.")
-
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the tables, and ``stepwise.json``, from which :func:`read_stepwise` restores this result."""
-        return [*super().write(folder), hooks.call("write_stepwise", self, folder)]
-
-    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-        """Draw the result and return the figure. Without ``kind``, this shows the last step."""
-        return super().plot(kind or _FIRST_PLOT.get(self.step), ax=ax, **options)
+        """Derive the calibration of mb_Lg from the tables."""
+        object.__setattr__(self, "calibration", mb_lg_calibration(self.stations, self.network))
 
     def _tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables of the steps that were run."""
         return {name: table for name, table in super()._tables().items() if len(table.columns)}
 
     def __repr__(self) -> str:
-        return "\n".join(line for line in super().__repr__().split("\n") if not line.endswith(": 0 rows"))
+        """Show the step, the tables that have rows, and the notes."""
+        empty_lines = {f"  {name}: 0 rows" for name in TABLE_NAMES}
+        return "\n".join(line for line in super().__repr__().split("\n") if line not in empty_lines)
+
+
+def with_step(
+    findings: StepwiseFindings,
+    step: int,
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    notes: Iterable[str] = (),
+    options: Mapping[str, Any] | None = None,
+) -> StepwiseFindings:
+    """Add the outcome of a step to the findings. What rested on an earlier run of that step is dropped."""
+    new_tables: dict[str, Any] = {}
+    for later_step in range(step, max(TABLES_OF_STEP) + 1):
+        new_tables |= {name: pd.DataFrame() for name in TABLES_OF_STEP[later_step]}
+    new_tables |= {name: table.reset_index(drop=True) for name, table in tables.items()}
+
+    earlier_notes = zip(findings._note_steps, findings.notes, strict=False)
+    all_notes = [(note_step, note) for note_step, note in earlier_notes if note_step < step]
+    all_notes += [(step, f"Step {step}: {note}") for note in notes]
+    return dataclasses.replace(
+        findings,
+        step=step,
+        notes=tuple(note for _, note in all_notes),
+        _note_steps=tuple(note_step for note_step, _ in all_notes),
+        options={**findings.options, **(options or {})},
+        **new_tables,
+    )
+
+
+def stack_tables(parts: list[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Join the tables that were made for each phase or quantity into one table of each name."""
+    return {name: pd.concat([part[name] for part in parts]) for name in parts[0]}
+
+
+def mb_lg_calibration(stations: pd.DataFrame, network: pd.DataFrame) -> Calibration | None:
+    """Convert the Q of Lg to the constants of mb_Lg: a station's if it has its own, and the network's for any other.
+
+    Q trades off against the exponent n of spreading, which the formula of mb_Lg fixes at 0.5. So the total loss at
+    1 Hz and its slope with frequency are kept as they were measured at the mean distance r::
+
+        1/Q0' = 1/Q0 + (n - 0.5) log10(r / r0) v ln 10 / (π r)
+        (1 - η') / Q0' = (1 - η) / Q0
+
+    Parameters
+    ----------
+    stations, network : DataFrame
+        The tables of step 6.
+
+    Returns
+    -------
+    Calibration or None
+        None where the network has no Q of Lg.
+    """
+    if network.empty:
+        return None
+    network_lg = network[(network["phase"] == "Lg") & network["q0"].notna()]
+    if network_lg.empty:
+        return None
+    measured = stations[(stations["phase"] == "Lg") & stations["method"].isin([TWO_CLUSTERS, REGRESSION])]
+    table = pd.concat([measured, network_lg.assign(station="*")])
+    q0, eta, distance_km = table[["q0", "eta", "distance_km"]].to_numpy(float).T
+
+    excess_spreading = (network_lg["exponent"].iloc[0] - _MB_LG_SPREADING) * beyond_crossover(distance_km)
+    loss_at_unit_q = log_loss("Lg", frequency_hz=1.0, distance_km=distance_km, q0=1.0, eta=0.0)
+    new_inverse_q0 = np.maximum(1 / q0 + excess_spreading / loss_at_unit_q, 1 / _MB_LG_MAX_Q0)
+    new_eta = np.clip(1 - (1 - eta) / (q0 * new_inverse_q0), _MB_LG_MIN_ETA, _MB_LG_MAX_ETA)
+    constants = {
+        "q0": dict(zip(table["station"], (1 / new_inverse_q0).round(1).tolist(), strict=True)),
+        "eta": dict(zip(table["station"], new_eta.round(3).tolist(), strict=True)),
+    }
+    return Calibration({"mb_Lg": ScaleCalibration(sigma=FitSettings.prior_sigma, constants=constants)})

@@ -1,4 +1,7 @@
-"""The attenuation of the paths to one station, fitted together with its site spectrum."""
+"""The attenuation of the paths to one station, fitted together with its site spectrum.
+
+An *attenuation* here is an array whose last axis has two values: ``REFERENCE_Q0 / Q0`` and η.
+"""
 
 from dataclasses import dataclass
 
@@ -6,137 +9,246 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.spectra.regional_phases import inflation, log_loss
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.spectra.regional_phases import log_loss, variance_inflation
+from obspy_mlglm.spectra.stepwise.spreading import MIN_DEGREES_OF_FREEDOM, MIN_VARIANCE_SCALE
+from obspy_mlglm.spectra.third_octaves import BANDS_PER_DECADE
 
-#: Attenuation is fitted as UNIT_Q0 / Q0, in which the loss is linear. In ln Q0 a larger loss would be favoured
+#: Attenuation is fitted as REFERENCE_Q0 / Q0, in which the loss is linear. In ln Q0 a larger loss would be favoured
 #: only because it makes the paths more alike, and Q would come out a quarter too low where they differ by 20 %.
-UNIT_Q0 = 500.0
-_LEAST_SPARE = 5
-#: A site spectrum may always bend this much, in log10, from one third of an octave to the next.
-_LEAST_BEND = 0.04
+REFERENCE_Q0 = 500.0
+
+#: A site spectrum may always have second differences of this size, in log10, from one third octave to the next.
+_MIN_SITE_CURVATURE = 0.04
+#: A trial step beyond this η would overflow the loss.
+_MAX_ABS_ETA = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    #: Of the station's UNIT_Q0 / Q0 and η.
+    """What is expected of a station before its spectra are seen."""
+
+    #: The mean and the standard deviation of the station's attenuation.
     mean: Floats
     sd: Floats
-    #: How much its paths differ in these two, and in their constants.
+    #: The standard deviations among its paths: of the two values of their attenuation, and of their log10 constants.
     path_sd: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class QFit:
-    """Each attenuation is a pair: UNIT_Q0 / Q0 and η."""
+    """The attenuation and the site spectrum of one station."""
 
+    #: The attenuation about which the station's paths scatter.
     station: Floats
     station_sd: Floats
+    #: The attenuation of each path.
     paths: Floats
     paths_sd: Floats
-    #: Of the mean over the paths.
+    #: The error of ``mean``, and the part of it that comes from the terms that all stations share.
     mean_sd: Floats
-    #: The part of that which comes from the terms that all stations share.
     shared_sd: Floats
+    #: The log10 constant of each path.
     constants: Floats
+    #: The site spectrum, with the number of paths at each frequency.
     frequency_hz: Floats
     log_site: Floats
     site_sd: Floats
-    n_paths: Floats
-    #: What the station says of the terms that all stations share: its normal matrix, and its pull on them.
+    n_paths: Ints
+    #: The station's part of the normal equations for a change of the shared terms.
     shared_normal: Floats
-    shared_pull: Floats
-    _terms: Floats
-    _normal: Floats
+    shared_right_side: Floats
+    #: The solution and its normal matrix, in the order that :class:`_StationModel` describes.
+    parameters: Floats
+    normal: Floats
 
-    def misfit_with(self, log_widths: Floats) -> float:
-        """-2 log likelihood, up to a constant, with the priors of the station's η and of its paths this much wider."""
-        logs = np.concatenate([[0], log_widths[:1], np.repeat(log_widths[1:], len(self.paths))])
-        normal = self._normal + np.diag(np.pad(np.exp(-2 * logs) - 1, (0, self.log_site.size)))
-        score = self._normal @ self._terms
-        change = np.linalg.solve(normal, score) - self._terms
-        return float(np.linalg.slogdet(normal)[1] + 2 * logs.sum() - score @ change)
+    @property
+    def mean(self) -> Floats:
+        """The mean attenuation of the station's paths."""
+        return self.paths.mean(axis=0)
+
+    def misfit_with_wider_priors(self, log_factors: Floats) -> float:
+        """Return -2 ln of the marginal likelihood, up to a constant, had the priors been wider.
+
+        ``log_factors`` are the natural logarithms of four factors: on the prior standard deviation of the station's η,
+        and on the three of ``Prior.path_sd``. The model is linearised about this fit.
+        """
+        by_parameter = np.concatenate([[0], log_factors[:1], np.repeat(log_factors[1:], len(self.paths))])
+        change_of_precision = np.pad(np.exp(-2 * by_parameter) - 1, (0, self.log_site.size))
+        new_normal = self.normal + np.diag(change_of_precision)
+        right_side = self.normal @ self.parameters
+        change_of_parameters = np.linalg.solve(new_normal, right_side) - self.parameters
+        return float(np.linalg.slogdet(new_normal)[1] + 2 * by_parameter.sum() - right_side @ change_of_parameters)
+
+
+class _StationModel:
+    """The weighted residuals of one station's spectra and of its priors, as a function of the parameters.
+
+    The parameters are, in this order: the station's attenuation; for each path its departure from the station's
+    ``REFERENCE_Q0 / Q0``; the same for η; each path's constant; and the log10 site spectrum. All but the site spectrum
+    are counted from their prior means, in units of their prior standard deviations.
+    """
+
+    def __init__(self, phase: str, spectra: pd.DataFrame, path_correlation: Floats, prior: Prior) -> None:
+        """Prepare the arrays that do not depend on the parameters. The arguments are those of :func:`fit_q`."""
+        self.phase = phase
+        self.prior = prior
+        self.path_index = spectra["path"].to_numpy(int)
+        self.frequency_index, self.site_frequency_hz = pd.factorize(spectra["frequency_hz"].to_numpy(), sort=True)
+        columns = ["frequency_hz", "distance_km", "reduced", "scatter"]
+        self.frequency_hz, self.distance_km, self.observed, self.scatter = spectra[columns].to_numpy(float).T
+
+        n_paths = len(path_correlation)
+        self.n_with_prior = 2 + 3 * n_paths
+        self.n_parameters = self.n_with_prior + self.site_frequency_hz.size
+        correlation_root = np.linalg.cholesky(path_correlation)
+        #: Three matrices, which turn the parameters into each path's REFERENCE_Q0 / Q0, its η and its constant.
+        self.to_paths = np.zeros((3, n_paths, self.n_parameters))
+        for quantity, root in enumerate([correlation_root, correlation_root, np.eye(n_paths)]):
+            first = 2 + quantity * n_paths
+            self.to_paths[quantity, :, first : first + n_paths] = prior.path_sd[quantity] * root
+        self.to_paths[0, :, 0] = prior.sd[0]
+        self.to_paths[1, :, 1] = prior.sd[1]
+
+        # The same for each row of the spectra.
+        self._to_inverse_q = self.to_paths[0][self.path_index]
+        self._to_eta = self.to_paths[1][self.path_index]
+        to_site = np.eye(self.n_parameters)[self.n_with_prior + self.frequency_index]
+        self._to_constant_and_site = self.to_paths[2][self.path_index] + to_site
+        self.prior_rows = np.eye(self.n_with_prior, self.n_parameters)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The number of data beyond those that the site spectrum and the differences between paths take up."""
+        n_paths = self.to_paths.shape[1]
+        return self.observed.size - self.site_frequency_hz.size - 2 * (n_paths - 1)
+
+    def residuals(self, parameters: Floats) -> Floats:
+        """Return the weighted residuals of the spectra, followed by those of the priors."""
+        modelled = self._to_constant_and_site @ parameters - self._loss(parameters)
+        return np.append((modelled - self.observed) / self.scatter, self.prior_rows @ parameters)
+
+    def jacobian(self, parameters: Floats) -> Floats:
+        """Return the derivatives of the residuals by the parameters."""
+        through_q = self._reference_loss(parameters)[:, None] * self._to_inverse_q
+        through_eta = self.derivative_by_eta(parameters)[:, None] * self._to_eta
+        of_spectra = self._to_constant_and_site - through_q + through_eta
+        return np.vstack([of_spectra / self.scatter[:, None], self.prior_rows])
+
+    def derivative_by_eta(self, parameters: Floats) -> Floats:
+        """Return the derivative of each modelled log10 amplitude by its path's η."""
+        return self._loss(parameters) * np.log(self.frequency_hz)
+
+    def rescale_errors(self, residuals: Floats) -> None:
+        """Scale the stated errors of the spectra to the size of their residuals."""
+        residuals = residuals[: self.observed.size]
+        variance = residuals @ residuals / self.degrees_of_freedom * variance_inflation(residuals, self.path_index)
+        self.scatter = self.scatter * np.sqrt(max(variance, MIN_VARIANCE_SCALE))
+
+    def smooth_site(self, parameters: Floats) -> None:
+        """Add a prior that holds the second differences of the site spectrum to the size on which the paths agree."""
+        spacing_in_bands = BANDS_PER_DECADE * np.diff(np.log10(self.site_frequency_hz))
+        to_site = np.eye(self.n_parameters)[self.n_with_prior :]
+        to_slope = np.diff(to_site, axis=0) / spacing_in_bands[:, None]
+        to_curvature = np.diff(to_slope, axis=0) / np.sqrt((spacing_in_bands[1:] + spacing_in_bands[:-1]) / 2)[:, None]
+
+        jacobian = self.jacobian(parameters)
+        error_variance = np.diag(to_curvature @ np.linalg.solve(jacobian.T @ jacobian, to_curvature.T))
+        true_variance = np.average((to_curvature @ parameters) ** 2 - error_variance, weights=1 / error_variance)
+        curvature_sd = np.sqrt(max(float(true_variance), _MIN_SITE_CURVATURE**2))
+        self.prior_rows = np.vstack([self.prior_rows, to_curvature / curvature_sd])
+
+    def _reference_loss(self, parameters: Floats) -> Floats:
+        """Return the log10 loss that each row would have with its path's η and with ``REFERENCE_Q0``."""
+        eta = np.clip(self.prior.mean[1] + self._to_eta @ parameters, -_MAX_ABS_ETA, _MAX_ABS_ETA)
+        return log_loss(self.phase, self.frequency_hz, self.distance_km, REFERENCE_Q0, eta)
+
+    def _loss(self, parameters: Floats) -> Floats:
+        """Return the log10 loss of each row."""
+        return (self.prior.mean[0] + self._to_inverse_q @ parameters) * self._reference_loss(parameters)
 
 
 def fit_q(
-    phase: str, spectra: pd.DataFrame, mixing: Floats, prior: Prior, offsets: Floats, shared_covariance: Floats
+    phase: str,
+    spectra: pd.DataFrame,
+    path_correlation: Floats,
+    prior: Prior,
+    shared_design: Floats,
+    shared_covariance: Floats,
 ) -> QFit:
-    """Fit ``reduced`` = site(f) + constant(path) - loss(path, f), where ``path`` counts the paths from 0.
+    """Fit the Q of each path to a station, and the station's site spectrum::
 
-    ``mixing`` is the root of the correlation of the paths' Q. Site cancels between two paths, so two that share one
-    Q obey equation 3 of Fisk and Phillips.
+        reduced(path, f) = site(f) + constant(path) - π f^(1-η) r / (Q0 v ln 10)
 
-    The terms that all stations share are held, and their errors passed on: each column of ``offsets``
-    is what one of them adds to the paths, and the last term is the mean of η.
+    The site cancels between two paths, so two that have one Q obey equation 3 of Fisk and Phillips. The terms that all
+    stations share are held, and their errors are passed on.
+
+    Parameters
+    ----------
+    phase : {"Pn", "Sn", "Lg"}
+        It gives the group velocity v.
+    spectra : DataFrame
+        With ``path``, which counts the paths from 0, ``frequency_hz``, ``distance_km``, ``scatter`` and ``reduced``.
+        That is the log10 amplitude less source, spreading and the cluster's term.
+    path_correlation : array
+        The prior correlation between the attenuations of the paths.
+    prior : Prior
+        The priors of the station and of its paths.
+    shared_design : array
+        By path, what one unit of each shared term adds to its log10 amplitudes. The last shared term, which is the
+        mean η of all stations, has no column.
+    shared_covariance : array
+        The covariance of the shared terms.
+
+    Returns
+    -------
+    QFit
     """
-    path, count = spectra["path"].to_numpy(int), len(mixing)
-    point, frequencies = pd.factorize(spectra["frequency_hz"].to_numpy(), sort=True)
-    columns = ["frequency_hz", "distance_km", "reduced", "scatter"]
-    frequency, distance_km, observed, scatter = spectra[columns].to_numpy(float).T
-    # The terms: the station's UNIT_Q0 / Q0 and η; by path its departures from these and its constant; the site.
-    # All but the site are counted from their priors, in units of those.
-    held = 2 + 3 * count
-    maps = np.zeros((3, count, held + frequencies.size))
-    for kind, root in enumerate([mixing, mixing, np.eye(count)]):
-        maps[kind, :, 2 + kind * count : 2 + (kind + 1) * count] = prior.path_sd[kind] * root
-    maps[0, :, 0], maps[1, :, 1] = prior.sd
-    linear = maps[2][path] + np.eye(maps.shape[2])[held + point]
-    to_q, to_eta, priors = maps[0][path], maps[1][path], np.eye(held, maps.shape[2])
+    model = _StationModel(phase, spectra, path_correlation, prior)
+    solution = least_squares(model.residuals, np.zeros(model.n_parameters), model.jacobian, method="lm", ftol=1e-5)
+    if model.degrees_of_freedom >= MIN_DEGREES_OF_FREEDOM:
+        model.rescale_errors(solution.fun)
+        model.smooth_site(solution.x)
+        solution = least_squares(model.residuals, solution.x, model.jacobian, method="lm", ftol=1e-6)
+    return _with_errors(model, solution.x, np.asarray(solution.jac), shared_design, shared_covariance)
 
-    def loss_at_unit(terms: Floats) -> Floats:
-        return log_loss(phase, frequency, distance_km, UNIT_Q0, np.clip(prior.mean[1] + to_eta @ terms, -3, 3))
 
-    def loss(terms: Floats) -> Floats:
-        return (prior.mean[0] + to_q @ terms) * loss_at_unit(terms)
-
-    def misfit(terms: Floats) -> Floats:
-        return np.append((linear @ terms - loss(terms) - observed) / scatter, priors @ terms)
-
-    def slopes(terms: Floats) -> Floats:
-        by_term = linear - loss_at_unit(terms)[:, None] * to_q + (loss(terms) * np.log(frequency))[:, None] * to_eta
-        return np.vstack([by_term / scatter[:, None], priors])
-
-    solution = least_squares(misfit, np.zeros(maps.shape[2]), slopes, method="lm", ftol=1e-5)
-    spare = observed.size - frequencies.size - 2 * (count - 1)
-    if spare >= _LEAST_SPARE:
-        residuals = solution.fun[: observed.size]
-        scatter = scatter * np.sqrt(max(residuals @ residuals / spare * inflation(residuals, path), 0.1))
-        priors = np.vstack([priors, _smoothing(frequencies, solution.x, slopes(solution.x))])
-        solution = least_squares(misfit, solution.x, slopes, method="lm", ftol=1e-6)
-
-    terms, jacobian, means = solution.x, solution.jac, maps[:2].mean(axis=1)
+def _with_errors(
+    model: _StationModel, parameters: Floats, jacobian: Floats, shared_design: Floats, shared_covariance: Floats
+) -> QFit:
+    """Convert a solution to attenuations and a site spectrum, with errors that include those of the shared terms."""
+    prior = model.prior
+    n_data = model.observed.size
     normal = jacobian.T @ jacobian
-    shared = np.column_stack([offsets[path], loss(terms) * np.log(frequency)]) / scatter[:, None]
-    inverse, cross = np.linalg.inv(normal), jacobian[: observed.size].T @ shared
-    moves = inverse @ cross
-    shared_normal = shared.T @ shared - cross.T @ moves
-    moves[1, -1] -= 1 / prior.sd[1]  # the station's η is counted from the mean, and so moves with it
-    covariance = inverse + moves @ shared_covariance @ moves.T
+    inverse_normal = np.linalg.inv(normal)
+
+    shared_jacobian = np.column_stack([shared_design[model.path_index], model.derivative_by_eta(parameters)])
+    shared_jacobian /= model.scatter[:, None]
+    cross_normal = jacobian[:n_data].T @ shared_jacobian
+    # How much each parameter falls when a shared term rises by one.
+    sensitivity = inverse_normal @ cross_normal
+    shared_normal = shared_jacobian.T @ shared_jacobian - cross_normal.T @ sensitivity
+    # The station's η is counted from the mean η, and so moves with it.
+    sensitivity[1, -1] -= 1 / prior.sd[1]
+    covariance = inverse_normal + sensitivity @ shared_covariance @ sensitivity.T
     sd = np.sqrt(np.diag(covariance))
+
+    to_attenuations = model.to_paths[:2]
+    to_mean = to_attenuations.mean(axis=1)
     return QFit(
-        station=prior.mean + prior.sd * terms[:2],
+        station=prior.mean + prior.sd * parameters[:2],
         station_sd=prior.sd * sd[:2],
-        paths=prior.mean + (maps[:2] @ terms).T,
-        paths_sd=np.sqrt(((maps[:2] @ covariance) * maps[:2]).sum(axis=2)).T,
-        mean_sd=np.sqrt(np.diag(means @ covariance @ means.T)),
-        shared_sd=np.sqrt(np.diag(means @ (covariance - inverse) @ means.T).clip(0)),
-        constants=maps[2] @ terms,
-        frequency_hz=frequencies,
-        log_site=terms[held:],
-        site_sd=sd[held:],
-        n_paths=np.bincount(point),
+        paths=prior.mean + (to_attenuations @ parameters).T,
+        paths_sd=np.sqrt(((to_attenuations @ covariance) * to_attenuations).sum(axis=2)).T,
+        mean_sd=np.sqrt(np.diag(to_mean @ covariance @ to_mean.T)),
+        shared_sd=np.sqrt(np.diag(to_mean @ (covariance - inverse_normal) @ to_mean.T).clip(0)),
+        constants=model.to_paths[2] @ parameters,
+        frequency_hz=model.site_frequency_hz,
+        log_site=parameters[model.n_with_prior :],
+        site_sd=sd[model.n_with_prior :],
+        n_paths=np.bincount(model.frequency_index),
         shared_normal=shared_normal,
-        shared_pull=-shared.T @ misfit(terms)[: observed.size],
-        _terms=terms,
-        _normal=normal,
+        shared_right_side=-shared_jacobian.T @ model.residuals(parameters)[:n_data],
+        parameters=parameters,
+        normal=normal,
     )
-
-
-def _smoothing(frequency_hz: Floats, terms: Floats, slopes: Floats) -> Floats:
-    """The rows that hold the site's second differences to the size on which its paths agree."""
-    steps = 10 * np.diff(np.log10(frequency_hz))
-    rises = np.diff(np.eye(terms.size)[-frequency_hz.size :], axis=0) / steps[:, None]
-    bends = np.diff(rises, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)[:, None]
-    chance = np.diag(bends @ np.linalg.solve(slopes.T @ slopes, bends.T))
-    roughness = np.average((bends @ terms) ** 2 - chance, weights=1 / chance)
-    return bends / np.sqrt(max(roughness, _LEAST_BEND**2))

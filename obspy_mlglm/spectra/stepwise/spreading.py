@@ -1,191 +1,293 @@
-"""Step 5: spreading, which depends on distance, apart from each station's constant factor, which does not.
+"""Step 5: geometrical spreading, which depends on distance, apart from each station's constant factor, which does not.
 
-The constant of a path trades off against its η and against the shape of its site. So the paths of a station are
-fitted again with one free site spectrum and one η, and the regression is averaged over η.
+The constant of a path trades off against its η and against the shape of its site spectrum. So the paths of a station
+are fitted again with one free site spectrum and one η, and the regression on distance is averaged over η.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.errors import InputError, check_choice
-from obspy_mlglm.spectra.inputs import listed, number
-from obspy_mlglm.spectra.regional_phases import WAVES, beyond_crossover, log_spreading
-from obspy_mlglm.spectra.stepwise.model import StepwiseResult
-from obspy_mlglm.spectra.stepwise.paths import ETAS, PATH, PLACES, fit_path_spectra
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.settings.stepwise import SpreadingSettings
+from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW, WAVES, beyond_crossover, log_spreading
+from obspy_mlglm.spectra.stepwise.model import PATH, STATION_POSITION, StepwiseFindings, stack_tables, with_step
+from obspy_mlglm.spectra.stepwise.paths import TRIAL_ETAS
 
-#: What is believed of η before any data.
-ETA_MEAN, ETA_SD = 0.45, 0.3
-#: The scatter of a path's constant, in log10, where the data cannot give it.
-_USUAL_PATH_SD = 0.15
-_PATH_SDS = np.geomspace(0.02, 0.6, 16)
-_LEAST_SPARE = 5
+#: The statuses of an exponent: given by the user, mostly its prior, or mostly from the data.
+FIXED = "fixed"
+ASSUMED = "assumed"
+ESTIMATE = "estimate"
+
+#: The prior mean and standard deviation of η.
+PRIOR_ETA = 0.45
+PRIOR_ETA_SD = 0.3
+#: A scatter is estimated from the residuals only if they have this many degrees of freedom.
+MIN_DEGREES_OF_FREEDOM = 5
+#: However well spectra fit, their stated variances are not scaled by less than this.
+MIN_VARIANCE_SCALE = 0.1
+
+#: The scatter of a path's constant in log10, where the data cannot give it, and the values that are tried otherwise.
+_DEFAULT_PATH_SD = 0.15
+_TRIAL_PATH_SDS = np.geomspace(0.02, 0.6, 16)
+#: An exponent counts as assumed if its error is still more than this fraction of that of its prior.
+_MAX_FRACTION_OF_PRIOR_SD = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class _Station:
-    """The constants of one station's paths, for each of ETAS."""
+class _StationConstants:
+    """The constants of one station's paths. The first axis of each array of floats is that of ``TRIAL_ETAS``."""
 
-    #: The places of its paths in the phase's table.
-    rows: Floats
+    #: The rows of its paths in the phase's table.
+    rows: Ints
     constants: Floats
     covariance: Floats
-    squares: Floats
-    spare: int
+    chi_square: Floats
+    degrees_of_freedom: int
 
 
 @dataclass(frozen=True, eq=False)
-class _Regression:
-    #: The exponent and the clusters' levels, as departures from their priors in units of those.
-    terms: Floats
+class _Solution:
+    """The regression on distance for one η."""
+
+    #: The exponent and the cluster terms, as departures from their priors in units of the priors' standard deviations.
+    parameters: Floats
     covariance: Floats
-    squares: float
+    chi_square: float
+    #: With ``chi_square``, this makes -2 ln of the marginal likelihood.
     log_determinant: float
-    factors: Floats
-    factor_variance: Floats
+    #: log10 of each station's constant factor, and its variance.
+    site_factors: Floats
+    site_variance: Floats
 
 
-def fit_spreading(
-    paths: Any, *, exponents: Mapping[str, float] | None = None, magnitude_sd: float = 0.1
-) -> StepwiseResult:
-    """Step 5: regress the paths' constants on distance: c = site factor + cluster level - n log10(r / r0).
+@dataclass(frozen=True, eq=False)
+class _DistanceRegression:
+    """The regression of one phase's path constants on distance, with a term for each cluster and each station."""
 
-    Adds ``spreading`` with the exponent n of each phase, ``path_constants`` and ``site_factors``.
+    stations: list[_StationConstants]
+    #: By path, the derivatives by the parameters of a solution.
+    design: Floats
+    #: By path, the log10 spreading with the prior exponent.
+    prior_spreading: Floats
+    #: The factor on the stated variances of the spectra.
+    variance_scale: float
 
-    :param paths: an earlier step's result, or a table as for :func:`fit_path_spectra`.
-    :param exponents: hold n at these values, such as ``{"Lg": 0.5}``.
-    :param magnitude_sd: the error of the Mw that fixes a cluster's moments, by which all its paths are off together.
+    def solve(self, eta_index: int, path_sd: float) -> _Solution:
+        """Solve by generalised least squares, after eliminating each station's factor."""
+        n_parameters = self.design.shape[1]
+        # The data are carried as a last column, so that one matrix holds the normal equations and the sum of squares.
+        augmented_normal = np.diag(np.append(np.ones(n_parameters), 0))
+        log_determinant = 0.0
+        station_means = []
+        station_weights = []
+        for station in self.stations:
+            covariance = self.variance_scale * station.covariance[eta_index] + path_sd**2 * np.eye(station.rows.size)
+            weight = np.linalg.inv(covariance)
+            data = station.constants[eta_index] - self.prior_spreading[station.rows]
+            augmented_design = np.column_stack([self.design[station.rows], data])
+            total_weight = weight.sum()
+            mean = weight.sum(axis=0) @ augmented_design / total_weight
+            centred = augmented_design - mean
+            augmented_normal += centred.T @ weight @ centred
+            log_determinant += np.linalg.slogdet(covariance)[1] + np.log(total_weight)
+            station_means.append(mean)
+            station_weights.append(total_weight)
+
+        inverse_normal = np.linalg.inv(augmented_normal[:-1, :-1])
+        right_side = augmented_normal[:-1, -1]
+        parameters = inverse_normal @ right_side
+        means = np.array(station_means)
+        mean_design = means[:, :-1]
+        variance_from_parameters = np.einsum("ij,jk,ik->i", mean_design, inverse_normal, mean_design)
+        return _Solution(
+            parameters=parameters,
+            covariance=inverse_normal,
+            chi_square=float(augmented_normal[-1, -1] - parameters @ right_side),
+            log_determinant=log_determinant - np.linalg.slogdet(inverse_normal)[1],
+            site_factors=means[:, -1] - mean_design @ parameters,
+            site_variance=1 / np.array(station_weights) + variance_from_parameters,
+        )
+
+    def estimate_path_sd(self, eta_index: int) -> float:
+        """Estimate the scatter of the paths' constants about the regression, as its mean under the likelihood."""
+        trials = [self.solve(eta_index, path_sd) for path_sd in _TRIAL_PATH_SDS]
+        probability = _probabilities(np.array([trial.chi_square + trial.log_determinant for trial in trials]))
+        return float(_expectation(probability, _TRIAL_PATH_SDS))
+
+
+def separate_spreading(findings: StepwiseFindings, settings: SpreadingSettings) -> StepwiseFindings:
+    """Regress the constants of each phase's paths on distance::
+
+        constant = site factor + cluster term - log10(r0) - n log10(r / r0)
+
+    The cluster term is the error of the cluster's log10 moments. It and the exponent n have Gaussian priors.
+
+    Parameters
+    ----------
+    findings : StepwiseFindings
+        With the tables of step 4.
+    settings : SpreadingSettings
+        The exponents that are held, and the error of the magnitudes.
+
+    Returns
+    -------
+    StepwiseFindings
+        With ``spreading``, ``path_constants`` and ``site_factors`` added.
+
+    References
+    ----------
+    Fisk and Phillips, figure 16.
     """
-    result = paths if isinstance(paths, StepwiseResult) and len(paths.path_fits) else fit_path_spectra(paths)
-    magnitude_sd = number("magnitude_sd", magnitude_sd, (0, 2))
-    if not isinstance(exponents, Mapping | None):
-        raise InputError(f"exponents is {exponents!r}. Give them by phase, such as {{'Lg': 0.5}}.")
-    held = {phase: number(f"The exponent of {phase}", value, (0, 4)) for phase, value in (exponents or {}).items()}
-    for phase in held:
-        check_choice("direct phase", phase, WAVES)
-    parts = [
-        _fit_phase(phase, fits, result.path_spectra, held.get(phase), 1.5 * magnitude_sd)
-        for phase, fits in result.path_fits.groupby("phase")
-    ]
-    tables = {name: pd.concat([part[name] for part in parts]) for name in parts[0]}
-    notes = [
-        f"the spreading of {row.phase} rests less on the data than on the usual {WAVES[row.phase].spreading}."
-        for row in tables["spreading"].itertuples()
-        if row.status == "assumed"
-    ]
-    levels = tables["path_constants"].groupby("cluster")["cluster_level"].mean() / 1.5
-    if len(off := levels.index[levels.abs() > 2 * magnitude_sd]):
-        notes.append(f"the moments of {listed(off)} are off by more than twice magnitude_sd. Check them, or raise it.")
-    return result._after(5, notes, {"exponents": held, "magnitude_sd": magnitude_sd}, **tables)
+    held_exponents = dict(settings.exponents or {})
+    cluster_sd = LOG_MOMENT_PER_MW * settings.magnitude_sd
+    parts = []
+    for phase, paths in findings.path_fits.groupby("phase"):
+        parts.append(_fit_phase(str(phase), paths, findings.path_spectra, held_exponents.get(str(phase)), cluster_sd))
+    tables = stack_tables(parts)
+    return with_step(
+        findings,
+        5,
+        tables,
+        notes=_notes(tables["spreading"], tables["path_constants"], settings.magnitude_sd),
+        options={"exponents": held_exponents, "magnitude_sd": settings.magnitude_sd},
+    )
 
 
 def _fit_phase(
-    phase: str, fits: pd.DataFrame, spectra: pd.DataFrame, held: float | None, level_sd: float
+    phase: str, paths: pd.DataFrame, spectra: pd.DataFrame, held_exponent: float | None, cluster_sd: float
 ) -> dict[str, pd.DataFrame]:
-    fits, wave = fits.reset_index(drop=True), WAVES[phase]
-    spectra = spectra.merge(fits[PATH].reset_index(names="row"), on=PATH)
-    stations = [_station(own) for _, own in spectra.groupby("station")]
-    cluster, clusters = pd.factorize(fits["cluster"])
-    distance_km = fits["distance_km"].to_numpy(float)
-    prior, prior_sd = (wave.spreading, wave.spreading_sd) if held is None else (held, 0.0)
-    sizes = np.append(prior_sd, np.full(clusters.size, level_sd))
-    design = np.column_stack([-beyond_crossover(distance_km), np.eye(clusters.size)[cluster]]) * sizes
-    expected = log_spreading(distance_km, prior)
+    """Fit one phase, and return its rows of the three tables."""
+    paths = paths.reset_index(drop=True)
+    spectra = spectra.merge(paths[PATH].reset_index(names="row"), on=PATH)
+    stations = [_fit_station(of_station) for _, of_station in spectra.groupby("station")]
+    variance_scale, eta_misfit = _misfit_of_spectra(stations)
 
-    squares, spare = np.sum([station.squares for station in stations], axis=0), sum(s.spare for s in stations)
-    scale = max(squares.min() / spare, 0.1) if spare >= _LEAST_SPARE else 1.0
-    misfit = squares / scale + ((ETAS - ETA_MEAN) / ETA_SD) ** 2
+    prior_exponent = WAVES[phase].spreading if held_exponent is None else held_exponent
+    prior_sd = WAVES[phase].spreading_sd if held_exponent is None else 0.0
+    cluster_of_path, clusters = pd.factorize(paths["cluster"])
+    distance_km = paths["distance_km"].to_numpy(float)
+    design = np.column_stack([-beyond_crossover(distance_km), np.eye(clusters.size)[cluster_of_path]])
+    regression = _DistanceRegression(
+        stations=stations,
+        design=design * np.append(prior_sd, np.full(clusters.size, cluster_sd)),
+        prior_spreading=log_spreading(distance_km, prior_exponent),
+        variance_scale=variance_scale,
+    )
+    path_sd = _DEFAULT_PATH_SD
+    if len(paths) - len(stations) - clusters.size >= MIN_DEGREES_OF_FREEDOM:
+        path_sd = regression.estimate_path_sd(int(eta_misfit.argmin()))
 
-    def regress(at: int, path_sd: float) -> _Regression:
-        return _regress(stations, at, design, expected, scale, path_sd)
-
-    path_sd = _USUAL_PATH_SD
-    if len(fits) - len(stations) - clusters.size >= _LEAST_SPARE:
-        trials = [regress(int(misfit.argmin()), sd) for sd in _PATH_SDS]
-        path_sd = float(_mean(_shares([trial.squares + trial.log_determinant for trial in trials]), _PATH_SDS))
-    solved = [regress(at, path_sd) for at in range(ETAS.size)]
-    share = _shares(misfit + [one.squares for one in solved])
-    terms, eta = _mean(share, [one.terms for one in solved]), float(share @ ETAS)
-    covariance = _mean(share, [one.covariance + np.outer(one.terms - terms, one.terms - terms) for one in solved])
-    exponent, exponent_sd = prior + prior_sd * terms[0], prior_sd * np.sqrt(covariance[0, 0])
-    factors = _mean(share, [one.factors for one in solved])
-    factor_sd = np.sqrt(_mean(share, [one.factor_variance + (one.factors - factors) ** 2 for one in solved]))
-
-    constants = fits[[*PATH, "distance_km"]].assign(constant=0.0, cluster_level=level_sd * terms[1:][cluster])
+    # Everything is averaged over η, so each variance includes how much its value changes with η.
+    solutions = [regression.solve(eta_index, path_sd) for eta_index in range(TRIAL_ETAS.size)]
+    probability = _probabilities(eta_misfit + [solution.chi_square for solution in solutions])
+    eta = float(probability @ TRIAL_ETAS)
+    parameters = _expectation(probability, [solution.parameters for solution in solutions])
+    exponent_variances = [one.covariance[0, 0] + (one.parameters[0] - parameters[0]) ** 2 for one in solutions]
+    exponent_sd = prior_sd * float(np.sqrt(_expectation(probability, exponent_variances)))
+    site_factors = _expectation(probability, [solution.site_factors for solution in solutions])
+    site_variances = [one.site_variance + (one.site_factors - site_factors) ** 2 for one in solutions]
+    constants = np.zeros(len(paths))
     for station in stations:
-        constants.loc[station.rows, "constant"] = share @ station.constants
-    sites = fits.groupby(["phase", "station"], as_index=False)[PLACES[2:]].median()
+        constants[station.rows] = probability @ station.constants
+
     summary = {
         "phase": phase,
-        "exponent": exponent,
+        "exponent": prior_exponent + prior_sd * parameters[0],
         "exponent_sd": exponent_sd,
-        "status": "fixed" if held is not None else "assumed" if exponent_sd > 0.8 * prior_sd else "estimate",
+        "status": _exponent_status(exponent_sd, prior_sd, is_held=held_exponent is not None),
         "eta": eta,
-        "eta_sd": np.sqrt(_mean(share, (ETAS - eta) ** 2)),
+        "eta_sd": np.sqrt(_expectation(probability, (TRIAL_ETAS - eta) ** 2)),
         "path_sd": path_sd,
-        "n_paths": len(fits),
+        "n_paths": len(paths),
     }
+    cluster_terms = cluster_sd * parameters[1:]
+    sites = paths.groupby(["phase", "station"], as_index=False)[STATION_POSITION].median()
     return {
         "spreading": pd.DataFrame([summary]),
-        "path_constants": constants,
-        "site_factors": sites.assign(log_factor=factors, log_sd=factor_sd),
+        "path_constants": paths[[*PATH, "distance_km"]].assign(
+            constant=constants, cluster_level=cluster_terms[cluster_of_path]
+        ),
+        "site_factors": sites.assign(
+            log_factor=site_factors, log_sd=np.sqrt(_expectation(probability, site_variances))
+        ),
     }
 
 
-def _shares(misfit: Any) -> Floats:
-    likelihood = np.exp((np.min(misfit) - np.asarray(misfit)) / 2)
+def _fit_station(spectra: pd.DataFrame) -> _StationConstants:
+    """Fit constant(path) - loss(path) f^(1-η) + site(f) to the spectra of one station, for each trial η."""
+    path_index, rows = pd.factorize(spectra["row"])
+    frequency_index, frequencies = pd.factorize(spectra["frequency_hz"])
+    n_paths = rows.size
+    frequency_hz, observed, scatter = spectra[["frequency_hz", "log_amplitude", "scatter"]].to_numpy(float).T
+    path_columns = np.eye(n_paths)[path_index] / scatter[:, None]
+    site_columns = np.eye(frequencies.size)[frequency_index] / scatter[:, None]
+    weighted_data = observed / scatter
+    # A site spectrum that is a constant plus a loss fits as well as the paths do. This weak prior leaves that to them.
+    site_prior = np.diag(np.append(np.zeros(2 * n_paths), np.ones(frequencies.size)))
+
+    constants = []
+    covariance = []
+    chi_square = []
+    for eta in TRIAL_ETAS:
+        design = np.hstack([path_columns, -path_columns * frequency_hz[:, None] ** (1 - eta), site_columns])
+        inverse_normal = np.linalg.inv(design.T @ design + site_prior)
+        parameters = inverse_normal @ (design.T @ weighted_data)
+        constants.append(parameters[:n_paths])
+        covariance.append(inverse_normal[:n_paths, :n_paths])
+        chi_square.append(np.sum((design @ parameters - weighted_data) ** 2))
+    # The site spectrum has one constant and one loss in common with the paths.
+    n_free_parameters = frequencies.size + 2 * (n_paths - 1)
+    return _StationConstants(
+        rows=rows.to_numpy(),
+        constants=np.array(constants),
+        covariance=np.array(covariance),
+        chi_square=np.array(chi_square),
+        degrees_of_freedom=max(observed.size - n_free_parameters, 0),
+    )
+
+
+def _misfit_of_spectra(stations: list[_StationConstants]) -> tuple[float, Floats]:
+    """Return the factor on the spectra's stated variances, and for each trial η the χ² of the spectra and its prior."""
+    chi_square = np.sum([station.chi_square for station in stations], axis=0)
+    degrees_of_freedom = sum(station.degrees_of_freedom for station in stations)
+    variance_scale = 1.0
+    if degrees_of_freedom >= MIN_DEGREES_OF_FREEDOM:
+        variance_scale = max(chi_square.min() / degrees_of_freedom, MIN_VARIANCE_SCALE)
+    return variance_scale, chi_square / variance_scale + ((TRIAL_ETAS - PRIOR_ETA) / PRIOR_ETA_SD) ** 2
+
+
+def _probabilities(misfit: Floats) -> Floats:
+    """Convert the -2 ln likelihood of several trials to probabilities that sum to one."""
+    likelihood = np.exp((misfit.min() - misfit) / 2)
     return likelihood / likelihood.sum()
 
 
-def _mean(share: Floats, values: Any) -> Any:
-    return np.tensordot(share, np.asarray(values), 1)
+def _expectation(probability: Floats, values: ArrayLike) -> Floats:
+    """Average the values of several trials, which lie along the first axis."""
+    return np.tensordot(probability, np.asarray(values, float), 1)
 
 
-def _station(spectra: pd.DataFrame) -> _Station:
-    """Fit constant(path) - loss(path) f^(1-η) + site(f)."""
-    (path, rows), (point, frequencies) = pd.factorize(spectra["row"]), pd.factorize(spectra["frequency_hz"])
-    frequency, observed, scatter = spectra[["frequency_hz", "log_amplitude", "scatter"]].to_numpy(float).T
-    of_path, of_point = np.eye(rows.size)[path] / scatter[:, None], np.eye(frequencies.size)[point] / scatter[:, None]
-    # A site that is a constant plus a loss could be taken up by the paths. This light hold on it leaves that to them.
-    hold = np.diag(np.append(np.zeros(2 * rows.size), np.ones(frequencies.size)))
-    constants, covariance, squares = [], [], []
-    for eta in ETAS:
-        design = np.hstack([of_path, -of_path * frequency[:, None] ** (1 - eta), of_point])
-        inverse = np.linalg.inv(design.T @ design + hold)
-        terms = inverse @ (design.T @ (observed / scatter))
-        constants.append(terms[: rows.size])
-        covariance.append(inverse[: rows.size, : rows.size])
-        squares.append(np.sum((design @ terms - observed / scatter) ** 2))
-    spare = max(observed.size - frequencies.size - 2 * rows.size + 2, 0)
-    return _Station(rows.to_numpy(), np.array(constants), np.array(covariance), np.array(squares), spare)
+def _exponent_status(exponent_sd: float, prior_sd: float, is_held: bool) -> str:
+    """Say whether an exponent comes from the user, from its prior or from the data."""
+    if is_held:
+        return FIXED
+    if exponent_sd > _MAX_FRACTION_OF_PRIOR_SD * prior_sd:
+        return ASSUMED
+    return ESTIMATE
 
 
-def _regress(
-    stations: list[_Station], at: int, design: Floats, expected: Floats, scale: float, path_sd: float
-) -> _Regression:
-    """Generalised least squares, with each station's factor eliminated."""
-    count = design.shape[1]
-    normal, log_determinant = np.diag(np.append(np.ones(count), 0)), 0.0
-    means, totals = [], []
-    for station in stations:
-        covariance = scale * station.covariance[at] + path_sd**2 * np.eye(station.rows.size)
-        weight = np.linalg.inv(covariance)
-        both = np.column_stack([design[station.rows], station.constants[at] - expected[station.rows]])
-        totals.append(weight.sum())
-        means.append(weight.sum(axis=0) @ both / totals[-1])
-        normal += (both - means[-1]).T @ weight @ (both - means[-1])
-        log_determinant += np.linalg.slogdet(covariance)[1] + np.log(totals[-1])
-    inverse = np.linalg.inv(normal[:count, :count])
-    terms, mean_design = inverse @ normal[:count, count], np.array(means)[:, :count]
-    return _Regression(
-        terms,
-        inverse,
-        float(normal[count, count] - terms @ normal[:count, count]),
-        log_determinant - np.linalg.slogdet(inverse)[1],
-        np.array(means)[:, count] - mean_design @ terms,
-        1 / np.array(totals) + np.einsum("ij,jk,ik->i", mean_design, inverse, mean_design),
-    )
+def _notes(spreading: pd.DataFrame, path_constants: pd.DataFrame, magnitude_sd: float) -> list[str]:
+    """Name the exponents that are assumed, and the clusters whose magnitudes seem wrong."""
+    notes = []
+    for phase in spreading.loc[spreading["status"] == ASSUMED, "phase"]:
+        notes.append(f"the spreading of {phase} rests less on the data than on the usual {WAVES[phase].spreading}.")
+    magnitude_errors = path_constants.groupby("cluster")["cluster_level"].mean() / LOG_MOMENT_PER_MW
+    suspect = magnitude_errors.index[magnitude_errors.abs() > 2 * magnitude_sd]
+    if len(suspect):
+        names = first_few(suspect)
+        notes.append(f"the moments of {names} are off by more than twice magnitude_sd. Check them, or raise it.")
+    return notes

@@ -1,4 +1,4 @@
-"""Step 7: how much of what a calibration leaves belongs to the event, the station and the path."""
+"""Step 7: how much of the residual of a calibration belongs to the event, the station and the path."""
 
 import numpy as np
 import pandas as pd
@@ -7,93 +7,163 @@ from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 
 from obspy_mlglm.core.arrays import Floats, Ints
-from obspy_mlglm.spectra.regional_phases import log_fall, log_loss, log_spreading
-from obspy_mlglm.spectra.stepwise.model import StepwiseResult
-from obspy_mlglm.spectra.stepwise.paths import PATH, source_corrected
-from obspy_mlglm.spectra.stepwise.predict import expected_corner
+from obspy_mlglm.spectra.regional_phases import log_falloff, log_loss, log_spreading
+from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PATH, StepwiseFindings
+from obspy_mlglm.spectra.stepwise.paths import source_corrected
+from obspy_mlglm.spectra.stepwise.predict import expected_corner_hz
 from obspy_mlglm.stats.normal_equations import indicator
 
+#: The models of propagation: one Q for the network, each station's Q and site, and each path's Q.
+_MODELS = ("network", "station", "path")
+#: The variance of a factor over that of the remainder is sought within this natural logarithm of 1.
+_MAX_LOG_VARIANCE_RATIO = 12.0
 
-def variance_components(values: Floats, factors: list[Ints]) -> Floats:
-    """The standard deviation of each crossed random factor and of the rest, by restricted maximum likelihood.
 
-    NaN for a factor that cannot be told from the mean, from the rest, or from an earlier factor.
+def split_variance(findings: StepwiseFindings) -> pd.DataFrame:
+    """Split the log10 residuals of the records among event, station, path, record and frequency.
+
+    Parameters
+    ----------
+    findings : StepwiseFindings
+        With the tables of step 6.
+
+    Returns
+    -------
+    DataFrame
+        A row of standard deviations for each phase and model of propagation. It is empty without measured spectra.
     """
-    counts = [int(factor.max()) + 1 for factor in factors]
-    usable = [
-        i
-        for i, (factor, count) in enumerate(zip(factors, counts, strict=True))
-        if 1 < count < values.size and not any(np.array_equal(factor, earlier) for earlier in factors[:i])
-    ]
-    sd = np.full(len(factors) + 1, np.nan)
-    if not usable or not values.std():
-        sd[-1] = values.std(ddof=1) if values.size > 1 else np.nan
-        return sd
-    design = sparse.hstack([np.ones((values.size, 1)), *(indicator(factors[i], counts[i]) for i in usable)], "csc")
-    values, sizes = values - values.mean(), [counts[i] for i in usable]
-    normal, score = design.T @ design, design.T @ values
-
-    def profile(log_ratios: Floats) -> tuple[float, float]:
-        hold = sparse.diags_array(np.append(0, np.repeat(np.exp(-log_ratios), sizes)))
-        factor = splu((normal + hold).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        rest = max(values @ values - score @ factor.solve(score), 1e-300) / (values.size - 1)
-        return (values.size - 1) * np.log(rest) + np.log(np.abs(factor.U.diagonal())).sum() + log_ratios @ sizes, rest
-
-    limits = [(-12, 12)] * len(usable)
-    best = minimize(lambda x: profile(x)[0], np.zeros(len(usable)), bounds=limits, tol=1e-6, options={"eps": 1e-5}).x
-    sd[[*usable, -1]] = np.sqrt(profile(best)[1] * np.append(np.exp(best), 1))
-    return sd
-
-
-def split_variance(result: StepwiseResult) -> pd.DataFrame:
-    """The residuals of the records under three models of propagation, each with the source that is predicted."""
-    if result.spectra.empty:
+    if findings.spectra.empty:
         return pd.DataFrame()
     rows = []
-    for phase, table in _residuals(result).groupby("phase"):
-        for model in ("network", "station", "path"):
-            own = table.assign(residual=table[f"by_{model}"]).dropna(subset="residual")
-            if own.empty:
-                continue
-            by_record = own.groupby(["event", "station", "cluster"])["residual"]
-            means = by_record.mean().reset_index()
-            labels = means["event"], means["station"], means["station"] + "\n" + means["cluster"]
-            sd = variance_components(means["residual"].to_numpy(float), [pd.factorize(label)[0] for label in labels])
-            row = dict(zip(("event_sd", "station_sd", "path_sd", "record_sd"), sd, strict=True))
-            row["frequency_sd"] = np.sqrt(np.mean((own["residual"] - by_record.transform("mean")) ** 2))
-            rows.append({"phase": phase, "model": model, **row, "n_records": len(means)})
+    for phase, spectra in _spectra_with_calibration(findings).groupby("phase"):
+        residuals = _residuals(str(phase), spectra)
+        for model in _MODELS:
+            table = spectra[["event", "station", "cluster"]].assign(residual=residuals[model]).dropna(subset="residual")
+            if len(table):
+                rows.append({"phase": phase, "model": model, **_standard_deviations(table)})
     return pd.DataFrame(rows)
 
 
-def _residuals(result: StepwiseResult) -> pd.DataFrame:
-    table = source_corrected(result)
-    # A new event's corner is not known, so these are given the corner that would be predicted for them.
-    sources = result.sources.set_index("event")
-    corners = {
-        name: expected_corner(result, s.mw, s.event_latitude, s.event_longitude) for name, s in sources.iterrows()
-    }
-    corner_hz = table["event"].map(corners).astype(float).fillna(table["fitted_corner_hz"])
-    frequency = table["frequency_hz"]
-    table["log_amplitude"] += log_fall(frequency, corner_hz) - log_fall(frequency, table["fitted_corner_hz"])
-    station = ["phase", "station"]
-    table = (
-        table.merge(result.paths[[*PATH, "fitted_inverse_q0", "fitted_eta", "constant"]], on=PATH)
-        .merge(result.sites[[*station, "frequency_hz", "log_site"]], on=[*station, "frequency_hz"])
-        .merge(result.stations[[*station, "q0", "eta"]], on=station)
-        .merge(result.network[["phase", "q0", "eta", "exponent"]], on="phase", suffixes=("", "_network"))
+def variance_components(values: Floats, factors: list[Ints]) -> Floats:
+    """Estimate the standard deviations of crossed random factors, by restricted maximum likelihood.
+
+    The model is ``value = mean + Σ effect of each factor + remainder``, with independent Gaussian effects.
+
+    Parameters
+    ----------
+    values : array
+        The observations.
+    factors : list of arrays
+        For each factor, the number of each observation's group, counted from 0.
+
+    Returns
+    -------
+    array
+        The standard deviation of each factor, and last that of the remainder. It is NaN for a factor that cannot be
+        told from the mean, from the remainder, or from an earlier factor.
+    """
+    n_values = values.size
+    sd = np.full(len(factors) + 1, np.nan)
+    estimable = _estimable_factors(factors, n_values)
+    if not estimable or not values.std():
+        if n_values > 1:
+            sd[-1] = values.std(ddof=1)
+        return sd
+
+    n_groups = [int(factors[index].max()) + 1 for index in estimable]
+    effects = [indicator(factors[index], size) for index, size in zip(estimable, n_groups, strict=True)]
+    design = sparse.hstack([sparse.csr_array(np.ones((n_values, 1))), *effects], format="csc")
+    centred = values - values.mean()
+    normal = design.T @ design
+    right_side = design.T @ centred
+
+    def profile(log_variance_ratios: Floats) -> tuple[float, float]:
+        """Return -2 ln of the restricted likelihood, and the variance of the remainder that minimises it."""
+        prior_precision = sparse.diags_array(np.append(0, np.repeat(np.exp(-log_variance_ratios), n_groups)))
+        # The matrix is positive definite, so it needs no pivoting, which would spoil the symmetric ordering.
+        lu = splu((normal + prior_precision).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        remainder_variance = max(centred @ centred - right_side @ lu.solve(right_side), 1e-300) / (n_values - 1)
+        log_determinant = np.log(np.abs(lu.U.diagonal())).sum()
+        misfit = (n_values - 1) * np.log(remainder_variance) + log_determinant + log_variance_ratios @ n_groups
+        return misfit, remainder_variance
+
+    best = minimize(
+        lambda log_variance_ratios: profile(log_variance_ratios)[0],
+        np.zeros(len(estimable)),
+        method="L-BFGS-B",
+        bounds=[(-_MAX_LOG_VARIANCE_RATIO, _MAX_LOG_VARIANCE_RATIO)] * len(estimable),
+        tol=1e-6,
+        options={"eps": 1e-5},
     )
-    parts = []
-    for phase, own in table.groupby("phase"):
-        where = phase, own["frequency_hz"], own["distance_km"]
-        rest = own["log_amplitude"] - log_spreading(own["distance_km"], own["exponent"])
-        network = rest + log_loss(*where, own["q0_network"], own["eta_network"])
-        residuals = {
-            "network": network - network.groupby(own["frequency_hz"]).transform("mean"),
-            "station": rest - own["log_site"] + log_loss(*where, own["q0"], own["eta"]),
-            "path": rest
-            - own["log_site"]
-            - own["constant"]
-            + log_loss(*where, 1 / own["fitted_inverse_q0"], own["fitted_eta"]),
-        }
-        parts.append(own[["event", *PATH]].assign(**{f"by_{name}": value for name, value in residuals.items()}))
-    return pd.concat(parts)
+    _, remainder_variance = profile(best.x)
+    sd[estimable] = np.sqrt(remainder_variance * np.exp(best.x))
+    sd[-1] = np.sqrt(remainder_variance)
+    return sd
+
+
+def _estimable_factors(factors: list[Ints], n_values: int) -> list[int]:
+    """List the factors that have several groups but not one for each value, and that repeat no earlier factor."""
+    estimable = []
+    for index, factor in enumerate(factors):
+        n_groups = factor.max() + 1
+        is_repeated = any(np.array_equal(factor, earlier) for earlier in factors[:index])
+        if 1 < n_groups < n_values and not is_repeated:
+            estimable.append(index)
+    return estimable
+
+
+def _spectra_with_calibration(findings: StepwiseFindings) -> pd.DataFrame:
+    """Correct the spectra for the sources that would be predicted, and join the calibration's terms to each row."""
+    spectra = source_corrected(findings)
+    # The corner of a new event is not known, so these events too are given the corner that the scaling law predicts.
+    sources = findings.sources[["event", "mw", *EPICENTRE]].itertuples(index=False, name=None)
+    corners_hz = {event: expected_corner_hz(findings, mw, *epicentre) for event, mw, *epicentre in sources}
+    predicted_hz = spectra["event"].map(corners_hz).astype(float).fillna(spectra["fitted_corner_hz"]).to_numpy(float)
+    frequency_hz, fitted_hz = spectra[["frequency_hz", "fitted_corner_hz"]].to_numpy(float).T
+    spectra["log_amplitude"] += log_falloff(frequency_hz, predicted_hz) - log_falloff(frequency_hz, fitted_hz)
+
+    station = ["phase", "station"]
+    return (
+        spectra.merge(findings.paths[[*PATH, "fitted_inverse_q0", "fitted_eta", "constant"]], on=PATH)
+        .merge(findings.sites[[*station, "frequency_hz", "log_site"]], on=[*station, "frequency_hz"])
+        .merge(findings.stations[[*station, "q0", "eta"]], on=station)
+        .merge(findings.network[["phase", "q0", "eta", "exponent"]], on="phase", suffixes=("", "_network"))
+    )
+
+
+def _residuals(phase: str, spectra: pd.DataFrame) -> dict[str, pd.Series]:
+    """Compute the log10 residuals of one phase under each model of propagation."""
+    frequency_hz, distance_km, exponent = spectra[["frequency_hz", "distance_km", "exponent"]].to_numpy(float).T
+
+    def loss(q0: pd.Series, eta: pd.Series) -> Floats:
+        """Return the log10 loss of each row with this Q."""
+        return log_loss(phase, frequency_hz, distance_km, q0.to_numpy(float), eta.to_numpy(float))
+
+    without_spreading = spectra["log_amplitude"] - log_spreading(distance_km, exponent)
+    without_site = without_spreading - spectra["log_site"]
+    with_network_q = without_spreading + loss(spectra["q0_network"], spectra["eta_network"])
+    # The network has one site spectrum for all its stations.
+    mean_site = with_network_q.groupby(spectra["frequency_hz"]).transform("mean")
+    return {
+        "network": with_network_q - mean_site,
+        "station": without_site + loss(spectra["q0"], spectra["eta"]),
+        "path": without_site - spectra["constant"] + loss(1 / spectra["fitted_inverse_q0"], spectra["fitted_eta"]),
+    }
+
+
+def _standard_deviations(residuals: pd.DataFrame) -> dict[str, float]:
+    """Split the records' mean residuals among event, station, path and record. The rest belongs to frequency."""
+    by_record = residuals.groupby(["event", "station", "cluster"])["residual"]
+    records = by_record.mean().reset_index()
+    path_labels = records["station"] + "\n" + records["cluster"]
+    factors = [pd.factorize(labels)[0] for labels in (records["event"], records["station"], path_labels)]
+    event_sd, station_sd, path_sd, record_sd = variance_components(records["residual"].to_numpy(float), factors)
+    within_record = residuals["residual"] - by_record.transform("mean")
+    return {
+        "event_sd": event_sd,
+        "station_sd": station_sd,
+        "path_sd": path_sd,
+        "record_sd": record_sd,
+        "frequency_sd": np.sqrt((within_record**2).mean()),
+        "n_records": len(records),
+    }

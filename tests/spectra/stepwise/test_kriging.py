@@ -1,0 +1,48 @@
+"""Step 7: kriging."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from obspy_mlglm import InputError, krige
+from obspy_mlglm.core.geometry import distance_azimuth
+
+
+@pytest.fixture(scope="module")
+def field():
+    """Q0 at 120 places across the date line, with a correlation length of 300 km."""
+    pytest.importorskip("gstools")
+    rng = np.random.default_rng(0)
+    latitude, longitude = rng.uniform(30, 42, 120), (rng.uniform(172, 188, 120) + 180) % 360 - 180
+    km = distance_azimuth(latitude[:, None], longitude[:, None], latitude, longitude)[0]
+    value = 400 * 10 ** (np.linalg.cholesky(0.2**2 * np.exp(-km / 300)) @ rng.normal(size=120))
+    return pd.DataFrame({"quantity": "q0_Lg", "latitude": latitude, "longitude": longitude, "value": value})
+
+
+def test_kriging_finds_the_length_and_its_errors_hold(field):
+    result = krige(field, spacing_deg=1)
+    assert list(result.grid) == ["latitude", "longitude", "value", "uncertainty", "quantity"]
+    assert result.grid["longitude"].abs().between(165, 180).all()
+    assert 150 < result.variograms["length_km"][0] < 600
+    checks = result.cross_validation
+    assert (checks["log_residual"] / checks["log_sd"]).std() == pytest.approx(1, abs=0.15)
+    assert checks["log_residual"].std() < 0.7 * np.log10(field["value"]).std()
+
+
+def test_cross_validation_is_kriging_without_the_point(field):
+    node = pd.DataFrame([{"quantity": "q0_Lg", "latitude": 36.0, "longitude": 178.0, "value": 400.0}])
+    predicted = krige(pd.concat([node, field]), spacing_deg=2, length_km=300).cross_validation["predicted"][0]
+    grid = krige(field, spacing_deg=2, length_km=300).grid
+    assert predicted == pytest.approx(grid.query("latitude == 36 and longitude == 178")["value"].item(), rel=0.02)
+
+
+def test_the_grid_returns_to_the_prior_away_from_the_data(field):
+    prior = pd.DataFrame(
+        {"latitude": [20, 20, 50, 50], "longitude": [160, -160, 160, -160], "value": [100, 100, 800, 800]}
+    )
+    grid = krige(field, priors={"q0_Lg": prior}, spacing_deg=2, length_km=5).grid
+    assert np.median(np.abs(grid["value"] / (100 * 8 ** ((grid["latitude"] - 20) / 30)) - 1)) < 1e-3
+    with pytest.raises(InputError, match="Choose from: q0_Lg"):
+        krige(field, priors={"q0": 400})
+    with pytest.raises(InputError, match="3 or more places"):
+        krige(field[:2])
