@@ -7,6 +7,7 @@ is a direct pulse, its reflection and a short coda, seen through the WWSSN short
 """
 
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import obspy
@@ -14,47 +15,115 @@ import pandas as pd
 
 import obspy_mlglm as mlglm
 
+#: The true t* of the nine records, in s.
 TSTAR = 0.1 * np.arange(1, 10)
+#: The standard deviation of the noise, as a fraction of each record's peak. It is Gao's z.
 NOISE_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
-START, ONSET_S, LENGTH_S = obspy.UTCDateTime(2020, 1, 1), 64.0, 102.4
-RATIO = {"method": "spectral_ratio", "reference": "S1"}
-#: By name, the scatter of the true site factors in ln, and the arguments.
+START = obspy.UTCDateTime(2020, 1, 1)
+ONSET_S = 64.0
+LENGTH_S = 102.4
+RATE_HZ = 10.0
+
+#: Gao's prior standard deviations, and the mean error that his inversion stays under.
+GAO_SITE_SD = 0.1
+GAO_TSTAR_SD_S = 0.5
+GAO_MAX_ERROR_S = 0.08
+#: The scatter of the true site factors in ln, in the cases that have any.
+SITE_SCATTER = 0.4
+
+#: In rad/s. The instrument also has three zeros at the origin.
+WWSSN_SP_POLES = (-3.725 + 6.22j, -3.725 - 6.22j, -5.612, -13.24, -21.08)
+#: The size of each pulse of the source, by its delay in s.
+PULSES = {0.0: 1.0, 0.7: -0.6, 1.5: 0.4, 2.4: -0.3, 3.4: 0.2}
+
+
+class Case(NamedTuple):
+    """One row of the table."""
+
+    #: The scatter of the true site factors, in ln.
+    site_scatter: float
+    #: The keywords of estimate_tstar.
+    keywords: dict
+
+
 CASES = {
-    "ratio, as in the paper": (0.0, RATIO | {"subtract": "amplitude", "taper": 1}),
-    "ratio, defaults": (0.0, {"method": "spectral_ratio"}),
-    "common, Gao's prior": (0.0, {"site_sd": 0.1}),
-    "common, Gao's prior and cut": (0.0, {"site_sd": 0.1, "snr_cut": 2, "tstar_prior": "spectral_ratio", "taper": 1}),
-    "common, defaults": (0.0, {}),
-    "scattered sites, Gao's prior": (0.4, {"site_sd": 0.1}),
-    "scattered sites, defaults": (0.4, {}),
+    "ratio, as in the paper": Case(
+        0.0, {"method": "spectral_ratio", "reference": "S1", "subtract": "amplitude", "taper": 1}
+    ),
+    "ratio, defaults": Case(0.0, {"method": "spectral_ratio"}),
+    "common, Gao's prior": Case(0.0, {"site_sd": GAO_SITE_SD}),
+    "common, Gao's prior and cut": Case(
+        0.0, {"site_sd": GAO_SITE_SD, "snr_cut": 2, "tstar_prior": "spectral_ratio", "taper": 1}
+    ),
+    "common, defaults": Case(0.0, {}),
+    "scattered sites, Gao's prior": Case(SITE_SCATTER, {"site_sd": GAO_SITE_SD}),
+    "scattered sites, defaults": Case(SITE_SCATTER, {}),
 }
 
 
-def source(f):
-    """The complex spectrum of the source as it is recorded, with its onset at zero."""
-    s = 2j * np.pi * f
-    instrument = s**3 / np.prod([s - p for p in (-3.725 + 6.22j, -3.725 - 6.22j, -5.612, -13.24, -21.08)], axis=0)
-    arrivals = {0.0: 1.0, 0.7: -0.6, 1.5: 0.4, 2.4: -0.3, 3.4: 0.2}
-    return instrument / (1 + 1j * f) ** 2 * sum(size * np.exp(-s * delay) for delay, size in arrivals.items())
+class Outcome(NamedTuple):
+    """How well one case does at one level of noise."""
+
+    #: The mean absolute error of t*, once the mean error of each trial is taken out.
+    error_s: float
+    #: The same with record 1 held at its true value.
+    error_from_first_s: float
+    fraction_with_value: float
 
 
-def resonance(f):
-    """A causal peak that is four times high at 0.9 Hz."""
-    s = 1j * f / 0.9
-    return 1 + 3 * 0.25 * s / (s * s + 0.25 * s + 1)
+def source(frequency_hz):
+    """Return the complex spectrum of the source as it is recorded, with its onset at zero."""
+    s = 2j * np.pi * frequency_hz
+    instrument = s**3 / np.prod([s - pole for pole in WWSSN_SP_POLES], axis=0)
+    pulse = 1 / (1 + 1j * frequency_hz) ** 2  # with a corner at 1 Hz
+    pulse_train = sum(size * np.exp(-s * delay_s) for delay_s, size in PULSES.items())
+    return instrument * pulse * pulse_train
 
 
-def make_records(noise, rng, tstar=TSTAR, site_sd=0.0, rates=(10.0,), site=None, wave=source, start=START):
-    """Equations 1, 2 and 4: a Stream and its onsets. The noise is white, and a share of each record's own peak.
+def resonance(frequency_hz):
+    """Return the response of a site with a causal peak that is four times high at 0.9 Hz."""
+    s = 1j * frequency_hz / 0.9
+    band_pass = 0.25 * s / (s * s + 0.25 * s + 1)
+    return 1 + 3 * band_pass
 
-    ``site`` gives some records, by their number from 1, a factor that is a function of frequency.
+
+def make_records(noise, rng, tstar=TSTAR, site_sd=0.0, rates=(RATE_HZ,), site=None, start=START):
+    """Make the records of one event by Gao's equations 1, 2 and 4.
+
+    Parameters
+    ----------
+    noise : float
+        The standard deviation of the white noise, as a fraction of each record's peak.
+    rng : numpy.random.Generator
+        It draws the site factors and the noise.
+    tstar : array
+        The true t* of each record, in s.
+    site_sd : float
+        The scatter of the site factors, in ln.
+    rates : sequence of float
+        Sampling rates in Hz, which the records take in turn.
+    site : dict, optional
+        For some records, by their number from 1, a further factor that is a function of frequency.
+    start : UTCDateTime
+        The time of the first sample.
+
+    Returns
+    -------
+    Stream, dict
+        The records, and their onsets by trace id.
     """
     stream = obspy.Stream()
-    for number, own in enumerate(tstar, 1):
+    for number, tstar_s in enumerate(tstar, 1):
         rate = rates[number % len(rates)]
-        f = np.fft.rfftfreq(round(LENGTH_S * rate), 1 / rate)
-        spectrum = wave(f) * np.exp(-np.pi * f * own - 2j * np.pi * f * ONSET_S + site_sd * rng.normal())
-        data = 1e6 * rate * np.fft.irfft(spectrum * (site or {}).get(number, np.ones_like)(f))
+        frequency_hz = np.fft.rfftfreq(round(LENGTH_S * rate), 1 / rate)
+        attenuation = np.exp(-np.pi * frequency_hz * tstar_s)
+        delay = np.exp(-2j * np.pi * frequency_hz * ONSET_S)
+        site_factor = np.exp(site_sd * rng.normal())
+        spectrum = source(frequency_hz) * attenuation * delay * site_factor
+        if site is not None and number in site:
+            spectrum *= site[number](frequency_hz)
+
+        data = 1e6 * rate * np.fft.irfft(spectrum)
         data += noise * np.abs(data).max() * rng.normal(size=data.size)
         header = {"network": "XX", "station": f"S{number}", "channel": "BHZ", "sampling_rate": rate, "starttime": start}
         stream += obspy.Trace(data, header)
@@ -62,82 +131,107 @@ def make_records(noise, rng, tstar=TSTAR, site_sd=0.0, rates=(10.0,), site=None,
 
 
 def errors(result, tstar=TSTAR):
-    """By record, the error of t* once the mean error is taken out; NaN where there is no value."""
-    found = result.stations.set_index("station")["tstar"].reindex([f"XX.S{n + 1}" for n in range(len(tstar))])
-    return (found - tstar - (found - tstar).mean()).to_numpy()
+    """Return each record's error of t* once the mean error is taken out, or NaN where there is no value."""
+    stations = [f"XX.S{number}" for number in range(1, len(tstar) + 1)]
+    error_s = result.stations.set_index("station")["tstar"].reindex(stations) - tstar
+    return (error_s - error_s.mean()).to_numpy()
 
 
 def run(noise, case, trials, seed=0):
-    """The mean absolute error, the same with record 1 held at its true value, and the share with a value."""
-    site_sd, arguments = CASES[case]
-    rng, found = np.random.default_rng([seed, round(100 * noise)]), []
+    """Estimate t* from so many sets of nine records, and sum up the errors."""
+    site_scatter, keywords = CASES[case]
+    rng = np.random.default_rng([seed, round(100 * noise)])
+    errors_by_trial = []
     for _ in range(trials):
-        found.append(errors(mlglm.estimate_tstar(*make_records(noise, rng, site_sd=site_sd), **arguments)))
-    found = pd.DataFrame(found)
-    held = found.sub(found[0], axis=0)
-    return found.abs().stack().mean(), held.abs().stack().mean(), found.notna().to_numpy().mean()
+        stream, onsets = make_records(noise, rng, site_sd=site_scatter)
+        errors_by_trial.append(errors(mlglm.estimate_tstar(stream, onsets, **keywords)))
+    error_s = pd.DataFrame(errors_by_trial)
+    error_from_first_s = error_s.sub(error_s[0], axis=0)
+    return Outcome(
+        error_s=error_s.abs().stack().mean(),
+        error_from_first_s=error_from_first_s.abs().stack().mean(),
+        fraction_with_value=error_s.notna().to_numpy().mean(),
+    )
 
 
 def check_defaults(noise, trials):
-    """With scattered sites, the shares of resonant and of sound records that are rejected, and of errors within 2σ."""
+    """With scattered sites, find how often resonant and ordinary records are rejected, and errors lie within 2σ."""
     rng = np.random.default_rng(0)
-    resonant, sound = (
-        [mlglm.estimate_tstar(*make_records(noise, rng, site_sd=0.4, site=site)) for _ in range(trials)]
-        for site in ({4: resonance}, None)
-    )
-    table = pd.concat([one.stations.assign(error=errors(one)) for one in sound])
+
+    def estimate(site):
+        """Estimate t* from a new set of records."""
+        return mlglm.estimate_tstar(*make_records(noise, rng, site_sd=SITE_SCATTER, site=site))
+
+    resonant = pd.concat([estimate({4: resonance}).stations for _ in range(trials)])
+    results = [estimate(None) for _ in range(trials)]
+    ordinary = pd.concat([result.stations.assign(error=errors(result)) for result in results])
+    estimates = ordinary[ordinary["status"] == "estimate"]
     return {
-        "resonant rejected": np.mean([one.stations["status"][3] == "rejected" for one in resonant]),
-        "sound rejected": np.mean(table["status"] == "rejected"),
-        "within 2σ": table.query("status == 'estimate'").eval("abs(error) < 2 * uncertainty").mean(),
+        "resonant rejected": np.mean(resonant["status"][resonant["station"] == "XX.S4"] == "rejected"),
+        "ordinary rejected": np.mean(ordinary["status"] == "rejected"),
+        "within 2σ": np.mean(estimates["error"].abs() < 2 * estimates["uncertainty"]),
     }
 
 
 def ideal_error(noise):
-    """The mean error of a linearised fit to the waveforms with Gao's priors, were the source known, phase and all."""
-    f, variances = np.fft.rfftfreq(1024, 0.1), []
-    for tstar in TSTAR:
-        spectrum = source(f) * np.exp(-np.pi * f * tstar)
-        slopes = np.fft.irfft([spectrum, -np.pi * f * spectrum])
-        slopes /= noise * np.abs(slopes[0]).max()
-        estimator = np.linalg.solve(slopes @ slopes.T + np.diag([0.1**-2, 0.5**-2]), slopes)
-        variances.append(estimator[1] @ estimator[1])
-    return np.sqrt(2 / np.pi * 8 / 9) * np.sqrt(variances).mean()
+    """Compute the mean error of a linearised fit to the waveforms with Gao's priors, were the source known exactly."""
+    frequency_hz = np.fft.rfftfreq(round(LENGTH_S * RATE_HZ), 1 / RATE_HZ)
+    prior_precision = np.diag([GAO_SITE_SD**-2, GAO_TSTAR_SD_S**-2])
+    variances = []
+    for tstar_s in TSTAR:
+        spectrum = source(frequency_hz) * np.exp(-np.pi * frequency_hz * tstar_s)
+        # The derivatives of the waveform by ln R and by t*, in units of the noise.
+        derivatives = np.fft.irfft([spectrum, -np.pi * frequency_hz * spectrum])
+        derivatives /= noise * np.abs(derivatives[0]).max()
+        _, tstar_estimator = np.linalg.solve(derivatives @ derivatives.T + prior_precision, derivatives)
+        variances.append(tstar_estimator @ tstar_estimator)
+
+    # The mean size of a Gaussian error is √(2/π) σ, and taking out the mean of n errors leaves (n - 1) / n of σ².
+    remaining_fraction = (TSTAR.size - 1) / TSTAR.size
+    return np.sqrt(2 / np.pi * remaining_fraction) * np.sqrt(variances).mean()
 
 
 def draw(table, path):
+    """Draw the error against the noise, with equal sites on the left and scattered ones on the right."""
     from matplotlib import pyplot
 
     from obspy_mlglm.plot.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, finish_axes
 
-    figure, axes = pyplot.subplots(1, 2, figsize=(8.4, 3.9), sharey=True, layout="constrained")
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(8.4, 3.9), sharey=True, layout="constrained")
     for case, colour in zip(CASES, (VERMILION, ORANGE, BLUE, SKY, GREEN, BLUE, GREEN), strict=True):
-        own, ax = table[table["case"] == case], axes[int(CASES[case][0] > 0)]
-        ax.plot(own["noise"], own["error"], "o-", color=colour, markersize=4, label=case)
-        ax.plot(*own.query("share < 0.9")[["noise", "error"]].T.to_numpy(), "o", color=colour, mfc="white", ms=4)
-    axes[0].plot([], [], "o", color=GREY, mfc="white", ms=4, label="over 10 % of the records have no value")
-    titles = "All site factors 1, as in the paper", "Site factors scattered by 0.4 in ln"
-    for ax, title in zip(axes, titles, strict=True):
-        ax.axhline(0.08, color=GREY, linestyle="--", linewidth=1, label="Gao's 0.08 s")
-        finish_axes(ax, "Noise / peak of the signal", "Mean error of t* (s)" * (ax is axes[0]), title)
+        ax = right if CASES[case].site_scatter else left
+        rows = table[table["case"] == case]
+        ax.plot(rows["noise"], rows["error_s"], "o-", color=colour, markersize=4, label=case)
+        incomplete = rows[rows["fraction_with_value"] < 0.9]
+        ax.plot(incomplete["noise"], incomplete["error_s"], "o", color=colour, mfc="white", markersize=4)
+    left.plot([], [], "o", color=GREY, mfc="white", markersize=4, label="over 10 % of the records have no value")
+
+    for ax, y_label, title in (
+        (left, "Mean error of t* (s)", "All site factors 1, as in the paper"),
+        (right, "", f"Site factors scattered by {SITE_SCATTER} in ln"),
+    ):
+        ax.axhline(GAO_MAX_ERROR_S, color=GREY, linestyle="--", linewidth=1, label=f"Gao's {GAO_MAX_ERROR_S} s")
+        finish_axes(ax, "Noise / peak of the signal", y_label, title)
         ax.get_legend().remove()
-    axes[0].set_ylim(0)
-    axes[1].legend(*axes[0].get_legend_handles_labels(), fontsize="small", loc="upper left", edgecolor="none")
+    left.set_ylim(0)
+    right.legend(*left.get_legend_handles_labels(), fontsize="small", loc="upper left", edgecolor="none")
     figure.savefig(path, dpi=90)
 
 
 def main(trials=100, figure=None):
-    rows = [(case, noise, *run(noise, case, int(trials))) for case in CASES for noise in NOISE_LEVELS]
-    table = pd.DataFrame(rows, columns=["case", "noise", "error", "held", "share"])
+    """Print the tables of docs/tstar.md, and draw its figure if a file is named."""
+    trials = int(trials)
+    rows = [(case, noise, *run(noise, case, trials)) for case in CASES for noise in NOISE_LEVELS]
+    table = pd.DataFrame(rows, columns=["case", "noise", *Outcome._fields])
     for column, title, digits in (
-        ("error", "Mean error of t* in s, about the mean of the records", 3),
-        ("held", "The same with record 1 held at its true value, as in the paper's figures", 3),
-        ("share", "Share of the records that have a value", 2),
+        ("error_s", "Mean error of t* in s, about the mean of the records", 3),
+        ("error_from_first_s", "The same with record 1 held at its true value, as in the paper's figures", 3),
+        ("fraction_with_value", "Fraction of the records that have a value", 2),
     ):
-        wide = table.pivot(index="case", columns="noise", values=column).loc[list(CASES)]
-        print(f"{title}\n{wide.round(digits).to_string()}\n")
+        by_case = table.pivot(index="case", columns="noise", values=column).loc[list(CASES)]
+        print(f"{title}\n{by_case.round(digits).to_string()}\n")
     print("Mean error with a known source:", *(f"{ideal_error(noise):.3f}" for noise in NOISE_LEVELS))
-    print(pd.DataFrame({noise: check_defaults(noise, int(trials)) for noise in (0.05, 0.1, 0.2, 0.4)}).round(3))
+    print(pd.DataFrame({noise: check_defaults(noise, trials) for noise in (0.05, 0.1, 0.2, 0.4)}).round(3))
     if figure:
         draw(table, figure)
 

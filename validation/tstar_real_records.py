@@ -14,65 +14,102 @@ import pandas as pd
 import obspy_mlglm as mlglm
 
 METHODS = ("common_spectrum", "spectral_ratio")
-TOP_HZ = {"fiji-2011-westus": 1.5, "izu-2012-socal": 2.0}
+#: The band of each set of records, in Hz.
+BANDS_HZ = {"fiji-2011-westus": (0.1, 1.5), "izu-2012-socal": (0.1, 2.0)}
+#: So many stations are tried as the reference.
+N_REFERENCES = 12
+#: One station's record is made this many times too small.
+GAIN_ERROR = 600
 
 
-def load(data, name):
-    """The Stream, and a function that gives the table of stations for any changed argument."""
-    folder = Path(data) / name
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of rounded sampling intervals
-        records = obspy.read(str(folder / "waveforms/*/*"))
-    inventory = obspy.read_inventory(str(folder / "stations/*")) if (folder / "stations").is_dir() else None
+class Earthquake:
+    """One set of records, read once so that t* can be estimated from it many times."""
 
-    def stations(stream=records, **changes):
-        arguments = {"inventory": inventory, "band_hz": (0.1, TOP_HZ[name])} | changes
-        return mlglm.estimate_tstar(stream, folder / "events.csv", **arguments).stations.set_index("station")
+    def __init__(self, data, name):
+        """Read the records of a folder under ``data``, and their responses if it has any."""
+        folder = Path(data) / name
+        self.name = name
+        self.band_hz = BANDS_HZ[name]
+        self.events = folder / "events.csv"
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of rounded sampling intervals
+            self.stream = obspy.read(str(folder / "waveforms/*/*"))
+        self.inventory = None
+        if (folder / "stations").is_dir():
+            self.inventory = obspy.read_inventory(str(folder / "stations/*"))
 
-    return records, stations
+    def stations(self, stream=None, **changes):
+        """Estimate t* with some keywords or the records changed, and return the table by station."""
+        keywords = {"inventory": self.inventory, "band_hz": self.band_hz} | changes
+        result = mlglm.estimate_tstar(stream or self.stream, self.events, **keywords)
+        return result.stations.set_index("station")
 
 
-def change(one, other):
-    """The standard deviation over the stations of the difference in t*, which leaves out a common shift."""
+def change_s(one, other):
+    """Return the standard deviation over the stations of the difference in t*, which leaves out a common shift."""
     return (one["tstar"] - other["tstar"]).std()
 
 
 def with_gain(stream, station, gain):
+    """Copy the records, with those of one station multiplied by a gain."""
     stream = stream.copy()
     for trace in stream.select(*station.split(".")):
         trace.data = trace.data * gain
     return stream
 
 
-def compare(data, name):
-    (stream, stations), top_hz, columns = load(data, name), TOP_HZ[name], {}
-    usual = {method: stations(method=method) for method in METHODS}
-    good = usual["common_spectrum"].query("status == 'estimate'").index
-    for method, base in usual.items():
-        references = [change(base, stations(method=method, reference=one)) for one in good[:: len(good) // 12][:12]]
-        wrong = stations(with_gain(stream, good[0], 1 / 600), method=method)
-        columns[method] = {
-            "stations with an estimate": (base["status"] == "estimate").sum(),
-            "spread of t*": base["tstar"].std(),
-            "median uncertainty": base["uncertainty"].median(),
-            "12 references, median change": np.median(references),
-            "12 references, largest change": np.max(references),
-            **{f"window {s} s": change(base, stations(method=method, window_s=s)) for s in (8, 25.6)},
-            **{
-                f"band {low}-{high} Hz": change(base, stations(method=method, band_hz=(low, high)))
-                for low, high in ((0.3, top_hz), (0.1, top_hz - 0.5))
-            },
-            f"{good[0]} made 600 times too small": abs(wrong["tstar"] - base["tstar"])[good[0]],
-        }
-    common, ratio = usual.values()
-    print(f"{name}, in s\n{pd.DataFrame(columns).round(3).to_string()}")
-    print(f"Between the methods: {change(common, ratio):.3f} s, correlation {common['tstar'].corr(ratio['tstar']):.2f}")
-    print(common.query("status != 'estimate'")["reason"].to_string(), end="\n\n")
-    return common
+def stability(earthquake, method, usual, good_stations):
+    """Find how far one method's t* moves from its ``usual`` values with the reference, the window, band and gain."""
+
+    def change_with(**changes):
+        """Return the change in t* that some keywords make."""
+        return change_s(usual, earthquake.stations(method=method, **changes))
+
+    references = good_stations[:: len(good_stations) // N_REFERENCES][:N_REFERENCES]
+    changes_by_reference = [change_with(reference=reference) for reference in references]
+    figures = {
+        "stations with an estimate": (usual["status"] == "estimate").sum(),
+        "spread of t*": usual["tstar"].std(),
+        "median uncertainty": usual["uncertainty"].median(),
+        f"{N_REFERENCES} references, median change": np.median(changes_by_reference),
+        f"{N_REFERENCES} references, largest change": np.max(changes_by_reference),
+    }
+    for window_s in (8, 25.6):
+        figures[f"window {window_s} s"] = change_with(window_s=window_s)
+    bottom_hz, top_hz = earthquake.band_hz
+    for low_hz, high_hz in ((0.3, top_hz), (bottom_hz, top_hz - 0.5)):
+        figures[f"band {low_hz}-{high_hz} Hz"] = change_with(band_hz=(low_hz, high_hz))
+
+    station = good_stations[0]
+    wrong = earthquake.stations(with_gain(earthquake.stream, station, 1 / GAIN_ERROR), method=method)
+    figures[f"{station} made {GAIN_ERROR} times too small"] = abs(wrong["tstar"][station] - usual["tstar"][station])
+    return figures
+
+
+def compare_methods(earthquake):
+    """Print the stability of both methods and how they agree. Return the t* of the common spectrum by station."""
+    usual = {method: earthquake.stations(method=method) for method in METHODS}
+    common = usual["common_spectrum"]
+    ratio = usual["spectral_ratio"]
+    has_estimate = common["status"] == "estimate"
+    columns = {method: stability(earthquake, method, usual[method], common.index[has_estimate]) for method in METHODS}
+
+    print(f"{earthquake.name}, in s\n{pd.DataFrame(columns).round(3).to_string()}")
+    correlation = common["tstar"].corr(ratio["tstar"])
+    print(f"Between the methods: {change_s(common, ratio):.3f} s, correlation {correlation:.2f}")
+    print(common["reason"][~has_estimate].to_string(), end="\n\n")
+    return common["tstar"]
+
+
+def main(data):
+    """Print the figures of docs/tstar.md."""
+    pd.set_option("display.max_colwidth", 100)
+    fiji = compare_methods(Earthquake(data, "fiji-2011-westus"))
+    izu = compare_methods(Earthquake(data, "izu-2012-socal"))
+    difference = (fiji - izu).dropna()
+    correlation = fiji.corr(izu)
+    print(f"Between the events, at {difference.size} stations: {difference.std():.3f} s, correlation {correlation:.2f}")
 
 
 if __name__ == "__main__":
-    pd.set_option("display.max_colwidth", 100)
-    fiji, izu = (compare(sys.argv[1], name)["tstar"] for name in TOP_HZ)
-    both = (fiji - izu).dropna()
-    print(f"Between the events, at {both.size} stations: {both.std():.3f} s, correlation {fiji.corr(izu):.2f}")
+    main(sys.argv[1])

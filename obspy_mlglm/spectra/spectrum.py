@@ -302,8 +302,9 @@ class GroundMotion:
         The filter is causal, so that no signal gets into the noise before it.
         """
         s = 1j * frequency_hz / self._corner_hz
-        high_pass = s**3 / ((s + 1) * (s * s + s + 1))
-        return cast(Complexes, 2j * np.pi * frequency_hz * high_pass)
+        differentiation = 2j * np.pi * frequency_hz
+        butterworth_polynomial = (s + 1) * (s * s + s + 1)
+        return cast(Complexes, differentiation * s**3 / butterworth_polynomial)
 
     def _window_power(self, start_s: float, taper: Taper, frequency_hz: Floats) -> Floats:
         """Return the squared Fourier amplitude of the velocity in one tapered window, in nm²."""
@@ -316,7 +317,7 @@ class GroundMotion:
         return np.interp(frequency_hz, fft.rfftfreq(n_fft, 1 / window.rate), power)
 
     def _noise_power_per_s(self, noise_window: TimeWindow, signal_taper: Taper, frequency_hz: Floats) -> Floats:
-        """Return the smoothed power of the noise per second, from overlapping windows that leak as the signal's does."""
+        """Return the smoothed noise power per second, from overlapping windows that leak as the signal's does."""
         start_s, end_s = noise_window
         duration_s = end_s - start_s
         shrink = min(duration_s / signal_taper.length_s, 1)

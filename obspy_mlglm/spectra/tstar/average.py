@@ -8,98 +8,198 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.stats.connectivity import Parts, pins, solvable_parts
+from obspy_mlglm.stats.connectivity import Parts, columns_to_pin, solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
+from obspy_mlglm.stats.medians import MAD_TO_SIGMA
 from obspy_mlglm.stats.normal_equations import Model, indicator
-from obspy_mlglm.stats.outliers import MAD_TO_SIGMA, fit_without_outliers
+from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import Fit, fit_censored
 
 #: The reference of spectral ratios has no error of its own, and must not get an infinite weight.
-_LEAST_SD_S = 0.005
+_MIN_UNCERTAINTY_S = 0.005
+#: The scatter between events is looked for up to this many times the range of t*, and to within this.
+_MAX_SCATTER_RANGES = 10
+_SCATTER_TOLERANCE_S = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    #: By station: tstar, uncertainty, and the group of stations that share a level.
+    """The outcome of `average_events`."""
+
+    #: By station: ``tstar`` and ``uncertainty`` in s, and ``group``, which numbers from 1 the sets of stations that
+    #: events tie to one baseline.
     stations: pd.DataFrame
     #: For each record. That of an outlier is its misfit when it was dropped.
-    residual: Floats
-    outlier: Bools
-    #: The scatter from event to event that the records' own errors do not explain, in s.
+    residual_s: Floats
+    is_outlier: Bools
+    #: The scatter from event to event that the records' errors do not explain.
     scatter_s: float
 
 
 @dataclass(frozen=True, eq=False)
-class _Solved:
-    """A fit to values in units of their errors."""
+class _Solution:
+    """A fit to some records, each divided by its standard deviation. The coefficients are stations, then events."""
 
     fit: Fit
+    #: The positions of these records.
     used: Ints
+    #: The sets of stations (its rows) and events (its columns) that are tied together.
     parts: Parts
 
 
 def average_events(
-    records: pd.DataFrame, reference: str | None, absolute: bool, outlier_sigma: float | None
+    records: pd.DataFrame, *, reference: str | None, absolute: bool, outlier_sigma: float | None
 ) -> Averages:
-    """Each record weighs by its own error together with the scatter between events."""
-    (event, events), (station, stations) = pd.factorize(records["event"]), pd.factorize(records["station"])
-    tstar, own_sd = records["tstar"].to_numpy(), np.maximum(records["uncertainty"].to_numpy(), _LEAST_SD_S)
-    terms = sparse.hstack([indicator(station, stations.size), indicator(event, events.size)], format="csr")
+    """Average each station's t* over events that different stations recorded.
 
-    def solve(keep: Bools, sd: Floats) -> _Solved:
-        used, fixed = np.flatnonzero(keep), np.zeros(stations.size, bool)
-        parts = solvable_parts(tstar[used], tstar[used], station[used], event[used], fixed, events.size)
-        pinned = np.concatenate([parts.of_row < 0, pins(parts, np.bincount(event[used], minlength=events.size))])
-        model = Model.build((sparse.diags_array(1 / sd) @ terms)[used], pinned=pinned)
-        values = (tstar / sd)[used]
-        return _Solved(fit_censored(Censored(values, values), model, sigma=1.0), used, parts)
+    The t* of the event k at the station i is fitted by weighted least squares::
 
-    def scatter(keep: Bools, robust: bool) -> float:
-        """That at which the residuals are as large as the errors (Paule and Mandel's rule)."""
+        t*_ik = station_i + event_k + error,    var(error) = uncertainty_ik² + scatter²
+
+    Parameters
+    ----------
+    records : DataFrame
+        The columns ``event``, ``station``, and ``tstar`` and ``uncertainty`` in s.
+    reference : str or None
+        The station whose t* is zero. Without it, the mean of the stations is.
+    absolute : bool
+        The records' t* is absolute. The averages are then those of the mean event.
+    outlier_sigma : float or None
+        Records whose residual is this many robust standard deviations are dropped. None drops none.
+    """
+    event, _ = pd.factorize(records["event"])
+    station, station_names = pd.factorize(records["station"])
+    model = _TwoWayModel(station, event, records["tstar"].to_numpy(), records["uncertainty"].to_numpy())
+
+    outlier_misfit_s = model.outlier_misfit_s(outlier_sigma)
+    is_outlier = outlier_misfit_s != 0
+    if is_outlier.all():
+        is_outlier[:] = False
+
+    scatter_s = model.estimate_scatter_s(~is_outlier, robust=False)
+    solution = model.solve(~is_outlier, scatter_s)
+    fitted_s = model.design @ solution.fit.coefficients
+    residual_s = np.where(is_outlier, outlier_misfit_s, model.tstar_s - fitted_s)
+
+    is_reference = np.asarray(station_names == reference)
+    stations = _station_averages(solution, is_reference, absolute).set_axis(station_names)
+    return Averages(stations[stations["group"] > 0], residual_s, is_outlier, scatter_s)
+
+
+class _TwoWayModel:
+    """The records' t* with a term for each station and each event, and the fits that the average needs."""
+
+    def __init__(self, station: Ints, event: Ints, tstar_s: Floats, uncertainty_s: Floats) -> None:
+        """Build the design from the numbers of each record's station and event."""
+        self.station = station
+        self.event = event
+        self.tstar_s = tstar_s
+        self.uncertainty_s = np.maximum(uncertainty_s, _MIN_UNCERTAINTY_S)
+        self.n_stations = int(station.max()) + 1
+        self.n_events = int(event.max()) + 1
+        blocks = [indicator(station, self.n_stations), indicator(event, self.n_events)]
+        self.design = sparse.csr_array(sparse.hstack(blocks, format="csr"))
+
+    def total_sd_s(self, scatter_s: float) -> Floats:
+        """Combine each record's uncertainty with the scatter between events."""
+        return np.hypot(self.uncertainty_s, scatter_s)
+
+    def solve(self, keep: Bools, scatter_s: float) -> _Solution:
+        """Fit some of the records. One event of each connected part is held at zero."""
+        used = np.flatnonzero(keep)
+        tstar_s = self.tstar_s[used]
+        parts = solvable_parts(
+            lower=tstar_s,
+            upper=tstar_s,
+            row=self.station[used],
+            column=self.event[used],
+            fixed_rows=np.zeros(self.n_stations, bool),
+            n_columns=self.n_events,
+        )
+        pinned_events = columns_to_pin(parts, strength=np.bincount(self.event[used], minlength=self.n_events))
+        pinned = np.concatenate([parts.of_row < 0, pinned_events])
+
+        sd_s = self.total_sd_s(scatter_s)
+        weighted_design = sparse.csr_array(sparse.diags_array(1 / sd_s) @ self.design)
+        values = tstar_s / sd_s[used]
+        fit = fit_censored(Censored(values, values), Model.build(weighted_design[used], pinned=pinned), sigma=1.0)
+        return _Solution(fit, used, parts)
+
+    def outlier_misfit_s(self, outlier_sigma: float | None) -> Floats:
+        """Return the misfit of each outlier, and zero for the other records."""
+        all_records = np.ones(self.tstar_s.size, bool)
+        # Outliers would inflate any but a robust scatter, and hide behind it.
+        scatter_s = self.estimate_scatter_s(all_records, robust=True)
+
+        def solve(keep: Bools, _previous: _Solution | None) -> _Solution | None:
+            """Fit the records that are left, if there are any."""
+            return self.solve(keep, scatter_s) if keep.any() else None
+
+        sd_s = self.total_sd_s(scatter_s)
+        values = self.tstar_s / sd_s
+        _, misfit = fit_without_outliers(
+            solve,
+            lower=values,
+            upper=values,
+            keep=all_records,
+            factors=[self.event, self.station],
+            threshold=outlier_sigma,
+            min_scale=1.0,
+            usual_scale=1.0,
+        )
+        return misfit * sd_s
+
+    def estimate_scatter_s(self, keep: Bools, *, robust: bool) -> float:
+        """Find the scatter at which the residuals are as large as the errors (Paule and Mandel's rule)."""
 
         def excess(scatter_s: float) -> float:
-            sd = np.hypot(own_sd, scatter_s)
-            solved = solve(keep, sd)
-            residual = (tstar / sd)[keep] - solved.fit.fitted
-            spare = residual.size - np.unique(event[keep]).size - np.unique(station[keep]).size + solved.parts.count
-            if spare < 1:
-                return -1.0
-            telling = np.abs(residual[np.bincount(station[keep])[station[keep]] > 1])
-            squares = telling.size * (MAD_TO_SIGMA * np.median(telling)) ** 2 if robust else residual @ residual
-            return squares / spare - 1
+            """Return by how much the reduced χ² exceeds one."""
+            return self._reduced_chi_squared(keep, scatter_s, robust) - 1
 
-        return brentq(excess, 0, 10 * np.ptp(tstar), xtol=1e-4) if excess(0) > 0 else 0.0
+        if excess(0) > 0:
+            return brentq(excess, 0, _MAX_SCATTER_RANGES * np.ptp(self.tstar_s), xtol=_SCATTER_TOLERANCE_S)
+        return 0.0
 
-    keep = np.ones(tstar.size, bool)
-    sd = np.hypot(own_sd, scatter(keep, robust=True))
-    _, off = fit_without_outliers(
-        lambda keep, _: solve(keep, sd) if keep.any() else None,
-        tstar / sd,
-        tstar / sd,
-        keep,
-        [event, station],
-        outlier_sigma,
-        1.0,
-        usual_scale=1.0,
-    )
-    keep = off == 0 if (off == 0).any() else keep
-    scatter_s = scatter(keep, robust=False)
-    solved = solve(keep, np.hypot(own_sd, scatter_s))
-    residual = np.where(keep, tstar - terms @ solved.fit.coefficients, off * sd)
-    table = _levelled(solved, np.asarray(stations == reference), absolute).set_axis(stations)
-    return Averages(table[table["group"] > 0], residual, ~keep, scatter_s)
+    def _reduced_chi_squared(self, keep: Bools, scatter_s: float, robust: bool) -> float:
+        """Compute χ² per degree of freedom for some scatter. It is zero if the fit has no freedom left."""
+        solution = self.solve(keep, scatter_s)
+        residual = (self.tstar_s / self.total_sd_s(scatter_s))[keep] - solution.fit.fitted
+        station = self.station[keep]
+        n_terms = np.unique(self.event[keep]).size + np.unique(station).size - solution.parts.count
+        degrees_of_freedom = residual.size - n_terms
+        if degrees_of_freedom < 1:
+            return 0.0
+        if not robust:
+            return float(residual @ residual / degrees_of_freedom)
+
+        # The only record of a station is fitted exactly, and says nothing of the scatter.
+        informative = residual[np.bincount(station)[station] > 1]
+        robust_sd = MAD_TO_SIGMA * np.median(np.abs(informative))
+        return float(informative.size * robust_sd**2 / degrees_of_freedom)
 
 
-def _levelled(solved: _Solved, reference: Bools, absolute: bool) -> pd.DataFrame:
-    """Relative to the reference or to the mean station of each group; absolute t* is that of the mean event."""
-    parts, n_stations = solved.parts, reference.size
-    rows = np.eye(n_stations, solved.fit.coefficients.size)
+def _station_averages(solution: _Solution, is_reference: Bools, absolute: bool) -> pd.DataFrame:
+    """Refer the station terms to the baseline of their group. A station in no group gets the group 0."""
+    parts = solution.parts
+    n_stations = is_reference.size
+    # Each station's average is a linear combination of the coefficients, which also gives its variance.
+    combinations = np.eye(n_stations, solution.fit.coefficients.size)
     for part in range(parts.count):
-        own, events = parts.of_row == part, parts.of_column == part
-        zero = own & reference if (own & reference).any() else own
+        stations = parts.of_row == part
         if absolute:
-            rows[own, n_stations:] += events / events.sum()
+            events = parts.of_column == part
+            combinations[stations, n_stations:] += events / events.sum()
         else:
-            rows[own, :n_stations] -= zero / zero.sum()
-    sd = np.sqrt(np.maximum(solved.fit.covariance.variance_of(sparse.csr_array(rows)), 0))
-    return pd.DataFrame({"tstar": rows @ solved.fit.coefficients, "uncertainty": sd, "group": parts.of_row + 1})
+            baseline = stations & is_reference
+            if not baseline.any():
+                baseline = stations
+            combinations[stations, :n_stations] -= baseline / baseline.sum()
+
+    variance = solution.fit.covariance.variance_of(sparse.csr_array(combinations))
+    return pd.DataFrame(
+        {
+            "tstar": combinations @ solution.fit.coefficients,
+            "uncertainty": np.sqrt(np.maximum(variance, 0)),
+            "group": parts.of_row + 1,
+        }
+    )

@@ -1,245 +1,302 @@
 """The Bayesian inversion for a common spectrum, site factors and t* (Gao 1997, equation 7).
 
-The expected amplitude of the wave at station i is exp(u), with u = ln C(f) + ln R_i - π f t*_i. A share q(f) of
-its power is scattered, and adds to the rest with a random phase, as the noise does. The observed amplitude then
-has Rice's distribution. That is a Gaussian on linear amplitudes where the wave is strong, and needs no cut where
-it is not. The unknowns are logarithms only so that they stay positive.
+The expected amplitude of the wave at the station i is::
+
+    A_i(f) = C(f) R_i exp(-π f t*_i)
+
+The likelihood is that of the linear amplitudes (see ``rice``). The unknowns are ln C and ln R only so that C and R stay
+positive.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, i1e
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.spectra.spectrum import smoothed
+from obspy_mlglm.spectra.tstar.normal_equations import LOG_SITE, SHARED_TSTAR, TSTAR, Design, NormalEquations, Terms
+from obspy_mlglm.spectra.tstar.rice import RiceLikelihood
 
-#: The shares that are tried. The least is a scatter of 5 % in amplitude: no real site is flatter.
-_SHARES = np.geomspace(0.005, 0.9, 19)
-#: The scattered share is estimated from about this many points around each frequency.
-_POOLED_POINTS = 120
-#: In ln: a prior that only keeps a term finite.
-WIDE = 10.0
+#: The width of a prior that only keeps its term finite.
+FREE_SD = 10.0
+#: The width, in ln, of the prior of a common spectrum that is not given, about the mean of the records.
 _UNKNOWN_SOURCE_SD = 2.0
-#: The standard deviation, in ln, of the power of real noise from one window to the next.
-_NOISE_DRIFT = 0.3
-#: The squared length of the last step, in standard errors.
+
+#: For the start, a wave has at least this fraction of the noise's power, and ln of its amplitude this variance.
+_MIN_START_POWER_FRACTION = 0.2
+_MIN_START_VARIANCE = 0.05
+#: The scattered fraction of the power is this at first, and is then estimated so many times.
+_START_SCATTERED_FRACTION = 0.1
+_N_SCATTER_ESTIMATES = 3
+
+#: The fractions of a step that are tried in turn.
+_STEP_LENGTHS = 0.5 ** np.arange(30)
+#: The search ends when the squared length of a step, in standard errors, is under this.
 _TOLERANCE = 1e-3
+
+#: The scattered fractions that are tried. The least is a scatter of 5 % in amplitude: no real site is flatter.
+_TRIAL_FRACTIONS = np.geomspace(0.005, 0.9, 19)
+#: The scattered fraction is estimated from about this many points around each frequency, over two steps or more.
+_POOLED_POINTS = 120
+_MIN_POOLED_STEPS = 2
+#: A hole of the common spectrum is measured against its mean over this many steps of frequency.
+_HOLE_WIDTH_STEPS = 5
+#: A record is typical if its misfit is at most this many times the median.
+_MAX_TYPICAL_MISFIT = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """Gaussian, for each record's ln R and t* about the levels that the network shares, and for ln C."""
+    """The Gaussian priors. Those of a record's ln R and t* are about the values that the network shares."""
 
+    #: For each record, the standard deviation of ln R about zero.
     site_sd: Floats
-    tstar: Floats
-    tstar_sd: float
-    #: None stands for an unknown source.
+    #: For each record the mean of t*, and the standard deviation about it.
+    tstar_s: Floats
+    tstar_sd_s: float
+    #: The mean of ln C at each frequency, to within a constant, or None if the source is not known.
     log_source: Floats | None
+    #: The standard deviation about that mean.
     source_sd: float
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    #: ln R and t* of each record, about the shared levels.
+    """The most probable model, and its covariance from the curvature there. Arrays have a row for each record."""
+
+    #: ln R and t*, about the values that the network shares.
     log_site: Floats
-    tstar: Floats
+    tstar_s: Floats
     #: The t* that all records share, which means something only where the source is known.
-    shared_tstar: float
-    #: Of each record's ln R and t*, with the shared terms held.
-    own_covariance: Floats
-    #: The covariance of the records' t* is the above on the diagonal, plus ``links @ links.T``.
-    links: Floats
-    #: The same for the shared t*.
-    shared_link: Floats
+    shared_tstar_s: float
+    #: The variances of ln R and of t* if the shared terms were known. These errors are independent.
+    log_site_variance: Floats
+    tstar_variance: Floats
+    #: The errors of t* that come from the shared terms, as multiples of some independent errors of unit variance.
+    #: The covariance that they add is ``tstar_loadings @ tstar_loadings.T``.
+    tstar_loadings: Floats
+    #: The multiples of the same errors in the shared t*.
+    shared_tstar_loadings: Floats
     #: The amplitudes of the wave, without noise.
     fitted: Floats
-    #: Each record's root mean square residual, in standard deviations.
+    #: The root mean square residual, in standard deviations.
     misfit: Floats
-    #: ln of how much likelier each record is with the wave than as noise alone.
+    #: ln of how much likelier the record is with the wave than as noise alone.
     evidence: Floats
-    scattered: Floats
+    #: For each frequency, the fraction of the wave's power that is scattered.
+    scattered_fraction: Floats
     converged: bool
 
 
-class Inversion:
-    """One event's spectra, as rows that are NaN where there is no value."""
+class _Scatter(NamedTuple):
+    """How the spectra scatter about the model, besides their noise."""
 
-    def __init__(self, frequency_hz: Floats, amplitude: Floats, noise: Floats, independence: float) -> None:
-        self.frequency_hz, self.independence = frequency_hz, independence
-        self.known: Bools = np.isfinite(amplitude) & (amplitude > 0)
-        self.amplitude, self.noise_power = np.where(self.known, amplitude, 1), np.where(self.known, noise, 1) ** 2
-        #: How u depends on a record's two terms, and on the shared ones: ln C, then a level and a t*.
-        self.own = np.column_stack([np.ones(frequency_hz.size), -np.pi * frequency_hz])
-        self.shared = np.column_stack([np.eye(frequency_hz.size), self.own])
+    #: For each frequency, the fraction of the wave's power that is scattered.
+    fraction: Floats
+    #: What one point counts for, as a fraction of an independent observation.
+    point_weight: float
 
-    def solve(self, priors: Priors, max_iterations: int) -> Posterior:
-        """The most probable terms by Fisher scoring, in turn with the scatter that they leave."""
-        own, shared = self._start(priors)
-        scattered, worth = np.full(self.frequency_hz.size, 0.1), self.independence
-        for estimate_scatter in (True, True, True, False):
-            own, shared, normal, converged = self._climb(own, shared, scattered, worth, max_iterations)
-            u = self._log_wave(own, shared)
-            residual = self._residuals(u, scattered)
-            misfit = np.sqrt((residual**2).sum(axis=1) / np.maximum(self.known.sum(axis=1), 1))
-            if estimate_scatter:
-                # A record that misfits must not raise the scatter by which it is judged.
-                usual = misfit <= 1.5 * np.median(misfit)
-                scattered = self._scattered_share(u, shared, normal.leverage(), usual)
-                worth = self._worth(u, scattered, usual)
-        return Posterior(
-            own[:, 0],
-            own[:, 1],
-            float(shared[-1]),
-            normal.own_covariance,
-            -normal.tradeoff[:, 1] @ normal.root,
-            normal.root[-1],
-            np.exp(u),
-            misfit,
-            self._evidence(u, scattered),
-            scattered,
-            converged,
+
+class _Maximum(NamedTuple):
+    """Where a search for the most probable terms ended."""
+
+    terms: Terms
+    #: The equations of its last step.
+    equations: NormalEquations
+    converged: bool
+
+
+def invert_common_spectrum(
+    frequency_hz: Floats, amplitude: Floats, noise: Floats, *, independence: float, priors: Priors, max_iterations: int
+) -> Posterior:
+    """Find the most probable common spectrum, site factors and t* of one event.
+
+    The terms are found by Fisher scoring, in turn with the scatter that they leave.
+
+    Parameters
+    ----------
+    frequency_hz : array
+        Evenly spaced frequencies.
+    amplitude, noise : array
+        The spectra in nm·s, with a row for each record and a column for each frequency. NaN stands for no value.
+    independence : float
+        The fraction of the frequencies that the taper leaves independent.
+    priors : Priors
+        What is known beforehand.
+    max_iterations : int
+        The most steps of each search.
+
+    References
+    ----------
+    Gao (1997), equation 7 and the appendix. docs/tstar.md lists where this departs from the paper.
+    """
+    inversion = _Inversion(frequency_hz, RiceLikelihood(amplitude, noise), independence, priors)
+    scatter = _Scatter(np.full(frequency_hz.size, _START_SCATTERED_FRACTION), point_weight=independence)
+    maximum = inversion.maximise(inversion.starting_terms(), scatter, max_iterations)
+    for _ in range(_N_SCATTER_ESTIMATES):
+        scatter = inversion.estimate_scatter(maximum, scatter)
+        maximum = inversion.maximise(maximum.terms, scatter, max_iterations)
+    return inversion.posterior(maximum, scatter)
+
+
+class _Inversion:
+    """One event's likelihood and priors, and the steps of the inversion."""
+
+    def __init__(self, frequency_hz: Floats, likelihood: RiceLikelihood, independence: float, priors: Priors) -> None:
+        """Set up the design, the logarithms of the spectra for the start, and the prior of each term."""
+        self.frequency_hz = frequency_hz
+        self.likelihood = likelihood
+        self.independence = independence
+        self.design = Design(frequency_hz)
+
+        noise_power = likelihood.noise_power
+        wave_power = np.maximum(likelihood.amplitude**2 - noise_power, _MIN_START_POWER_FRACTION * noise_power)
+        self._log_amplitude = np.log(wave_power) / 2
+        self._log_weight = likelihood.is_known / (_MIN_START_VARIANCE + (noise_power / wave_power) ** 2)
+
+        # A given source spectrum is only a shape. Its size is that of the records.
+        mean_log_spectrum = _mean_log_spectrum(self._log_amplitude, self._log_weight)
+        if priors.log_source is None:
+            log_source = mean_log_spectrum
+            source_sd = _UNKNOWN_SOURCE_SD
+        else:
+            log_source = priors.log_source - np.mean(priors.log_source - mean_log_spectrum)
+            source_sd = priors.source_sd
+
+        n_records = priors.tstar_s.size
+        self.prior_mean = Terms(
+            record=np.column_stack([np.zeros(n_records), priors.tstar_s]), shared=np.append(log_source, [0, 0])
         )
+        record_sd = np.column_stack([np.minimum(priors.site_sd, FREE_SD), np.full(n_records, priors.tstar_sd_s)])
+        shared_sd = np.append(np.full(frequency_hz.size, source_sd), [FREE_SD, FREE_SD])
+        self.prior_precision = Terms(record=record_sd**-2, shared=shared_sd**-2)
 
-    def _log_wave(self, own: Floats, shared: Floats) -> Floats:
-        return np.clip(own @ self.own.T + self.shared @ shared, -150, 150)
+    def starting_terms(self) -> Terms:
+        """Fit the logarithms of the spectra by weighted least squares, which takes one step from the prior means."""
+        equations = NormalEquations(self.design, self._log_weight, self.prior_precision)
+        residual = self._log_amplitude - self.design.log_wave(self.prior_mean)
+        step = equations.step(self._log_weight * residual, self._prior_gradient(self.prior_mean))
+        return self.prior_mean.moved(step)
 
-    def _start(self, priors: Priors) -> tuple[Floats, Floats]:
-        """Weighted least squares on the logarithms. This also centres the prior of an unknown source."""
-        power = np.maximum(self.amplitude**2 - self.noise_power, 0.2 * self.noise_power)
-        log, weight = np.log(power) / 2, self.known / (0.05 + (self.noise_power / power) ** 2)
-        levels = (weight * log).sum(axis=1, keepdims=True) / (weight.sum(axis=1, keepdims=True) + 1e-300)
-        mean = (weight * (log - levels)).sum(axis=0) / (weight.sum(axis=0) + 1e-300) + np.median(levels)
-        source = mean if priors.log_source is None else priors.log_source - np.mean(priors.log_source - mean)
-        source_sd = _UNKNOWN_SOURCE_SD if priors.log_source is None else priors.source_sd
-        own_sd = np.column_stack([np.minimum(priors.site_sd, WIDE), np.full(len(log), priors.tstar_sd)])
-        self._means = np.column_stack([np.zeros(len(log)), priors.tstar]), np.append(source, [0, 0])
-        self._precisions = own_sd**-2, np.append(np.full(source.size, source_sd), [WIDE, WIDE]) ** -2
-        normal = _Normal(self, weight, *self._precisions)
-        own, shared = normal.step(weight * (log - self._log_wave(*self._means)), *(0 * mean for mean in self._means))
-        return self._means[0] + own, self._means[1] + shared
-
-    def _climb(
-        self, own: Floats, shared: Floats, scattered: Floats, worth: float, max_iterations: int
-    ) -> tuple[Floats, Floats, "_Normal", bool]:
-        def pulls(*terms: Floats) -> list[Floats]:
-            return [p * (mean - term) for term, mean, p in zip(terms, self._means, self._precisions, strict=True)]
-
-        def height(*terms: Floats) -> float:
-            prior = sum(np.sum(pull**2 / p) for pull, p in zip(pulls(*terms), self._precisions, strict=True))
-            return worth * self._log_likelihood(self._log_wave(*terms), scattered).sum() - prior / 2
-
-        best = height(own, shared)
+    def maximise(self, terms: Terms, scatter: _Scatter, max_iterations: int) -> _Maximum:
+        """Climb from these terms to the most probable ones for a given scatter, by Fisher scoring."""
+        log_posterior = self._log_posterior(terms, scatter)
         for _ in range(max_iterations):
-            u = self._log_wave(own, shared)
-            normal = _Normal(self, worth * self._information(u, scattered), *self._precisions)
-            own_step, shared_step = normal.step(worth * self._score(u, scattered), *pulls(own, shared))
-            for length in 0.5 ** np.arange(30):
-                if (reached := height(own + length * own_step, shared + length * shared_step)) >= best:
-                    own, shared = own + length * own_step, shared + length * shared_step
+            log_wave = self.design.log_wave(terms)
+            information = scatter.point_weight * self.likelihood.information(log_wave, scatter.fraction)
+            score = scatter.point_weight * self.likelihood.score(log_wave, scatter.fraction)
+            equations = NormalEquations(self.design, information, self.prior_precision)
+            step = equations.step(score, self._prior_gradient(terms))
+
+            for length in _STEP_LENGTHS:
+                trial_terms = terms.moved(step, length)
+                trial_log_posterior = self._log_posterior(trial_terms, scatter)
+                if trial_log_posterior >= log_posterior:
+                    terms = trial_terms
                     break
-            if 2 * (reached - best) < _TOLERANCE:
-                return own, shared, normal, True
-            best = reached
-        return own, shared, normal, False
+            if 2 * (trial_log_posterior - log_posterior) < _TOLERANCE:
+                return _Maximum(terms, equations, converged=True)
+            log_posterior = trial_log_posterior
+        return _Maximum(terms, equations, converged=False)
 
-    def _parts(self, u: Floats, scattered: Floats) -> tuple[Floats, Floats]:
-        """The power that is in phase, and that which is not."""
-        power = np.exp(2 * u)
-        return (1 - scattered) * power, self.noise_power + scattered * power
+    def estimate_scatter(self, maximum: _Maximum, scatter: _Scatter) -> _Scatter:
+        """Estimate the scatter anew from the residuals of a fit that assumed ``scatter``."""
+        log_wave = self.design.log_wave(maximum.terms)
+        misfit = self._misfit(log_wave, scatter.fraction)
+        # A record that misfits must not raise the scatter by which it is judged.
+        is_typical = misfit <= _MAX_TYPICAL_MISFIT * np.median(misfit)
+        fraction = self._scattered_fraction(log_wave, maximum, is_typical)
+        return _Scatter(fraction, self._point_weight(log_wave, fraction, is_typical))
 
-    def _log_likelihood(self, u: Floats, scattered: Floats) -> Floats:
-        steady, random = self._parts(u, scattered)
-        bessel = np.log(i0e(2 * self.amplitude * np.sqrt(steady) / random))
-        return self.known * (bessel - np.log(random) - (self.amplitude - np.sqrt(steady)) ** 2 / random)
-
-    def _score(self, u: Floats, scattered: Floats) -> Floats:
-        steady, random = self._parts(u, scattered)
-        x = 2 * self.amplitude * np.sqrt(steady) / random
-        pull, share = x * i1e(x) / i0e(x), 1 - self.noise_power / random
-        return self.known * (
-            pull - 2 * steady / random + 2 * share * ((self.amplitude**2 + steady) / random - 1 - pull)
+    def posterior(self, maximum: _Maximum, scatter: _Scatter) -> Posterior:
+        """Gather what is known at the maximum."""
+        terms, equations, converged = maximum
+        log_wave = self.design.log_wave(terms)
+        return Posterior(
+            log_site=terms.record[:, LOG_SITE],
+            tstar_s=terms.record[:, TSTAR],
+            shared_tstar_s=float(terms.shared[SHARED_TSTAR]),
+            log_site_variance=equations.record_covariance[:, LOG_SITE, LOG_SITE],
+            tstar_variance=equations.record_covariance[:, TSTAR, TSTAR],
+            tstar_loadings=-equations.trade_off[:, TSTAR] @ equations.shared_root,
+            shared_tstar_loadings=equations.shared_root[SHARED_TSTAR],
+            fitted=np.exp(log_wave),
+            misfit=self._misfit(log_wave, scatter.fraction),
+            evidence=self.likelihood.evidence(log_wave, scatter.fraction, self.independence),
+            scattered_fraction=scatter.fraction,
+            converged=converged,
         )
 
-    def _information(self, u: Floats, scattered: Floats) -> Floats:
-        """That of the observed power, which is Fisher's for a strong wave and for a weak one."""
-        steady, random = self._parts(u, scattered)
-        return self.known * 4 * (np.exp(2 * u) / random) ** 2 / (1 + 2 * steady / random)
+    def _log_posterior(self, terms: Terms, scatter: _Scatter) -> float:
+        """Compute ln of the posterior density, to within a constant."""
+        log_likelihood = self.likelihood.log_likelihood(self.design.log_wave(terms), scatter.fraction).sum()
+        record_squares = np.sum(self.prior_precision.record * (terms.record - self.prior_mean.record) ** 2)
+        shared_squares = np.sum(self.prior_precision.shared * (terms.shared - self.prior_mean.shared) ** 2)
+        return float(scatter.point_weight * log_likelihood - (record_squares + shared_squares) / 2)
 
-    def _residuals(self, u: Floats, scattered: Floats) -> Floats:
-        steady, random = self._parts(u, scattered)
-        k = steady / random
-        mean = np.sqrt(np.pi) / 2 * ((1 + k) * i0e(k / 2) + k * i1e(k / 2))
-        return self.known * (self.amplitude / np.sqrt(random) - mean) / np.sqrt(1 + k - mean**2)
-
-    def _evidence(self, u: Floats, scattered: Floats) -> Floats:
-        noise = np.maximum(self.noise_power, 1e-12 * self.amplitude**2)
-        # The noise may be somewhat stronger in the window than it was before.
-        rise = np.linspace(0, 5, 21)[:, None]
-        scaled = noise * np.exp(_NOISE_DRIFT * rise[..., None])
-        alone = self.independence * (self.known * (-np.log(scaled) - self.amplitude**2 / scaled)).sum(axis=2)
-        return self.independence * self._log_likelihood(u, scattered).sum(axis=1) - (alone - rise**2 / 2).max(axis=0)
-
-    def _scattered_share(self, u: Floats, shared: Floats, leverage: Floats, usual: Bools) -> Floats:
-        """Its mean under the restricted likelihood, which allows for what the fitted terms have absorbed."""
-        frequency, step = self.frequency_hz, self.frequency_hz[1] - self.frequency_hz[0]
-        log_power = 2 * (self.shared @ shared)
-        power = np.exp(log_power - log_power.max())
-        # Scattered waves fill the holes of the common spectrum.
-        holes = np.maximum(smoothed(frequency, power, 5 * step) / (power + 1e-300), 1)
-        trials = np.minimum(_SHARES[:, None] * holes, _SHARES[-1])
-        merit = np.array(
-            [
-                (self._log_likelihood(u, q) - leverage * np.log(self._information(u, q) + 1e-300) / 2)[usual].sum(
-                    axis=0
-                )
-                for q in trials
-            ]
+    def _prior_gradient(self, terms: Terms) -> Terms:
+        """Compute the derivative of ln of the prior density with respect to each term."""
+        return Terms(
+            record=self.prior_precision.record * (self.prior_mean.record - terms.record),
+            shared=self.prior_precision.shared * (self.prior_mean.shared - terms.shared),
         )
-        width = step * max(_POOLED_POINTS / np.count_nonzero(usual), 2)
-        merit = self.independence * merit @ np.exp(-np.pi * ((frequency - frequency[:, None]) / width) ** 2)
-        chance = np.exp(merit - merit.max(axis=0))
-        return np.exp((chance * np.log(trials)).sum(axis=0) / chance.sum(axis=0))
 
-    def _worth(self, u: Floats, scattered: Floats, usual: Bools) -> float:
-        """What a point is worth for a slope.
+    def _misfit(self, log_wave: Floats, scattered: Floats) -> Floats:
+        """Compute each record's root mean square residual, in standard deviations."""
+        squares = (self.likelihood.residuals(log_wave, scattered) ** 2).sum(axis=1)
+        n_points = np.maximum(self.likelihood.is_known.sum(axis=1), 1)
+        return np.sqrt(squares / n_points)
 
-        Site effects vary smoothly with frequency, so they tilt a spectrum more than independent errors would.
-        The tilt cannot be seen, but the next two terms, a bow and an S, can.
+    def _scattered_fraction(self, log_wave: Floats, maximum: _Maximum, is_typical: Bools) -> Floats:
+        """Estimate the scattered fraction at each frequency, as its geometric mean under the restricted likelihood.
+
+        That likelihood allows for the part of the scatter that the fitted terms have absorbed.
         """
-        root = np.sqrt(self._information(u, scattered))[usual]
-        powers = np.vander(np.linspace(-1, 1, self.frequency_hz.size), 4, increasing=True)
-        shapes = np.linalg.qr(root[:, :, None] * powers)[0][:, :, 2:]
-        squares = np.einsum("ijk,ij->ik", shapes, self._residuals(u, scattered)[usual]) ** 2
-        # Less its standard error, so that chance alone seldom lowers the worth.
-        inflation = squares.mean() * (1 - np.sqrt(2 / squares.size))
-        return 1 / max(inflation, 1 / self.independence)
+        frequency_hz = self.frequency_hz
+        step_hz = frequency_hz[1] - frequency_hz[0]
+        log_common_power = 2 * (self.design.shared @ maximum.terms.shared)
+        common_power = np.exp(log_common_power - log_common_power.max())
+        # Scattered waves fill the holes of the common spectrum, and are a larger fraction there.
+        smooth_power = smoothed(frequency_hz, common_power, _HOLE_WIDTH_STEPS * step_hz)
+        hole_depth = np.maximum(smooth_power / (common_power + 1e-300), 1)
+        trials = np.minimum(_TRIAL_FRACTIONS[:, None] * hole_depth, _TRIAL_FRACTIONS[-1])
+
+        leverage = maximum.equations.leverage()
+        restricted = np.empty(trials.shape)
+        for index, trial in enumerate(trials):
+            absorbed = leverage * np.log(self.likelihood.information(log_wave, trial) + 1e-300) / 2
+            by_record = self.likelihood.log_likelihood(log_wave, trial) - absorbed
+            restricted[index] = by_record[is_typical].sum(axis=0)
+
+        pooled_width_hz = step_hz * max(_POOLED_POINTS / int(np.count_nonzero(is_typical)), _MIN_POOLED_STEPS)
+        pooling = np.exp(-np.pi * ((frequency_hz - frequency_hz[:, None]) / pooled_width_hz) ** 2)
+        pooled = self.independence * restricted @ pooling
+        probability = np.exp(pooled - pooled.max(axis=0))
+        return np.exp((probability * np.log(trials)).sum(axis=0) / probability.sum(axis=0))
+
+    def _point_weight(self, log_wave: Floats, scattered: Floats, is_typical: Bools) -> float:
+        """Estimate what one point counts for in a slope. It is never more than the taper allows.
+
+        Site effects vary smoothly with frequency, so they tilt a spectrum more than independent errors would. The
+        tilt cannot be told from t*, but the next two terms of a polynomial, the quadratic and the cubic, can be seen.
+        """
+        root_information = np.sqrt(self.likelihood.information(log_wave, scattered))[is_typical]
+        monomials = np.vander(np.linspace(-1, 1, self.frequency_hz.size), 4, increasing=True)
+        orthonormal = np.linalg.qr(root_information[:, :, None] * monomials).Q
+        quadratic_and_cubic = orthonormal[:, :, 2:]
+        residuals = self.likelihood.residuals(log_wave, scattered)[is_typical]
+        # With independent errors, each of these squares would be 1 on average.
+        squares = np.einsum("ijk,ij->ik", quadratic_and_cubic, residuals) ** 2
+
+        # The mean is lowered by its standard error, so that chance alone seldom lowers the weight.
+        variance_inflation = squares.mean() * (1 - np.sqrt(2 / squares.size))
+        return float(1 / max(variance_inflation, 1 / self.independence))
 
 
-class _Normal:
-    """The normal equations, with each record's two terms eliminated."""
-
-    def __init__(self, model: Inversion, weight: Floats, own_precision: Floats, shared_precision: Floats) -> None:
-        self._model, self._weight = model, weight
-        weighted = weight[:, None, :] * model.own.T
-        self.own_covariance = np.linalg.inv(weighted @ model.own + own_precision[:, :, None] * np.eye(2))
-        coupling = weighted @ model.shared
-        self.tradeoff = self.own_covariance @ coupling
-        reduced = (model.shared.T * weight.sum(axis=0)) @ model.shared + np.diag(shared_precision)
-        reduced -= np.tensordot(coupling, self.tradeoff, ((0, 1), (0, 1)))
-        values, vectors = np.linalg.eigh(reduced)
-        #: Times its transpose, the covariance of the shared terms. The prior sets a floor that rounding may break.
-        self.root = vectors / np.sqrt(np.maximum(values, shared_precision.min()))
-
-    def step(self, score: Floats, own_pull: Floats, shared_pull: Floats) -> tuple[Floats, Floats]:
-        own = score @ self._model.own + own_pull
-        net = score.sum(axis=0) @ self._model.shared + shared_pull - np.tensordot(own, self.tradeoff, 2)
-        shared = self.root @ (net @ self.root)
-        return np.einsum("iab,ib->ia", self.own_covariance, own) - self.tradeoff @ shared, shared
-
-    def leverage(self) -> Floats:
-        """The share of each point that its own fitted value takes up."""
-        own, direct, through = self._model.own, self._model.shared @ self.root, self.tradeoff @ self.root
-        covariance = self.own_covariance + through @ through.transpose(0, 2, 1)
-        variance = np.einsum("ja,iab,jb->ij", own, covariance, own) + (direct**2).sum(axis=1)
-        return self._weight * (variance - 2 * np.einsum("ja,iaj->ij", own, through @ direct.T))
+def _mean_log_spectrum(log_amplitude: Floats, weight: Floats) -> Floats:
+    """Average the shapes of the records' spectra, and give the mean shape the size of the median record."""
+    # The tiny terms are for a record or a frequency that has no value.
+    record_size = (weight * log_amplitude).sum(axis=1, keepdims=True) / (weight.sum(axis=1, keepdims=True) + 1e-300)
+    mean_shape = (weight * (log_amplitude - record_size)).sum(axis=0) / (weight.sum(axis=0) + 1e-300)
+    return mean_shape + np.median(record_size)

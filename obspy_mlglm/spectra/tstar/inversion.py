@@ -1,221 +1,242 @@
-"""The attenuation factor t* across a network (Gao 1997)."""
+"""A whole t* measurement: the spectra of each event, a fit to each event, and a value for each station."""
 
-import dataclasses
-from dataclasses import dataclass, field
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
-import numpy as np
+import obspy
 import pandas as pd
 
-from obspy_mlglm import hooks
+from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import REJECTED, as_times
-from obspy_mlglm.core.result import Result
-from obspy_mlglm.core.settings import OUTLIER_SIGMA, Config, Settings, as_settings
-from obspy_mlglm.spectra.inputs import listed
-from obspy_mlglm.spectra.tstar.average import average_events
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.result import Findings
+from obspy_mlglm.core.settings.tstar import COMMON_SPECTRUM, TstarSettings
+from obspy_mlglm.spectra.tstar.average import Averages, average_events
 from obspy_mlglm.spectra.tstar.event import EventFit
-from obspy_mlglm.spectra.tstar.measure import Record, Survey
-from obspy_mlglm.spectra.tstar.onsets import read_onsets
-from obspy_mlglm.spectra.tstar.options import ESTIMATE, WEAK, Options
-from obspy_mlglm.waveforms.access import open_waveforms
-from obspy_mlglm.waveforms.arrivals import earth_model
-from obspy_mlglm.waveforms.inventory import Channels, station_of
+from obspy_mlglm.spectra.tstar.measure import EventSpectra, SpectrumSurvey, is_trace_id
+from obspy_mlglm.spectra.tstar.multi_step import fit_by_common_spectrum
+from obspy_mlglm.spectra.tstar.onsets import Arrivals
+from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK, Record
+from obspy_mlglm.spectra.tstar.spectral_ratio import fit_by_ratios
+from obspy_mlglm.waveforms.access import WaveformsLike
+from obspy_mlglm.waveforms.inventory import station_of
 
-_SPECTRA = ["event", "station", "frequency_hz", "amplitude", "noise", "fitted", "used"]
-_COMMON = ["event", "frequency_hz", "amplitude"]
-_STATIONS = ["station", "tstar", "uncertainty", "status", "reason", "n", "site_factor"]
-_PLACE = ["station_latitude", "station_longitude"]
-_AS_GIVEN = "there is no inventory, so the records are taken as corrected already, or as all having the same response"
+#: Given the name of an event, this returns ln of its source spectrum at the frequencies of the window.
+LogSource: TypeAlias = Callable[[str], Floats | None]
+
+#: What ``relative_to`` says, unless it names a station.
+NETWORK_MEAN = "network mean"
+SOURCE = "source"
+
+_POSITION_COLUMNS = ["station_latitude", "station_longitude"]
+_STATION_COLUMNS = ["station", "tstar", "uncertainty", "status", "reason", "reason_code", "n", "site_factor"]
+_SPECTRA_COLUMNS = ["event", "station", "frequency_hz", "amplitude", "noise", "fitted", "used"]
+_COMMON_SPECTRUM_COLUMNS = ["event", "frequency_hz", "amplitude"]
+#: A station's row shows the first of its records in this order.
+_STATUS_RANK = {ESTIMATE: 0, WEAK: 1, REJECTED: 2}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TstarResult(Result):
-    """The outcome of :func:`estimate_tstar`. t* and its uncertainty are in seconds."""
+class TstarFindings(Findings):
+    """The tables and figures of a t* measurement. ``api.tstar.TstarResult`` describes them."""
 
-    _plotted_by = "tstar"
-
-    #: A row for each station. Its status is ``estimate``, ``weak`` or ``rejected``, the last two with a reason.
     stations: pd.DataFrame
-    #: A row for each event and channel.
     records: pd.DataFrame
-    #: Observed, noise and fitted amplitudes of ground displacement, in nm·s where the response is known.
     spectra: pd.DataFrame
-    #: Each event's spectrum where t* is zero and the site factor is one.
     common_spectrum: pd.DataFrame
     method: str
-    #: What has a t* of zero: "network mean", a station, or "source" for absolute values.
     relative_to: str
-    #: Of a station's t* from event to event, beyond the records' own errors; NaN with one event.
     event_scatter_s: float
-    settings: Settings
-    _options: dict[str, Any] = field(default_factory=dict)
-    _in_nm: bool = True
+    #: For the plots: whether the amplitudes are in nm·s, and the ratio to the noise at which a point is a signal.
+    _in_nm: bool
+    _min_snr: float
 
     def _figures(self) -> dict[str, Any]:
-        return {name: value for name, value in super()._figures().items() if value == value}
+        """Return the single figures, without the scatter between events where there is only one."""
+        figures = super()._figures()
+        if math.isnan(self.event_scatter_s):
+            del figures["event_scatter_s"]
+        return figures
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        options = pd.DataFrame({"option": list(self._options), "value": list(map(str, self._options.values()))})
-        return super()._tables() | {"options": options}
 
+def find_tstar(
+    waveforms: WaveformsLike,
+    inventory: obspy.Inventory | None,
+    events: Sequence[Arrivals],
+    log_source: LogSource | None,
+    settings: TstarSettings,
+) -> TstarFindings:
+    """Measure t* at each station, from the records of one event or of several.
 
-def estimate_tstar(
-    stream: Any,
-    onsets: Any,
-    *,
-    inventory: Any = None,
-    method: str = "common_spectrum",
-    band_hz: tuple[float, float] = (0.1, 2),
-    window_s: float = 12.8,
-    site_sd: float = 0.4,
-    lead_s: float | None = None,
-    taper: float = 0.5,
-    noise_s: float | None = None,
-    max_shift_s: float | None = None,
-    reference: str | None = None,
-    snr_cut: float | None = None,
-    smoothing_points: int = 2,
-    subtract: str = "power",
-    tstar_prior: Any = None,
-    tstar_sd: float = 0.5,
-    source_spectrum: Any = None,
-    source_sd: float = 0.1,
-    max_misfit: float | None = 1.7,
-    max_iterations: int = 150,
-    outlier_sigma: float | None = OUTLIER_SIGMA,
-    config: Config = None,
-) -> TstarResult:
-    """Fit A_i(f) = C(f) · R_i · exp(-π f t*_i) to the spectra of one wave at the stations i. t* is in seconds.
-
-    ``stream`` is a Stream, files, a folder or a client. ``onsets`` maps trace ids or stations to times, or is an
-    Event, whose P picks or travel times are used. Several events, as a Catalog, a table, or mappings by event,
-    give station averages. ``method`` is ``"common_spectrum"`` or ``"spectral_ratio"``.
-
-    - The window starts ``lead_s`` before the onset (half of it, by default), rises until then, and falls over the
-      share ``taper`` of the rest. Up to ``noise_s`` before it (four windows) give the noise; 0 stands for none.
-      Cross-correlation may move a given onset by ``max_shift_s`` (1 s for the default window); 0 moves none.
-    - t* is relative to the mean of the stations, or to the station ``reference``. It is absolute with a
-      ``source_spectrum`` of displacement: a function of Hz, or a table with ``frequency_hz`` and ``amplitude``.
-    - Points under ``snr_cut`` times the noise are left out: by default 2 for ratios, and none for the inversion.
-    - Ratios: spectra are smoothed over ``smoothing_points``, and ``subtract`` the noise's "power" or "amplitude".
-    - The inversion's priors: ``site_sd`` for ln R, ``source_sd`` for ln of a given source spectrum, and
-      ``tstar_sd`` about ``tstar_prior``, which is t* by station or "spectral_ratio". Records whose misfit is
-      ``max_misfit`` times the usual are rejected, step by step.
-
-    >>> import obspy
-    >>> f = np.fft.rfftfreq(1000, 0.1)
-    >>> pulse = np.exp(-2j * np.pi * f * 61) / (1 + 2j * f) ** 2  # at 61 s
-    >>> stream = obspy.Stream()
-    >>> for name, tstar in {"A": 0.4, "B": 0.5, "C": 0.7}.items():
-    ...     data = np.fft.irfft(pulse * np.exp(-np.pi * f * tstar))
-    ...     stream += obspy.Trace(data, {"station": name, "channel": "BHZ", "delta": 0.1})
-    >>> onsets = {trace.id: trace.stats.starttime + 60 for trace in stream}
-    >>> estimate_tstar(stream, onsets, reference="A").stations[["station", "tstar", "status"]].round(2)
-      station  tstar    status
-    0       A    0.0  estimate
-    1       B    0.1  estimate
-    2       C    0.3  estimate
+    Parameters
+    ----------
+    waveforms : Stream, Trace, paths or client
+        The records.
+    inventory : obspy.Inventory or None
+        Their responses. Without it, the records are taken as they are.
+    events : sequence of Arrivals
+        The events, with their onsets.
+    log_source : callable or None
+        The source spectra, with which t* is absolute.
+    settings : TstarSettings
+        The method and its settings.
     """
-    arguments = locals()
-    options = Options(**{item.name: arguments[item.name] for item in dataclasses.fields(Options)})
-    settings, events = as_settings(config, outlier_sigma=outlier_sigma), read_onsets(onsets)
-    if any(event.times is None for event in events):
-        earth_model(settings.earth_model)
-    as_given = inventory is None and settings.corrected_unit is None
-    channels = Channels(hooks.call("read_inventory", inventory), "nm" if as_given else settings.corrected_unit)
-    survey = Survey(open_waveforms(stream, channels), channels, options, settings, [event.source for event in events])
-    measured = [survey.measure(event) for event in events]
-    records = [record for own, _ in measured for record in own]
-    reference = _named_station(reference, records)
-    fits = [EventFit(own[0].event, spectra, options, reference) for own, spectra in measured if spectra]
-    notes = [*survey.waveforms.problems, *_notes(records, fits, options, as_given, len(events) > 1)]
+    absolute = log_source is not None
+    if absolute and settings.reference is not None:
+        raise InputError("With a source spectrum t* is absolute. Leave out the reference station.")
 
-    table = pd.DataFrame([record.row() for record in records])
-    table["onset"] = as_times(table["onset"])
-    stations, scatter_s = _stations(table, reference, source_spectrum is not None, settings, notes)
-    relative_to = "network mean" if source_spectrum is None else "source"
-    if (stations["status"][stations["station"] == reference] == ESTIMATE).any():
-        relative_to = str(reference)
-    elif reference is not None:
+    survey = SpectrumSurvey(waveforms, inventory, [event.origin for event in events], settings)
+    measured = [survey.measure(event) for event in events]
+    records = [record for event in measured for record in event.records]
+    reference = _reference_station(settings.reference, records)
+    fits = [_fit_event(event, reference, log_source, settings) for event in measured if event.spectra]
+
+    record_table = pd.DataFrame([vars(record) for record in records])
+    record_table["onset"] = as_times(record_table["onset"])
+    averages = _average_over_events(record_table, reference, absolute, settings.outlier_sigma)
+    station_table = _station_table(record_table, averages)
+    relative_to = _baseline_name(station_table, reference, absolute)
+
+    notes = list(survey.planner.problems)
+    notes += _notes_on_records(measured, survey.planner.uncorrected, absolute, settings)
+    for fit in fits:
+        prefix = f"{fit.event}: " if len(events) > 1 else ""
+        notes += [prefix + note for note in fit.notes]
+    if averages is not None and not absolute:
+        notes += _notes_on_separate_groups(averages)
+    if not (station_table["status"] == ESTIMATE).any():
+        notes.append(f"no station has an estimate; the commonest reason is {record_table['reason'].mode().iloc[0]}")
+    if reference is not None and relative_to != reference:
         notes.append(f"the reference {reference} has no estimate, so t* is relative to the network's mean")
-    return TstarResult(
-        stations,
-        table,
-        _joined([fit.spectra for fit in fits], _SPECTRA),
-        _joined([fit.common for fit in fits], _COMMON),
-        method,
-        relative_to,
-        scatter_s,
-        settings,
-        {name: _plain(value) for name, value in vars(options).items()},
-        not as_given,
+
+    return TstarFindings(
+        stations=station_table,
+        records=record_table,
+        spectra=_joined([fit.spectra for fit in fits], _SPECTRA_COLUMNS),
+        common_spectrum=_joined([fit.common_spectrum for fit in fits], _COMMON_SPECTRUM_COLUMNS),
+        method=settings.method,
+        relative_to=relative_to,
+        event_scatter_s=math.nan if averages is None else averages.scatter_s,
+        _in_nm=not survey.planner.uncorrected,
+        _min_snr=settings.min_snr,
         notes=tuple(notes),
     )
 
 
-def _plain(value: Any) -> Any:
-    return "given" if callable(value) or isinstance(value, pd.DataFrame | dict) else value
-
-
-def _joined(tables: list[pd.DataFrame | None], columns: list[str]) -> pd.DataFrame:
-    found = [table for table in tables if table is not None]
-    return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
-
-
-def _named_station(name: Any, records: list[Record]) -> str | None:
-    """The station that a trace id, NET.STA or a bare code stands for."""
+def _reference_station(name: str | None, records: Sequence[Record]) -> str | None:
+    """Find the station that a trace id, NET.STA or a bare code stands for, or raise an InputError."""
     if name is None:
         return None
-    name = station_of(name) if str(name).count(".") == 3 else str(name)
+    if is_trace_id(name):
+        name = station_of(name)
     stations = sorted({record.station for record in records if record.station})
-    found = [name] if name in stations else [station for station in stations if station.rpartition(".")[2] == name]
-    if len(found) != 1:
-        raise InputError(f"The reference {name!r} names no one station. Choose from: {listed(found or stations)}.")
-    return found[0]
+    if name in stations:
+        return name
+    with_that_code = [station for station in stations if station.rpartition(".")[2] == name]
+    if len(with_that_code) != 1:
+        choices = first_few(with_that_code or stations)
+        raise InputError(f"The reference {name!r} names no one station. Choose from: {choices}.")
+    return with_that_code[0]
 
 
-def _notes(records: list[Record], fits: list[EventFit], options: Options, as_given: bool, several: bool) -> list[str]:
+def _fit_event(
+    measured: EventSpectra, reference: str | None, log_source: LogSource | None, settings: TstarSettings
+) -> EventFit:
+    """Estimate the t* of one event by the chosen method, which fills in its records."""
+    fit = EventFit(measured, reference, None if log_source is None else log_source(measured.event))
+    fit.reject_dead_sensors()
+    fit.reject_lone_record()
+    if not fit.kept().any():
+        return fit
+    if settings.method == COMMON_SPECTRUM:
+        fit_by_common_spectrum(fit, settings)
+    else:
+        fit_by_ratios(fit, settings)
+    return fit
+
+
+def _average_over_events(
+    records: pd.DataFrame, reference: str | None, absolute: bool, outlier_sigma: float | None
+) -> Averages | None:
+    """Average the estimates if several events have any. Enter the residuals and the outliers in ``records``."""
+    is_estimate = records["status"] == ESTIMATE
+    estimates = records[is_estimate]
+    if estimates["event"].nunique() < 2:
+        return None
+    averages = average_events(estimates, reference=reference, absolute=absolute, outlier_sigma=outlier_sigma)
+    records.loc[is_estimate, "residual"] = averages.residual_s
+    for row in estimates.index[averages.is_outlier]:
+        records.loc[row, "status"] = REJECTED
+        records.loc[row, "reason"] = Reason.OUTLIER.message(f"{records['residual'][row]:+.2f} s from the joint fit")
+        records.loc[row, "reason_code"] = Reason.OUTLIER.value
+    return averages
+
+
+def _station_table(records: pd.DataFrame, averages: Averages | None) -> pd.DataFrame:
+    """Make a row for each station: that of its best record, with its average over the events if there is one."""
+    # A second sensor comes last, since its reason does not say why the station has no value.
+    rank = records["status"].map(_STATUS_RANK) + (records["reason_code"] == Reason.SECOND_SENSOR)
+    best_first = records.loc[rank.sort_values(kind="stable").index]
+    best_first = best_first[best_first["station"] != ""]
+
+    stations = best_first.drop_duplicates("station").set_index("station").sort_index()
+    stations[_POSITION_COLUMNS] = best_first.groupby("station")[_POSITION_COLUMNS].first()
+    estimates = best_first[best_first["status"] == ESTIMATE].groupby("station")
+    stations["n"] = estimates.size().reindex(stations.index, fill_value=0)
+    if averages is not None:
+        stations[["tstar", "uncertainty"]] = averages.stations[["tstar", "uncertainty"]].reindex(stations.index)
+        stations["site_factor"] = estimates["site_factor"].median()
+        # A weak record has its event's baseline and not that of the averages, so it gives the station no value.
+        stations["status"] = stations["status"].replace(WEAK, REJECTED)
+    return stations.reset_index()[[*_STATION_COLUMNS, *_POSITION_COLUMNS]]
+
+
+def _baseline_name(stations: pd.DataFrame, reference: str | None, absolute: bool) -> str:
+    """Name what has a t* of zero."""
+    if absolute:
+        return SOURCE
+    with_estimate = stations["station"][stations["status"] == ESTIMATE]
+    if reference is not None and (with_estimate == reference).any():
+        return reference
+    return NETWORK_MEAN
+
+
+def _notes_on_records(
+    measured: Sequence[EventSpectra], uncorrected: bool, absolute: bool, settings: TstarSettings
+) -> list[str]:
+    """Say what was assumed of the records, and which windows hold the S wave."""
     notes = []
-    if as_given:
-        absolute = "; absolute t* holds only if they are displacement"
-        notes.append(_AS_GIVEN + ("; relative t* holds either way" if options.source_spectrum is None else absolute))
-    if not options.noise_s:
+    if uncorrected:
+        effect = "absolute t* holds only if they are displacement" if absolute else "relative t* holds either way"
+        notes.append(
+            "there is no inventory, so the records are taken as corrected already, or as all having the same "
+            f"response; {effect}"
+        )
+    if settings.effective_noise_s == 0:
         notes.append("the records are taken as free of noise; any noise makes t* too small")
-    if late := [record.station for record in records if record._holds_s_wave and record.status != REJECTED]:
-        notes.append(f"the S wave arrives within the window at {listed(late)}, and spoils t*: shorten window_s")
-    for fit in fits:
-        own = [*fit.notes, *[f"the spectra are divided by that of {fit.denominator}"] * bool(fit.denominator)]
-        notes += [f"{fit.event}: {note}" if several else note for note in own]
+    with_s_wave = [record.station for event in measured for record in event.with_s_wave if record.status != REJECTED]
+    if with_s_wave:
+        stations = first_few(with_s_wave)
+        notes.append(f"the S wave arrives within the window at {stations}, and spoils t*: shorten window_s")
     return notes
 
 
-def _stations(
-    records: pd.DataFrame, reference: str | None, absolute: bool, settings: Settings, notes: list[str]
-) -> tuple[pd.DataFrame, float]:
-    """Each station's best record, or its average over the events. Outliers are rejected in ``records``."""
-    good, averages = records["status"] == ESTIMATE, None
-    if records["event"][good].nunique() > 1:
-        averages = average_events(records[good], reference, absolute, settings.outlier_sigma)
-        records.loc[good, "residual"] = averages.residual
-        outliers = records.index[good][averages.outlier]
-        records.loc[outliers, "status"] = REJECTED
-        for row in outliers:
-            records.loc[row, "reason"] = f"outlier: {records.loc[row, 'residual']:+.2f} s from the joint fit"
-    rank = records["status"].map({ESTIMATE: 0, WEAK: 1, REJECTED: 2}) + records["reason"].str.startswith("second")
-    ranked = records.loc[rank.sort_values(kind="stable").index].query("station != ''")
-    stations = ranked.drop_duplicates("station").set_index("station").sort_index()
-    stations[_PLACE] = ranked.groupby("station")[_PLACE].first()
-    counted = ranked[ranked["status"] == ESTIMATE].groupby("station")
-    stations["n"] = counted.size().reindex(stations.index, fill_value=0)
-    if averages is not None:
-        # One event's value is not on the level of the averages.
-        stations[["tstar", "uncertainty"]] = averages.stations[["tstar", "uncertainty"]].reindex(stations.index)
-        stations["site_factor"] = counted["site_factor"].median()
-        stations["status"] = stations["status"].replace(WEAK, REJECTED)
-        for group, own in averages.stations.groupby("group"):
-            if group > 1 and not absolute:
-                notes.append(f"{listed(own.index)} share no event with the other stations, and have their own level")
-    if not (stations["status"] == ESTIMATE).any():
-        notes.append(f"no station has an estimate; the commonest reason is {records['reason'].mode().iloc[0]}")
-    return stations.reset_index()[[*_STATIONS, *_PLACE]], np.nan if averages is None else averages.scatter_s
+def _notes_on_separate_groups(averages: Averages) -> list[str]:
+    """Name the stations that no event ties to the largest group."""
+    apart = averages.stations[averages.stations["group"] > 1]
+    return [
+        f"{first_few(group.index)} share no event with the other stations, and have their own level"
+        for _, group in apart.groupby("group")
+    ]
+
+
+def _joined(tables: Sequence[pd.DataFrame | None], columns: list[str]) -> pd.DataFrame:
+    """Join the tables of the events that have one. If none has, return an empty table with these columns."""
+    present = [table for table in tables if table is not None]
+    if not present:
+        return pd.DataFrame(columns=columns)
+    return pd.concat(present, ignore_index=True)
