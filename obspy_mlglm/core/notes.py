@@ -53,10 +53,14 @@ class Note(StrEnum):
     UNTIED_PATH = "untied path", "no usable signal ties it to the events that set the level"
     NARROW_BAND = "narrow band", "the range of frequency is too narrow to give η"
     FEW_SIGNALS = "few signals", "there are too few signals to give η"
+    SCATTER_HIDES_ETA = "scatter hides eta", "the readings scatter too much to give η"
     NEGATIVE_GAMMA = "negative gamma", "γ is negative, so there is no Q"
     GAMMA_MAY_BE_ZERO = "gamma may be zero", "γ may be zero, so Q0 may be far higher"
     NEGATIVE_GAMMA_LEFT_OUT = "negative gamma left out", "readings with a negative γ were left out, which biases Q"
     SMALL_LOSS = "small loss", "the loss is small beside the scatter, and invert_lg with fixed magnitudes is safer"
+    # A yield
+    NO_USABLE_MAGNITUDE = "no usable magnitude", "no usable magnitude and status"
+    EXTRAPOLATED = "extrapolated", "extrapolated"
     # A note of an incoming table, in the user's own words
     OTHER = "other", "{text}"
 
