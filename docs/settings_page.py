@@ -14,26 +14,28 @@ INTRODUCTION = """\
 <!-- docs/settings_page.py writes this page from obspy_mlglm/core/settings. Make changes there. -->
 
 Wherever `config` is taken, give a `Settings`, a dict, or the name of a TOML file. A command takes `--config FILE`. A
-function's keywords and a command's options override these. The names are flat, so one file can serve several commands, and
-each reads the settings of its own method.
+function's keywords and a command's options override these. The names are flat, so one file can serve several
+commands, and each reads the settings of its own method.
 
 ```python
 mlglm.compute_magnitudes(stream, inventory, catalog, "mb_Lg", config={"min_snr": 3, "scales": {"mb_Lg": {"q0": 600}}})
 ```
 
-`None` turns an optional setting off; in TOML, `false` does. A misspelt setting, scale or constant is an error that offers the
-nearest name. The tables under `scales` are described in [scales.md](scales.md#changing-a-scale-or-adding-one).
+`None` turns an optional setting off; in TOML, `false` does. A misspelt setting, scale or constant is an error that
+offers the nearest name. The tables under `scales` are described in
+[scales.md](scales.md#changing-a-scale-or-adding-one).
 
 ## Repeating a run
 
-Each run writes the settings that it used to `settings.toml`, and a result holds them as `.settings`. To repeat the run, name
-its input files again, a calibration among them, and give that file:
+Each run writes the settings that it used to `settings.toml`, and a result holds them as `.settings`. To repeat the
+run, name its input files again and give that file:
 
     mlglm ml-scale readings.csv --nodes-km auto --ignore-station BER --out first
     mlglm ml-scale readings.csv --config first/settings.toml --out second
 
-The settings include `joint` and `paths`. To reuse them without the inversion, give `--no-joint --no-paths`, or
-`joint=False, paths=False`; a calibration turns both off by itself. `mlglm map` only draws, and has no settings.
+The settings include `joint`, `paths` and the file of `--calibration`. To reuse them without the inversion, give
+`--no-joint` or `joint=False`. Giving a calibration turns the inversion off by itself, and the other way round. `mlglm
+map` only draws, and has no settings.
 """
 
 
@@ -79,7 +81,14 @@ def page_text():
             rows_by_title.setdefault(group.title, []).append(f"| {' | '.join(cells)} |")
     lines = [INTRODUCTION]
     for title, rows in rows_by_title.items():
-        lines += [f"## {title}", "", "| Setting | Option | Default | Valid | Meaning |", "|---|---|---|---|---|", *rows, ""]
+        lines += [
+            f"## {title}",
+            "",
+            "| Setting | Option | Default | Valid | Meaning |",
+            "|---|---|---|---|---|",
+            *rows,
+            "",
+        ]
     return "\n".join(lines)
 
 

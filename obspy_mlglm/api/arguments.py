@@ -17,10 +17,11 @@ from obspy_mlglm.core.errors import InputError, UnknownKeywordError, unknown_nam
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Config, Settings
 from obspy_mlglm.core.settings.fields import UNSET, SettingsGroup
-from obspy_mlglm.core.settings.shared import ReadingSettings, StationMagnitudeSettings
+from obspy_mlglm.core.settings.shared import NetworkSettings, ReadingSettings, StationMagnitudeSettings
 from obspy_mlglm.io.readings import read_readings_and_catalog
 from obspy_mlglm.io.settings import read_settings
 from obspy_mlglm.magnitudes.calibration_file import read_calibration
+from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.scales.registry import check_scale_changes
 from obspy_mlglm.textio.files import PathName
@@ -64,19 +65,42 @@ def resolve_settings(
     >>> resolve_settings({"average": "mean", "prior_sigma": 0.2}, NetworkSettings, {"average": "median"})
     Settings(prior_sigma=0.2, average='median')
     """
+    settings = merge_settings(config, group, arguments or {})
+    _check_scales(settings, group, own_scales)
+    return settings
+
+
+def resolve_with_calibration(
+    config: Config,
+    group: type[NetworkSettings],
+    arguments: Mapping[str, Any],
+    calibration: CalibrationLike | None,
+    own_scales: Collection[str] = (),
+) -> tuple[Settings, Calibration | None]:
+    """Do as :func:`resolve_settings`, for a function that applies a calibration: the one given, or else that of config.
+
+    The settings then hold the calibration's constants.
+    """
+    settings = merge_settings(config, group, arguments)
+    opened = open_calibration(settings.calibration_file if calibration is None else calibration)
+    calibrated_scales = () if opened is None else opened.scales
+    _check_scales(settings, group, [*own_scales, *calibrated_scales])
+    return with_calibration(settings, opened), opened
+
+
+def merge_settings(config: Config, group: type[SettingsGroup], arguments: Mapping[str, Any]) -> Settings:
+    """Merge the arguments that are settings of the group over ``config``. The names of scales are not yet checked."""
     values = _values_of(config)
+    all_settings = Settings.described()
     for name, about in group.described().items():
-        value = (arguments or {}).get(name, UNSET)
+        value = arguments.get(name, UNSET)
+        if value is None and about.default is False:
+            value = False  # a switch that is None is off
         if value is not UNSET:
             values[name] = value
-        if values.get(name) is None and Settings.described()[name].default is None:
+        if values.get(name) is None and all_settings[name].default is None:
             values[name] = about.default  # methods that share a name each have their own default
-    settings = Settings(**values)
-
-    check_scale_changes(settings.scales, [*own_scales, settings.scale])
-    if issubclass(group, StationMagnitudeSettings):
-        _warn_of_misplaced_constants(settings, group)
-    return settings
+    return Settings(**values)
 
 
 def _values_of(config: Config) -> dict[str, Any]:
@@ -90,8 +114,11 @@ def _values_of(config: Config) -> dict[str, Any]:
     raise InputError(f"config is a {type(config).__name__}. Give Settings, a dict, or the name of a TOML file.")
 
 
-def _warn_of_misplaced_constants(settings: Settings, group: type[SettingsGroup]) -> None:
-    """Warn where a setting of a calibration is given to a method that would want the scale's constant."""
+def _check_scales(settings: Settings, group: type[SettingsGroup], own_scales: Collection[str]) -> None:
+    """Refuse a misspelt scale, and warn where a calibration's setting stands in place of a scale's constant."""
+    check_scale_changes(settings.scales, [*own_scales, settings.scale])
+    if not issubclass(group, StationMagnitudeSettings):
+        return
     for name in settings.changed():
         if name in _NAMESAKES_OF_CONSTANTS and name not in group.described():
             scale = _NAMESAKES_OF_CONSTANTS[name]

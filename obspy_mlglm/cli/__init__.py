@@ -92,6 +92,3 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-
-
-_COMMANDS = COMMANDS  # ALIAS: use COMMANDS

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.api.arguments import _legacy_settings, resolve_settings
+from obspy_mlglm.api.arguments import _legacy_settings, merge_settings, resolve_settings
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
 from obspy_mlglm.core.settings.fields import Choice, Flag, Setting, SettingsGroup, Table
@@ -175,8 +175,10 @@ def take_settings(options: Options, group: type[SettingsGroup] | None = None) ->
     changes = take_changes(options, group)
     if polygons_file := options.pop("regions", None):
         changes["region_polygons"] = read_polygons(polygons_file)
-    settings = resolve_settings(options.pop("config", None), group, changes)
-    settings = replace(settings, **take_changes(options, ReadingSettings))
+    config = options.pop("config", None)
+    # Which scales there are depends on the calibration, so a command that takes one checks them when it has opened it.
+    resolve = merge_settings if "calibration_file" in offered else resolve_settings
+    settings = replace(resolve(config, group, changes), **take_changes(options, ReadingSettings))
     settings = _with_control_file(settings, options.pop("control_parameters", {}), offered - set(changes))
     return _with_lg_constants(settings, options)
 

@@ -12,8 +12,12 @@ from obspy_mlglm.core.errors import MlglmError
 from obspy_mlglm.core.notes import SEPARATOR
 from obspy_mlglm.core.readings import REJECTED, reason_headings
 from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.validation import add_reason_codes
+from obspy_mlglm.io.settings import write_settings
 from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, UPPER_BOUND
+from obspy_mlglm.magnitudes.joint import JointFindings
+from obspy_mlglm.textio.tables import write_table
 
 _MAX_ROWS = 40
 _MAX_NOTES = 12
@@ -82,6 +86,16 @@ def show_statuses(readings: pd.DataFrame) -> None:
             click.echo(f"  {len(messages)} {heading}, such as: {example.removeprefix(f'{heading}: ')}")
 
 
+def show_inversion(joint: JointFindings | None) -> None:
+    """Print the scatter before and after correction, where there was a joint inversion."""
+    if joint is None:
+        return
+    scatter_on_unseen = joint.cross_validation.set_index("scale")["scatter_after"]
+    table = joint.scales.assign(on_unseen_events=joint.scales["scale"].map(scatter_on_unseen))
+    click.echo()
+    show_table(table, ["scale", "sigma", "scatter_before", "scatter_after", "on_unseen_events", "n", "n_outliers"])
+
+
 def finish(result: Result, out: Path, report: bool) -> None:
     """Write a result's files and its report, and print its notes and what was written."""
     files = result.write(out)
@@ -90,6 +104,12 @@ def finish(result: Result, out: Path, report: bool) -> None:
     if report:
         files += _try_report(result, out)
     announce(files, out)
+
+
+def finish_readings(readings: pd.DataFrame, settings: Settings, out: Path) -> None:
+    """Count and write the readings of a command that makes nothing else, with its settings."""
+    show_statuses(readings)
+    announce([write_table(readings, out / "readings.csv"), write_settings(settings, out / "settings.toml")], out)
 
 
 def _try_report(result: Result, out: Path) -> list[Path]:
@@ -110,12 +130,3 @@ def announce(files: Sequence[Path], out: Path) -> None:
     stale = [name for name in _RESULT_FILES if name not in names and (out / name).exists()]
     if stale:
         click.echo(f"Warning: {out} also holds {', '.join(stale)} from an earlier run.", err=True)
-
-
-def show_inversion(result: Result) -> None:
-    joint = getattr(result, "joint", None)
-    if joint is not None:
-        unseen = joint.cross_validation.set_index("scale")["scatter_after"]
-        table = joint.scales.assign(on_unseen_events=joint.scales["scale"].map(unseen))
-        click.echo()
-        show_table(table, ["scale", "sigma", "scatter_before", "scatter_after", "on_unseen_events", "n", "n_outliers"])

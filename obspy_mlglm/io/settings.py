@@ -35,21 +35,22 @@ def read_settings(path: PathName) -> Settings:
     version = values.pop("format_version", FORMAT_VERSION)
     if version not in _READABLE_VERSIONS:
         raise InputError(f"{file} has format_version {version!r}, which this release cannot read. Upgrade obspy-mlglm.")
-    _locate_distance_tables(values.get("scales"), file.parent)
+    _locate_files(values, file.parent)
     try:
         return Settings(**values)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 
 
-def _locate_distance_tables(scales: object, folder: Path) -> None:
-    """Give the full path, in place, to each distance table that lies beside the settings that name it."""
-    if not isinstance(scales, dict):
-        return
-    for changes in scales.values():
-        table = changes.get("table") if isinstance(changes, dict) else None
-        if isinstance(table, str) and os.path.isfile(folder / table):
-            changes["table"] = str((folder / table).resolve())
+def _locate_files(values: dict[str, Any], folder: Path) -> None:
+    """Give the full path, in place, to the calibration and the distance tables that lie beside the settings."""
+    places = [(values, "calibration_file")]
+    if isinstance(values.get("scales"), dict):
+        places += [(changes, "table") for changes in values["scales"].values() if isinstance(changes, dict)]
+    for table, key in places:
+        name = table.get(key)
+        if isinstance(name, str) and not os.path.isabs(name) and os.path.isfile(folder / name):
+            table[key] = str((folder / name).resolve())
 
 
 def settings_text(settings: Settings, group: type[SettingsGroup] = PipelineSettings) -> str:

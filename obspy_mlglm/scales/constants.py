@@ -12,7 +12,7 @@ from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.notes import ATTENUATION_NOTES, Note, Remark, add_note, has_note, remove_notes
 from obspy_mlglm.core.readings import COLUMNS, numbers
 from obspy_mlglm.scales.lg import path_set
-from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.scale import Scale, is_set
 
 # In a constant that is given by station, the entry for all the others.
 _ANY_STATION = "*"
@@ -29,8 +29,7 @@ def numeric_constants(scale: Scale) -> list[str]:
 
 def regional_constants(scale: Scale) -> tuple[str, ...]:
     """List the regional constants that the formula uses. A tabulated curve of ML takes the place of them all."""
-    has_curve = np.size(scale.given.get("log_a0", ())) > 1
-    return () if has_curve else scale.regional
+    return () if is_set(scale.given.get("log_a0")) else scale.regional
 
 
 def differs_by_station(scale: Scale) -> bool:
@@ -91,7 +90,13 @@ def _values_by_station(scale: Scale, name: str) -> dict[str, float]:
         by_station.update(given)
     elif given is not None:
         by_station[_ANY_STATION] = given
-    return {str(station): float(checked_constant(scale, name, value)) for station, value in by_station.items()}
+    values = {}
+    for station, value in by_station.items():
+        number = checked_constant(scale, name, value)
+        if number.size != 1:
+            raise InputError(f"{name} of {scale.name} is {value!r}. Give a number, or a table of them by station.")
+        values[str(station)] = number.item()
+    return values
 
 
 def default_remark(scale: Scale, names: Sequence[str]) -> Remark:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON, WOOD_ANDERSON_GAIN
-from obspy_mlglm.scales.scale import Recipe, Scale, as_range
+from obspy_mlglm.scales.scale import Recipe, Scale, as_range, is_set
 
 #: Added to log A in nm at gain 1, this gives log A in mm on the real instrument.
 LOG_MM_PER_NM = float(np.log10(WOOD_ANDERSON_GAIN / 1e6))
@@ -65,13 +65,13 @@ def local_magnitude(
     IASPEI (2013); Hutton and Boore (1987).
     """
     r_km = np.hypot(distance_km, depth_km)
-    if _is_given(log_a0):
+    if is_set(log_a0):
         distance_term = _tabulated_distance_term(r_km, log_a0)
     else:
         distance_term = a * np.log10(r_km) + b * r_km + c
-        if _is_given(segments):
+        if is_set(segments):
             distance_term = _with_segments(distance_term, r_km, a, segments)
-    if _is_given(hypocentral_km):
+    if is_set(hypocentral_km):
         nearest_km, farthest_km = as_range("ML", "hypocentral_km", hypocentral_km)
         is_calibrated = (r_km >= nearest_km) & (r_km <= farthest_km)
         distance_term = np.where(is_calibrated, distance_term, np.nan)
@@ -125,11 +125,6 @@ def _as_array(value: Any) -> Floats:
         return np.asarray(value, float)
     except (TypeError, ValueError):
         return np.array(np.nan)
-
-
-def _is_given(value: Any) -> bool:
-    """Tell whether an optional constant is set. TOML has no None, so false stands for it."""
-    return value is not None and value is not False and _as_array(value).size > 0
 
 
 SCALES = (

@@ -9,7 +9,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.scales.scale import Range, Scale
+from obspy_mlglm.scales.scale import Range, Scale, as_range, is_set
 
 # A range of distances that reaches farther is stated in degrees.
 _MAX_REGIONAL_KM = 6000
@@ -53,8 +53,8 @@ def find_violations(scale: Scale, amplitudes: Amplitudes, constants: Mapping[str
         Violation(_outside(distance_km, scale.distance_km), Reason.OUT_OF_RANGE, _distance_limits(scale)),
         Violation(_outside(depth_km, scale.depth_km), Reason.OUT_OF_RANGE, _depth_limits(scale)),
     ]
-    if np.size(constants.get("hypocentral_km", ())) == 2:
-        nearest_km, farthest_km = map(float, constants["hypocentral_km"])
+    if is_set(constants.get("hypocentral_km")):
+        nearest_km, farthest_km = as_range(scale.name, "hypocentral_km", constants["hypocentral_km"])
         is_uncalibrated = _outside(np.hypot(distance_km, depth_km), (nearest_km, farthest_km))
         detail = f"{scale.name} was calibrated at hypocentral distances of {nearest_km:.4g}-{farthest_km:.4g} km"
         violations.append(Violation(is_uncalibrated, Reason.OUT_OF_RANGE, detail))

@@ -1,6 +1,7 @@
 """What defines a magnitude scale, and the procedure by which its amplitude is measured."""
 
 import dataclasses
+import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -48,6 +49,8 @@ class Recipe:
         check_choice("components", self.components, COMPONENTS)
         check_choice("window", self.window, WINDOWS)
         check_choice("rule", self.rule, RULES)
+        if not isinstance(self.least_distance_km, numbers.Real):
+            raise InputError(f"least_distance_km is {self.least_distance_km!r}. Give a number.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,8 +172,15 @@ def as_range(scale_name: str, range_name: str, value: Any) -> Range:
     """Convert a user's value to a minimum and a maximum, or raise an InputError that names it."""
     try:
         minimum, maximum = map(float, value)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         minimum = maximum = np.nan
     if not minimum < maximum:
         raise InputError(f"{range_name} of {scale_name} is {value!r}. Give two numbers, the smaller first.")
     return minimum, maximum
+
+
+def is_set(value: Any) -> bool:
+    """Tell whether an optional constant has a value. TOML has no None, so false or an empty list stands for it."""
+    if value is None or value is False:
+        return False
+    return not isinstance(value, list | tuple | np.ndarray) or len(value) > 0

@@ -118,7 +118,7 @@ class Flag(Kind):
         return "true or false"
 
     def convert(self, name: str, value: Any) -> bool:
-        if not isinstance(value, bool | np.bool_):
+        if not isinstance(value, int | np.bool_) or value not in (0, 1):
             raise TypeError
         return bool(value)
 

@@ -142,6 +142,9 @@ class NetworkSettings(FitSettings):
     title: ClassVar[str] = "Magnitudes"
 
     average: str = setting("mle", Choice(AVERAGES), "How station magnitudes make a network magnitude.")
+    calibration_file: str | None = setting(
+        None, Text(), "Apply this calibration.json.", flag="--calibration", metavar="FILE"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
