@@ -84,13 +84,13 @@ def find_peak_pairs(trace: Samples) -> PeakPairs:
 
     # Each peak is the vertex of the parabola through three samples. The middle one is the first of any equal
     # samples, so the three are never on a line.
-    at_peak = _largest_samples(data, before_crossing)
-    middle = data[at_peak]
-    rise = middle - data[at_peak - 1]
-    fall = middle - data[at_peak + 1]
+    before_peak = _largest_samples(data, before_crossing) - 1
+    middle = data[before_peak + 1]
+    rise = middle - data[before_peak]
+    fall = middle - data[before_peak + 2]
     shift = (rise - fall) / (2 * (rise + fall))
     peak = middle + (rise - fall) * shift / 4
-    peak_time_s = (at_peak + shift) / trace.rate + trace.start
+    peak_time_s = (before_peak + shift) / trace.rate + (trace.start + 1 / trace.rate)
 
     between_peaks = before_crossing[1:-1]
     last_value = data[between_peaks]

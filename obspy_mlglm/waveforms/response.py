@@ -125,7 +125,7 @@ def declared_response(unit: GroundUnit, sampling_rate: float) -> GroundResponse:
     """Return the response of a record that is ground motion already, in some unit."""
     frequency_hz = _frequency_grid(sampling_rate / 2)
     band_hz = (float(frequency_hz[0]), _USABLE_NYQUIST_FRACTION * sampling_rate / 2)
-    units_per_nm = _input_units_per_nm(unit, frequency_hz)
+    units_per_nm = _per_nm(np.ones(frequency_hz.size, complex), unit, frequency_hz)
     return _tabulated(frequency_hz, units_per_nm, band_hz)
 
 
@@ -168,7 +168,7 @@ def ground_response(response: Response | None, sampling_rate: float) -> GroundRe
     # The frequency of the check is evaluated with the grid, since each call of evalresp is slow.
     grid_hz = _frequency_grid(sampling_rate / 2)
     frequency_hz = np.append(grid_hz, check_hz)
-    counts_per_nm = _evaluate_stages(response, frequency_hz) * _input_units_per_nm(unit, frequency_hz)
+    counts_per_nm = _per_nm(_evaluate_stages(response, frequency_hz), unit, frequency_hz)
     if not np.isfinite(counts_per_nm).all() or not np.abs(counts_per_nm).max() > 0:
         raise Rejection(Reason.BAD_RESPONSE, "its stages give zero or no number")
     # A sensitivity without a frequency can be checked only for an accelerometer, which is flat down to zero.
@@ -179,9 +179,9 @@ def ground_response(response: Response | None, sampling_rate: float) -> GroundRe
     return _tabulated(grid_hz, on_grid, _usable_band_hz(grid_hz, np.abs(on_grid)))
 
 
-def _input_units_per_nm(unit: GroundUnit, frequency_hz: Floats) -> Complexes:
-    """Return what a displacement of 1 nm is in some unit of ground motion, at each frequency."""
-    return np.asarray(2j * np.pi * frequency_hz, np.complex128) ** unit.derivative / unit.nm
+def _per_nm(per_unit: Complexes, unit: GroundUnit, frequency_hz: Floats) -> Complexes:
+    """Convert a response to some unit of ground motion into the response to a displacement of 1 nm."""
+    return per_unit * (2j * np.pi * frequency_hz) ** unit.derivative / unit.nm
 
 
 def _check_sensitivity(
