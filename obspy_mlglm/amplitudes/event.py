@@ -13,8 +13,8 @@ from obspy_mlglm.core.notes import Note, Remark, note_cells
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.scales.ranges import check_in_range
 from obspy_mlglm.scales.scale import Recipe, Scale
-from obspy_mlglm.scales.station_magnitude import range_faults
 from obspy_mlglm.waveforms.inventory import HORIZONTAL, UNKNOWN, VERTICAL, station_of
 from obspy_mlglm.waveforms.planner import ChannelPlan, EventTraces, FetchedRecords, RecordReader, as_rejection
 from obspy_mlglm.waveforms.windows import PhaseWindow, make_window
@@ -207,9 +207,7 @@ def _check_scale_applies(channel: ChannelPlan, scale: Scale, recipe: Recipe) -> 
     geometry = channel.require_geometry()
     if recipe.components != "all":
         channel.require_orientation()
-    for is_outside, message in range_faults(scale, geometry.distance_km, geometry.depth_km):
-        if is_outside:
-            raise Rejection(message)
+    check_in_range(scale, geometry.distance_km, geometry.depth_km)
     if geometry.distance_km < recipe.least_distance_km:
         raise Rejection(Reason.OUT_OF_RANGE, f"{scale.name} is read from {recipe.least_distance_km:g} km on")
 

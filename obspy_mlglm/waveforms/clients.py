@@ -1,2 +1,0 @@
-# ALIAS: use Reason.REQUEST_FAILED
-REQUEST_FAILED = "request failed"
