@@ -2,7 +2,6 @@
 
 import platform
 from importlib import metadata
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -127,7 +126,3 @@ def _environment() -> jinja2.Environment:
     environment.filters["thousands"] = "{:,}".format
     environment.globals["style"] = style
     return environment
-
-
-def write_report(result: Any, path: Any) -> Any:  # ALIAS: use api.report.write_report
-    return __import__("obspy_mlglm").write_report(result, path)
