@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from obspy.geodetics import locations2degrees
+from obspy.geodetics import degrees2kilometers, locations2degrees
 from scipy.special import log_ndtr
 
 WOOD_ANDERSON = {
@@ -11,71 +11,100 @@ WOOD_ANDERSON = {
     "gain": 1.0028,
     "sensitivity": 1,
 }
+# The corners of the filter before the deconvolution. The demo's records have a Nyquist frequency of 10 Hz.
+PRE_FILTER_HZ = (0.05, 0.1, 8, 9.7)
+# The window runs from P until this long after a wave of this velocity.
+WINDOW_TAIL_S = 15
+SLOWEST_WAVE_KM_S = 2.8
+NM_PER_M = 1e9
+MAX_EM_PASSES = 100_000
 
 
-def obspy_recipe(trace, inventory, origin, model):
-    """The usual way to the ML amplitude of one trace, in nm."""
-    place = inventory.get_coordinates(trace.id, origin.time)
-    degrees = locations2degrees(origin.latitude, origin.longitude, place["latitude"], place["longitude"])
-    arrivals = model.get_travel_times(origin.depth / 1000, degrees, ["p", "P", "s", "S"])
+def obspy_amplitude(trace, inventory, origin, model):
+    """Measure the ML amplitude of one trace, in nm, in the usual way with ObsPy."""
+    position = inventory.get_coordinates(trace.id, origin.time)
+    distance_deg = locations2degrees(origin.latitude, origin.longitude, position["latitude"], position["longitude"])
+    arrivals = model.get_travel_times(origin.depth / 1000, distance_deg, ["p", "P", "s", "S"])
+    start = origin.time + arrivals[0].time
+    end = origin.time + degrees2kilometers(distance_deg) / SLOWEST_WAVE_KM_S + WINDOW_TAIL_S
+
     trace = trace.copy().detrend()
-    trace.remove_response(inventory, output="DISP", pre_filt=(0.05, 0.1, 8, 9.7), water_level=None)
+    trace.remove_response(inventory, output="DISP", pre_filt=PRE_FILTER_HZ, water_level=None)
     trace.simulate(paz_simulate=WOOD_ANDERSON)
-    data = trace.slice(origin.time + arrivals[0].time, origin.time + degrees * 111.195 / 2.8 + 15).data
-    turns = data[1:-1][np.diff(np.sign(np.diff(data))) != 0]
-    return np.abs(np.diff(turns)).max() / 2 * 1e9
+    displacement_m = trace.slice(start, end).data
+    is_turning_point = np.diff(np.sign(np.diff(displacement_m))) != 0
+    peak_to_trough_m = np.abs(np.diff(displacement_m[1:-1][is_turning_point]))
+    return peak_to_trough_m.max() / 2 * NM_PER_M
 
 
 def solvable(table):
-    """The rows of the events that have a signal. The others have no finite maximum, and no peer copes with them."""
-    return table[table["event"].isin(table["event"][table["status"] == "signal"])].reset_index(drop=True)
+    """Keep the events that have a signal. The others have no finite maximum, and no peer copes with them."""
+    events_with_signal = table["event"][table["status"] == "signal"]
+    return table[table["event"].isin(events_with_signal)].reset_index(drop=True)
 
 
 def em(table, tolerance=1e-6):
-    """The iteration of Jih et al. (1993), vectorised, until no term moves by the tolerance. It gives no errors."""
-    event, station = (pd.factorize(table[name])[0] for name in ("event", "station"))
-    values = table["magnitude"].to_numpy()
+    """Run the iteration of Jih et al. (1993), vectorised, until no event moves by the tolerance.
+
+    Returns the event magnitudes and the number of passes. It gives no errors.
+    """
+    event, _ = pd.factorize(table["event"])
+    station, _ = pd.factorize(table["station"])
+    n_per_event = np.bincount(event)
+    n_per_station = np.bincount(station)
     bounds = np.flatnonzero(table["status"] != "signal")
     side = np.where(table["status"].iloc[bounds] == "noise", -1.0, 1.0)
-    per_event, per_station = np.bincount(event), np.bincount(station)
-    filled, limits, extra = values.copy(), values[bounds], 0.0
-    events, stations = np.zeros(per_event.size), np.zeros(per_station.size)
-    for passes in range(1, 100_000):  # noqa: B007
-        before = events
-        events = np.bincount(event, filled - stations[station]) / per_event
-        stations = np.bincount(station, filled - events[event]) / per_station
-        events, stations = events + stations.mean(), stations - stations.mean()
-        fitted = events[event] + stations[station]
-        sigma = np.sqrt((np.sum((filled - fitted) ** 2) + extra) / values.size)
+    filled = table["magnitude"].to_numpy(copy=True)
+    limits = filled[bounds]
+
+    event_terms = np.zeros(n_per_event.size)
+    station_terms = np.zeros(n_per_station.size)
+    variance_beyond_bounds = 0.0
+    for n_passes in range(1, MAX_EM_PASSES):
+        # Fit the terms to the filled values, with the station terms summing to zero.
+        previous_event_terms = event_terms
+        event_terms = np.bincount(event, filled - station_terms[station]) / n_per_event
+        station_terms = np.bincount(station, filled - event_terms[event]) / n_per_station
+        event_terms += station_terms.mean()
+        station_terms -= station_terms.mean()
+        fitted = event_terms[event] + station_terms[station]
+        sigma = np.sqrt((np.sum((filled - fitted) ** 2) + variance_beyond_bounds) / filled.size)
+
+        # Put the expected value beyond each bound in its place.
         z = (limits - fitted[bounds]) / sigma
-        hazard = side * np.exp(-z * z / 2 - log_ndtr(-side * z)) / np.sqrt(2 * np.pi)
-        filled[bounds] = fitted[bounds] + sigma * hazard
-        extra = sigma**2 * np.sum(1 + z * hazard - hazard**2)
-        if np.abs(events - before).max() < tolerance:
-            break
-    return events, passes
+        expected_z = side * np.exp(-z * z / 2 - log_ndtr(-side * z)) / np.sqrt(2 * np.pi)
+        filled[bounds] = fitted[bounds] + sigma * expected_z
+        variance_beyond_bounds = sigma**2 * np.sum(1 + z * expected_z - expected_z**2)
+        if np.abs(event_terms - previous_event_terms).max() < tolerance:
+            return event_terms, n_passes
+    raise RuntimeError("EM did not converge.")
 
 
 def lifelines_fit(table):
-    """Event magnitudes from a log-normal model of interval-censored times."""
+    """Fit event magnitudes with lifelines, as the logarithms of interval-censored, log-normal times."""
     from lifelines import LogNormalAFTFitter
 
-    events, stations = (pd.get_dummies(table[name]).astype(float) for name in ("event", "station"))
-    design = pd.concat([events, stations.iloc[:, :-1].sub(stations.iloc[:, -1], axis=0)], axis=1)
-    time = np.exp(table["magnitude"] - 5)
+    events = pd.get_dummies(table["event"]).astype(float)
+    stations = pd.get_dummies(table["station"]).astype(float)
+    # The last station's term is minus the sum of the others.
+    zero_sum_stations = stations.iloc[:, :-1].sub(stations.iloc[:, -1], axis=0)
+    design = pd.concat([events, zero_sum_stations], axis=1)
+
+    typical_magnitude = 5  # taking it off keeps the times near 1
+    time = np.exp(table["magnitude"] - typical_magnitude)
     design["lower"] = time.where(table["status"] != "noise", 1e-12)
     design["upper"] = time.where(table["status"] != "clipped", np.inf)
     fit = LogNormalAFTFitter(fit_intercept=False).fit_interval_censoring(design, "lower", "upper")
-    return fit.params_["mu_"][events.columns].to_numpy() + 5
+    return fit.params_["mu_"][events.columns].to_numpy() + typical_magnitude
 
 
 def within_fit(table):
-    """Event magnitudes by least squares, from the same table of names. It gives no errors."""
+    """Fit event magnitudes by least squares with within-py, from the same table of names. It gives no errors."""
     import within
 
-    codes = np.asfortranarray(
-        np.column_stack([pd.factorize(table[name])[0] for name in ("event", "station")]), np.uint32
-    )
+    event, event_names = pd.factorize(table["event"])
+    station, _ = pd.factorize(table["station"])
+    codes = np.asfortranarray(np.column_stack([event, station]), np.uint32)
     terms = within.solve(codes, table["magnitude"].to_numpy()).x
-    n_events = codes[:, 0].max() + 1
-    return terms[:n_events] + terms[n_events:].mean()
+    event_terms, station_terms = np.split(terms, [len(event_names)])
+    return event_terms + station_terms.mean()

@@ -4,6 +4,7 @@ Usage: python validation/interval_coverage.py
 """
 
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +12,52 @@ import numpy as np
 import obspy_mlglm as mlglm
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from helpers.synthetic_readings import plant
+from helpers.synthetic_readings import synthetic_network
 
-for per_event, n_regions in ((30, 0), (6, 0), (30, 4)):
-    z = {"events": [], "stations": [], "paths": []}
-    for seed in range(300):
-        model = plant(seed, 200, 30, per_event, noise=0.35, clipped=0.09, n_regions=n_regions)
-        result = mlglm.invert_joint(model.readings, paths=bool(n_regions))
-        z["events"] += list((result.events.magnitude - model.events) / result.events.uncertainty)
-        z["stations"] += list((result.stations.correction + model.stations) / result.stations.uncertainty)
+CENSORING = {"noise": 0.35, "clipped": 0.09}
+# 95 % of a normal distribution lie within this many standard deviations.
+NORMAL_95 = 1.96
+
+
+def joint_coverage(per_event, n_regions, n_trials=300):
+    """Return, for each kind of term, the fraction of the intervals that hold the true value."""
+    is_covered = defaultdict(list)
+    for seed in range(n_trials):
+        truth = synthetic_network(seed, 200, 30, per_event, n_regions=n_regions, **CENSORING)
+        result = mlglm.invert_joint(truth.readings, paths=n_regions > 0)
+        # A correction is the negative of its term.
+        errors = {
+            "events": result.events.magnitude - truth.events,
+            "stations": result.stations.correction + truth.stations,
+        }
         if n_regions:
-            z["paths"] += list((result.paths.correction + model.paths.ravel()) / result.paths.uncertainty)
-    shares = [f"{name} {np.sum(np.abs(v) < 1.96) / np.isfinite(v).sum():.1%}" for name, v in z.items() if v]
-    print(f"joint, {per_event} stations an event, {n_regions} regions:", ", ".join(shares))
+            errors["paths"] = result.paths.correction + truth.paths.ravel()
+        for table, error in errors.items():
+            z = (error / getattr(result, table).uncertainty).dropna()
+            is_covered[table].extend(z.abs() < NORMAL_95)
+    return {table: np.mean(covered) for table, covered in is_covered.items()}
 
-for per_event in (30, 6):
-    model = plant(0, 20_000, 300, per_event, noise=0.35, clipped=0.09)
-    events = mlglm.network_magnitudes(model.readings)
-    off = (events.magnitude - model.events).abs()[events.status == "estimate"]
-    by_t, by_normal = (np.mean(off < width[off.index]) for width in (events.half_width_95, 1.96 * events.uncertainty))
-    print(f"network, {per_event} stations an event: half_width_95 {by_t:.1%}, 1.96 uncertainty {by_normal:.1%}")
+
+def network_coverage(per_event):
+    """Return the fractions of the network magnitudes whose intervals hold the truth: by Student's t, and by 1.96 σ."""
+    truth = synthetic_network(0, 20_000, 300, per_event, **CENSORING)
+    events = mlglm.network_magnitudes(truth.readings)
+    events["error"] = (events.magnitude - truth.events).abs()
+    estimates = events[events.status == "estimate"]
+    by_student = np.mean(estimates.error < estimates.half_width_95)
+    by_normal = np.mean(estimates.error < NORMAL_95 * estimates.uncertainty)
+    return by_student, by_normal
+
+
+def main():
+    """Print the coverage for dense and for sparse networks."""
+    for per_event, n_regions in ((30, 0), (6, 0), (30, 4)):
+        fractions = [f"{table} {fraction:.1%}" for table, fraction in joint_coverage(per_event, n_regions).items()]
+        print(f"joint, {per_event} stations an event, {n_regions} regions:", ", ".join(fractions))
+    for per_event in (30, 6):
+        student, normal = network_coverage(per_event)
+        print(f"network, {per_event} stations an event: half_width_95 {student:.1%}, 1.96 uncertainty {normal:.1%}")
+
+
+if __name__ == "__main__":
+    main()

@@ -17,7 +17,7 @@ from obspy_mlglm.core.readings import COLUMNS, numbers, usable
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.scales.distance_tables import DistanceTable, distance_table
-from obspy_mlglm.scales.registry import BUILT_IN, configured
+from obspy_mlglm.scales.registry import BUILT_IN, find_scale
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 
@@ -81,8 +81,8 @@ def constants_used(
         It has no constants where the scale has no formula, or where the rows have no amplitudes: magnitudes alone say
         nothing of the formula behind them.
     """
-    if scale is None and (name in BUILT_IN or name in settings.scales):
-        scale = configured(name, settings.scales)
+    if scale is None:
+        scale = find_scale(name, settings.scales)
     if scale is None:
         return UsedConstants({}, foreign_magnitudes=False)
     rows_with_amplitude = rows[~np.isnan(numbers(readings, "amplitude_nm")[rows])]
@@ -173,7 +173,7 @@ def _check_same_constants(
             )
 
 
-def _is_same_constant(key: str, first: object, second: object) -> bool:
+def _is_same_constant(key: str, first: Any, second: Any) -> bool:
     """Tell whether two values of a constant mean the same."""
     if key == "table":
         # As text, the NaN of a gap in one table equals that in the other.

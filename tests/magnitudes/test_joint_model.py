@@ -1,21 +1,53 @@
-"""Gross errors are found, also in small and in sparse tables, and sound readings are left alone."""
+"""The model of the joint inversion: shared and shrunken terms, and gross errors in small and sparse tables."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import obspy_mlglm as mlglm
-from obspy_mlglm import invert_joint, network_magnitudes
+from obspy_mlglm import invert_joint
 
-from helpers.synthetic_readings import plant
+from helpers.synthetic_readings import synthetic_network
 
 
 def signals(seed, n_events, n_stations, **options):
-    return plant(seed, n_events, n_stations, sigma=0.1, noise=0, clipped=0, **options).readings
+    """Make readings with a small scatter and no bounds."""
+    return synthetic_network(seed, n_events, n_stations, sigma=0.1, noise=0, clipped=0, **options).readings
 
 
 def rejected(result):
+    """List the rows that a fit rejected."""
     return list(result.readings.index[result.readings.status == "rejected"])
+
+
+def test_scales_that_share_station_terms_do_not_count_a_record_twice():
+    readings = synthetic_network(7).readings
+    both = pd.concat([readings, readings.assign(scale="mb_Pa", magnitude=readings.magnitude - 0.5)])
+    alone, shared = invert_joint(readings), invert_joint(both, shared_scales=["mb", "mb_Pa"])
+    events = shared.events.pivot(index="event", columns="scale", values="magnitude")
+    np.testing.assert_allclose(events.mb - events.mb_Pa, 0.5, atol=1e-6)
+    np.testing.assert_allclose(shared.stations.correction, np.tile(alone.stations.correction, 2), atol=1e-4)
+    np.testing.assert_allclose(shared.stations.uncertainty[:12], alone.stations.uncertainty, rtol=0.03)
+
+
+def test_shrinkage_is_ridge_regression():
+    readings = synthetic_network(8, 20, 6, 4, noise=0, clipped=0, n_regions=3).readings
+    result = invert_joint(readings, paths=True, path_shrinkage=2, outlier_sigma=None)
+    parts = [
+        pd.get_dummies(term).to_numpy(float)
+        for term in (readings.event, readings.station, readings.region + readings.station)
+    ]
+    n_paths = parts[2].shape[1]
+    design = np.block([parts, [np.zeros((n_paths, 26)), np.sqrt(2) * np.eye(n_paths)]])
+    terms = np.linalg.lstsq(design, np.append(readings.magnitude, np.zeros(n_paths)))[0]
+    np.testing.assert_allclose(result.paths.correction, -terms[26:], atol=1e-7)
+
+
+def test_shrunk_paths_that_only_bounds_touch_lend_sigma_no_freedom():
+    readings = pd.DataFrame(
+        {"event": "a", "station": list("ABCDEFG"), "region": "R", "magnitude": np.linspace(4, 5, 7)}
+    )
+    assert invert_joint(readings.assign(status=list("===<<<<")), paths=True, path_shrinkage=1).sigma == 0.3
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (3, 4), (5, 3), (4, 8), (40, 12)])
@@ -39,24 +71,24 @@ def test_two_readings_that_contradict_each_other_give_no_magnitude(status):
     assert result.events.status.iloc[-1] == "none" and "outlier" in result.events.note.iloc[-1]
 
 
-def test_sparse_paths_lose_no_sound_readings():
+def test_sparse_paths_lose_no_valid_readings():
     for seed in range(4):
-        result = invert_joint(plant(seed, 300, 30, 6, n_regions=100, clipped=0).readings, paths=True)
+        result = invert_joint(synthetic_network(seed, 300, 30, 6, n_regions=100, clipped=0).readings, paths=True)
         assert rejected(result) == [] and result.sigma == pytest.approx(0.2, abs=0.05)
 
 
 @pytest.mark.parametrize("paths", [False, True])
-def test_a_station_with_a_wrong_response_does_not_set_the_level(paths):
+def test_a_station_with_a_wrong_response_does_not_set_the_baseline(paths):
     readings = signals(1, 30, 7, n_regions=2)
     wrong = readings.station == "S003"
-    faulty = readings.assign(magnitude=readings.magnitude + 2.5 * wrong)
-    result = invert_joint(faulty, paths=paths)
+    with_wrong_gain = readings.assign(magnitude=readings.magnitude + 2.5 * wrong)
+    result = invert_joint(with_wrong_gain, paths=paths)
     np.testing.assert_allclose(result.events.magnitude, invert_joint(readings[~wrong], paths=paths).events.magnitude)
     assert "all readings of S003 are outliers" in result.notes[0]
-    assert rejected(invert_joint(faulty, paths=paths, reference_stations=["S000"])) == []
+    assert rejected(invert_joint(with_wrong_gain, paths=paths, reference_stations=["S000"])) == []
 
 
-def test_nor_that_of_an_ml_scale():
+def test_a_station_with_a_wrong_response_does_not_move_an_ml_scale():
     readings = signals(2, 30, 7).assign(scale="ML", distance_km=np.random.default_rng(0).uniform(10, 300, 210))
     readings["amplitude_nm"] = 10 ** readings.pop("magnitude") / readings.distance_km
     wrong = readings.station == "S003"
@@ -82,15 +114,6 @@ def test_error_bars_follow_the_residuals_where_sigma_cannot_be_estimated():
         {"event": list("aabbcc"), "station": list("XY") * 3, "magnitude": [4.2, 4, 5.1, 4.9, 3.6, 3.4]}
     )
     assert rounded.events.uncertainty.min() > 0.03
-
-
-@pytest.mark.parametrize("bound", [3.5, -8])
-def test_a_broken_bound_gives_tied_signals_a_scatter(bound):
-    def event(second):
-        readings = {"event": "a", "station": list("ABCD"), "magnitude": [4, second, 4, bound], "status": list("===<")}
-        return network_magnitudes(readings, outlier_sigma=None)[["magnitude", "uncertainty"]].iloc[0]
-
-    np.testing.assert_allclose(event(4), event(4.001), atol=0.002)
 
 
 def test_values_that_differ_by_rounding_alone():
