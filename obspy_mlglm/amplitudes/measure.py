@@ -4,12 +4,11 @@ import dataclasses
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import obspy
@@ -143,9 +142,6 @@ class Survey:
         self._planner = RecordPlanner(waveforms, inventory, origins, settings, reach_s=reach_s)
         self._measurer = EventMeasurer(self._planner.reader, [_without_formula(scale) for scale in scales.values()])
         self.problems = self._planner.problems
-        self.sources: Any = origins  # ALIAS: use origins
-        self.settings: Any = settings  # ALIAS: keep your own settings
-        self.job = self  # ALIAS: use measure_all
 
     def measure_all(
         self,
@@ -192,13 +188,6 @@ class Survey:
             found = found.of_channel(channel)
         scales = [item for item in self._measurer.scales if scale is None or item.name == scale]
         return EventMeasurer(self._planner.reader, scales).traces(found)
-
-    def run(self, executor: Any = None, checkpoint: Any = None, log_progress: bool = False) -> Any:  # ALIAS
-        return self._readings(executor, checkpoint, log_progress)
-
-    def observe(self, source: Origin, observer: Callable[..., None], scale: Any, channel: Any) -> None:  # ALIAS
-        for trace in self.measure_again(source.event, scale=scale, channel=channel):
-            observer(trace.row, trace.simulated, trace.reading)
 
     def _checkpoint(self, path: Path) -> Checkpoint[list[Row]]:
         """Make a checkpoint that is refused if the scales have changed."""

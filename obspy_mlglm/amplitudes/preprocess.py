@@ -109,13 +109,6 @@ class SimulatedTrace:
             end_s = until_s
         return bool(np.any((times_s >= start_s - _RINGING_S) & (times_s <= end_s)))
 
-    signal = property(lambda self: self.signal_window)  # ALIAS: use signal_window
-    onset = property(lambda self: self.onset_s)  # ALIAS: use onset_s
-    clipped = property(lambda self: self.clipping.times)  # ALIAS: use clipping.times
-
-
-View = SimulatedTrace  # ALIAS: use SimulatedTrace
-
 
 def needed_window(window: PhaseWindow, instrument: Instrument) -> TimeWindow:
     """Return the part of the record to ask for. Its end can stand in for the noise, where its start is missing."""

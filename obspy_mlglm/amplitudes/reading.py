@@ -55,9 +55,6 @@ class Reading:
     trace_amplitude: float
     points: tuple[tuple[float, float], ...] = ()
 
-    time = property(lambda self: self.time_s)  # ALIAS: use time_s
-    on_trace = property(lambda self: self.trace_amplitude)  # ALIAS: use trace_amplitude
-
 
 @dataclass(frozen=True, eq=False)
 class ScaleReader:

@@ -120,9 +120,6 @@ class Waveforms(Protocol):
     def all_headers(self) -> list[Header]:
         """Return the headers of all traces, where they can be listed."""
 
-    def everything(self) -> list[Header]:  # ALIAS: use all_headers
-        ...
-
     def fetch(self, requests: Requests, headers: Sequence[Header]) -> Fetched:
         """Get the requested traces. This method is sent to workers, so it must not need the index."""
 
@@ -234,8 +231,6 @@ class _IndexedWaveforms:
     def all_headers(self) -> list[Header]:
         """Return the headers of all traces."""
         return [header for length_class in self._classes for header in length_class.headers]
-
-    everything = all_headers  # ALIAS: use all_headers
 
 
 class StreamWaveforms(_IndexedWaveforms):
@@ -379,8 +374,6 @@ class ClientWaveforms:
     def all_headers(self) -> list[Header]:
         """Return nothing, since a client's traces cannot be listed."""
         return []
-
-    everything = all_headers  # ALIAS: use all_headers
 
     def fetch(self, requests: Requests, headers: Sequence[Header]) -> Fetched:
         """Ask the client for the requested traces."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import obspy
@@ -14,7 +14,6 @@ from obspy_mlglm.core.reasons import Reason
 
 #: A start and an end, in seconds.
 TimeWindow: TypeAlias = tuple[float, float]
-Span: TypeAlias = TimeWindow  # ALIAS: use TimeWindow
 
 #: The extreme 32-bit integers, which some archives write in place of a missing sample.
 _LOW_FILL_VALUE = -(2.0**31)
@@ -82,8 +81,6 @@ class Samples:
             Samples(self.data[first:stop], self.start + first / self.rate, self.rate, self.quantum)
             for first, stop in zip(starts.tolist(), stops.tolist(), strict=True)
         ]
-
-    pieces = segments  # ALIAS: use segments
 
 
 def merge_traces(traces: Iterable[obspy.Trace], reference_time: float, window: TimeWindow) -> Samples:
@@ -180,9 +177,3 @@ def _common_step(data: Floats) -> float | None:
     if is_varied and largest_multiple < 1000 and np.abs(multiples - np.rint(multiples)).max() < 0.01:
         return smallest
     return None
-
-
-def __getattr__(name: str) -> Any:  # ALIAS: use quality.assemble and quality.without_spikes
-    if name not in ("assemble", "without_spikes"):
-        raise AttributeError(name)
-    return getattr(__import__("obspy_mlglm.waveforms.quality", fromlist=[name]), name)

@@ -27,7 +27,7 @@ _FLANK_ANGLES = np.array([0, np.pi, np.pi, 0])
 #: raise the recorder's own noise this much more than at the lowest frequency that is needed.
 _MAX_LOW_FREQUENCY_BOOST = 2.0
 #: The anti-alias filter falls faster than the upper flank does, and is not undone by more than this factor.
-_MAX_ANTI_ALIAS_BOOST = 3
+_MAX_HIGH_FREQUENCY_BOOST = 3
 
 
 @dataclass(frozen=True)
@@ -201,7 +201,7 @@ def _transfer_function(
 
     counts_per_nm = response(frequency_hz)
     gain_at_corner = np.abs(response(np.array([high_hz])))
-    water_level = np.where(frequency_hz > high_hz, gain_at_corner / _MAX_ANTI_ALIAS_BOOST, 0)
+    water_level = np.where(frequency_hz > high_hz, gain_at_corner / _MAX_HIGH_FREQUENCY_BOOST, 0)
     counts_per_nm *= np.maximum(water_level / np.abs(counts_per_nm), 1)
 
     transfer = instrument.response(frequency_hz) * pre_filter.gain(frequency_hz) / counts_per_nm

@@ -7,7 +7,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
@@ -96,12 +96,6 @@ class SourceStationGeometry:
         """Predict the travel time of the first "P", "S" or "PP". It is NaN where the model has no such wave."""
         return travel_time(wave, self.distance_km / KM_PER_DEGREE, self.depth_km, earth_model)
 
-    def predicted(self, wave: str, settings: Any) -> float:  # ALIAS: use travel_time_s
-        return self.travel_time_s(wave, settings.earth_model)
-
-
-Ray = SourceStationGeometry  # ALIAS: use SourceStationGeometry
-
 
 @dataclass(frozen=True)
 class PhaseWindow:
@@ -132,11 +126,6 @@ class PhaseWindow:
     coda: TimeWindow | None = None
     gap_free: bool = False
     delay_s: float = 0.0
-
-
-class Window(PhaseWindow):  # ALIAS: use PhaseWindow, and gap_free for whole
-    def __init__(self, *values: Any, whole: bool = False, **named: Any) -> None:
-        super().__init__(*values, **{"gap_free": whole, **named})
 
 
 class _FirstP(NamedTuple):
