@@ -94,7 +94,8 @@ def draw_residuals(result: MlScaleFindings, ax: Axes) -> None:
     is_averaged = is_signal(result.readings) & np.isfinite(residual)
     if is_averaged.any():
         signals = pd.DataFrame({"km": r_km[is_averaged], "residual": residual[is_averaged]})
-        bins = signals.groupby(pd.cut(np.log10(r_km[is_averaged]), _N_DISTANCE_BINS), observed=True)
+        log_r = pd.Series(np.log10(r_km[is_averaged]))
+        bins = signals.groupby(pd.cut(log_r, _N_DISTANCE_BINS), observed=True)
         means = bins.mean()[bins.size() >= _MIN_SIGNALS_PER_BIN]
         ax.plot(means["km"], means["residual"], "s-", color=BLACK, markersize=4, zorder=4, label="mean of the signals")
     log_axis(ax.xaxis)

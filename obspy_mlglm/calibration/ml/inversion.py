@@ -52,7 +52,7 @@ def calibrate_ml_scale(readings: pd.DataFrame, settings: MlScaleSettings) -> MlS
     if isinstance(curve, Nodes) and settings.smoothing is None:
         first_solution, _ = solve_problem(problem)
         cross_validation = cross_validate_smoothing(first_solution)
-        best_smoothing = float(cross_validation["smoothing"][cross_validation["misfit"].idxmin()])
+        best_smoothing = float(cross_validation["smoothing"].iloc[int(cross_validation["misfit"].argmin())])
         problem = replace(problem, curve=replace(curve, smoothing=best_smoothing))
 
     solution, outlier_misfit = solve_problem(problem)

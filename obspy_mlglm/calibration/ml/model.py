@@ -250,9 +250,8 @@ class MlSolution:
 
     def curve_at(self, r_km: Floats) -> Estimates:
         """Evaluate F, for amplitudes in nm, at these hypocentral distances."""
-        rows = self.problem.curve.basis(r_km)
-        rows.resize((r_km.size, self.terms.size))  # the stations' columns are zero
-        return self.estimate(rows)
+        no_stations = sparse.csr_array((r_km.size, self.problem.n_stations))
+        return self.estimate(sparse.hstack([self.problem.curve.basis(r_km), no_stations], format="csr"))
 
     def estimate(self, rows: sparse.csr_array) -> Estimates:
         """Evaluate ``rows @ terms``, with its standard deviation."""

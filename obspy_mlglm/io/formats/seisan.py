@@ -102,7 +102,7 @@ def _scale_lines(segments: pd.DataFrame) -> list[str]:
             lines.append(reset_line(tests.start, f"{segment.from_km:.1f}"))
     third_start = SEGMENT_TESTS[2].start
     if len(segments) == 2 and third_start is not None:
-        lines.append(reset_line(third_start, f"{NO_SEGMENT_KM:.1f}"))  # or the second segment would have no end
+        lines.append(reset_line(third_start, f"{NO_SEGMENT_KM:.1f}"))  # this turns the third segment off
     return lines
 
 
