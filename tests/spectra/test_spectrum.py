@@ -103,3 +103,13 @@ def test_a_damaged_window_is_refused(damage, window, code):
     data = synthetic.burst(2000, 1.3, 42, 6)(np.arange(2000) / 20) + np.random.default_rng(0).normal(size=2000)
     with pytest.raises(Rejection, match=f"^{code}: "):
         CheckedRecord(Samples(damage(data), 0.0, 20.0), RecordSettings()).segment_around(window)
+
+
+def test_a_window_is_refused_for_ten_seconds_after_clipping():
+    time_s = np.arange(2000) / 20
+    data = synthetic.burst(2000, 1.3, 42, 6)(time_s) + np.random.default_rng(0).normal(size=2000)
+    last_clipped_s = time_s[np.abs(data) > 600].max()
+    record = CheckedRecord(Samples(np.clip(data, -600, 600), 0.0, 20.0), RecordSettings())
+    with pytest.raises(Rejection, match=r"^clipped: "):
+        record.segment_around((last_clipped_s + 9, 90))
+    assert record.segment_around((last_clipped_s + 11, 90)).data.size == 2000

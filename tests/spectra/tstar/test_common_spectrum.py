@@ -2,7 +2,8 @@
 
 import gao_experiment as gao
 import numpy as np
-from gao_experiment import TSTAR, errors
+import pytest
+from gao_experiment import TSTAR, errors, source
 
 import obspy_mlglm as mlglm
 
@@ -23,3 +24,11 @@ def test_a_tight_prior_of_tstar_is_followed():
     prior = {f"S{n}": 0.05 * n for n in range(1, 10)}
     result = mlglm.estimate_tstar(*records(0.3), tstar_prior=prior, tstar_sd=0.001)
     assert np.abs(errors(result, TSTAR / 2)).max() < 0.002
+
+
+def test_absolute_tstar_is_as_uncertain_as_the_slope_of_a_loosely_known_source():
+    result = mlglm.estimate_tstar(*records(0.001), source_spectrum=source, source_sd=0.5, band_hz=(0.3, 2))
+    # The standard error of the slope of a line through points that each have an error of 0.5.
+    frequency_hz = np.arange(4, 26) / 12.8
+    slope_sd_s = 0.5 / (np.pi * frequency_hz.std() * np.sqrt(frequency_hz.size))
+    assert result.stations["uncertainty"].to_numpy() == pytest.approx(slope_sd_s, rel=0.1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import rice
+from scipy.stats import rayleigh, rice
 
 from obspy_mlglm.spectra.tstar.rice import RiceLikelihood
 
@@ -28,3 +28,14 @@ def test_the_likelihood_is_rices_and_its_score_is_its_slope():
 def test_residuals_are_in_standard_deviations_about_the_mean():
     expected = (AMPLITUDE - distribution().mean()) / distribution().std()
     assert MODEL.residuals(LOG_WAVE, SCATTERED) == pytest.approx(expected)
+
+
+def test_the_evidence_is_against_noise_whose_power_may_have_risen_by_0_3_in_ln():
+    noise = RiceLikelihood(AMPLITUDE, np.full((1, 3), 3.0))
+    scale = np.sqrt(9 / 2)
+    with_wave = rice.logpdf(AMPLITUDE, np.exp(LOG_WAVE) / scale, scale=scale).sum()
+    noise_alone = max(
+        rayleigh.logpdf(AMPLITUDE, scale=scale * np.exp(rise / 2)).sum() - (rise / 0.3) ** 2 / 2
+        for rise in np.linspace(0, 2, 201)
+    )
+    assert noise.evidence(LOG_WAVE, np.zeros(3), independence=1) == pytest.approx([with_wave - noise_alone], abs=0.02)
