@@ -18,9 +18,9 @@ from obspy_mlglm.core.settings.tstar import PRIOR_TSTAR_S
 from obspy_mlglm.io.events import EventsLike, read_events
 from obspy_mlglm.spectra.inputs import TableLike, check_unique, checked_table, is_table
 from obspy_mlglm.spectra.tstar.onsets import Arrivals
+from obspy_mlglm.textio.dates import parse_times
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.textio.tables import read_table
-from obspy_mlglm.textio.values import parse_times
 from obspy_mlglm.waveforms.inventory import normal_id
 
 #: Times by trace id, NET.STA or station code. A time is anything that makes a UTCDateTime.

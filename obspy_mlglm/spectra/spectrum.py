@@ -130,7 +130,6 @@ class CheckedRecord:
         """Split a record at its gaps, and remove its spikes."""
         self.record = record
         self.segments = [without_spikes(segment)[0] for segment in record.segments()]
-        self.pieces = self.segments  # ALIAS: use segments
         in_counts = settings.corrected_unit is None
 
         # The search is slow, and several windows lie in one segment.
@@ -161,8 +160,6 @@ class CheckedRecord:
         if np.any((clipping.times >= start_s - _RECOVERY_S) & (clipping.times <= end_s)):
             raise Rejection(Reason.CLIPPED, clipping.description)
         return segment
-
-    around = segment_around  # ALIAS: use segment_around
 
     def _covering_segment(self, window: TimeWindow) -> Samples:
         """Return the segment that covers a window, or raise a Rejection that says why none does."""
