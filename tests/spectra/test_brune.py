@@ -41,3 +41,8 @@ def test_the_errors_of_the_corners_hold():
     for side, truth in (("larger", 1), ("smaller", 3.5)):
         z = np.log10(fits[f"{side}_corner_hz"] / truth) / fits[f"{side}_corner_log_sd"]
         assert 0.7 < np.sqrt(np.mean(z**2)) < 1.4
+
+
+def test_the_error_of_a_stress_drop_is_that_of_its_corner_cubed():
+    fixed = fit_source_ratios(ratio_table(1, 3.5, noise=0.04), magnitudes={"A": 5}).sources.iloc[0]
+    assert fixed["stress_drop_log_sd"] == pytest.approx(3 * fixed["corner_log_sd"])

@@ -46,3 +46,10 @@ def test_the_grid_returns_to_the_prior_away_from_the_data(field):
         krige(field, priors={"q0": 400})
     with pytest.raises(InputError, match="3 or more places"):
         krige(field[:2])
+
+
+def test_points_that_scatter_by_their_stated_errors_are_predicted_with_that_error(field):
+    value = 400 * 10 ** np.random.default_rng(1).normal(0, 0.05, len(field))
+    # An error of 0.05 in log10 is one of 11.5 %.
+    checks = krige(field.assign(value=value, uncertainty=0.115 * value), spacing_deg=4).cross_validation
+    assert checks["log_sd"].median() == pytest.approx(0.05, rel=0.15)

@@ -1,11 +1,14 @@
 """A calibration applied to new events."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from obspy_mlglm import InputError, fit_q_and_sites
+from obspy_mlglm.spectra.stepwise.model import StepwiseFindings
+from obspy_mlglm.spectra.stepwise.predict import expected_corner_hz
 
-from helpers.synthetic_clusters import CLUSTERS, path_table, smooth_calibration, smooth_world
+from helpers.synthetic_clusters import CLUSTERS, brune_corner_hz, path_table, smooth_calibration, smooth_world
 
 
 def test_a_new_event_is_corrected_to_its_source_and_predicted():
@@ -40,3 +43,10 @@ def test_a_lone_path_gives_no_q_yet_predicts_its_spectrum():
     assert np.log10(predicted / at_1_km).to_numpy() == pytest.approx(table["log_amplitude"].to_numpy(), abs=1e-3)
     with pytest.raises(InputError, match="without Q"):
         result.predict("(0, 0)", 4, 5, 0, stress_drop_mpa=3)
+
+
+@pytest.mark.parametrize(("psi_sd", "stress_mpa"), [(0.05, 3 * 10**0.3), (0.15, 3)])
+def test_the_stress_drop_grows_with_the_moment_where_psi_is_significant(psi_sd, stress_mpa):
+    law = {"stress_drop_mpa": 3.0, "log_moment": 1.5 * 4 + 9.1, "psi": 0.2, "psi_sd": psi_sd}
+    findings = StepwiseFindings(scaling=pd.DataFrame([law]).assign(event_latitude=np.nan, event_longitude=np.nan))
+    assert expected_corner_hz(findings, 5.0, 0, 0) == pytest.approx(brune_corner_hz(5.0, stress_mpa), rel=1e-3)
