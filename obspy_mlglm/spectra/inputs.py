@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias, TypeGuard
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import as_text, require
-from obspy_mlglm.core.settings.fields import Band, Number
+from obspy_mlglm.core.settings.fields import Number
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.textio.tables import read_table
 
@@ -88,7 +87,6 @@ def checked_table(
             raise InputError(f"The {what}, {row_word} {row}: {name} is blank. Fill it in, or remove the row.")
 
     for name, valid in {**numbers, **(optional or {})}.items():
-        valid = Number(*valid) if isinstance(valid, tuple) else valid  # ALIAS: give a Number
         cells = table.get(name, pd.Series(np.nan, table.index))
         checked[name] = pd.to_numeric(cells, errors="coerce").astype(float)
         is_valid = checked[name].between(valid.minimum, valid.maximum)
@@ -106,20 +104,3 @@ def check_unique(table: pd.DataFrame, key: list[str], what: str) -> None:
     repeated = table.loc[table.duplicated(key), key]
     if len(repeated):
         raise InputError(f"The {what} list {', '.join(map(str, repeated.iloc[0]))} twice. Keep one.")
-
-
-listed = first_few  # ALIAS: use core.notes.first_few
-
-
-def number(name: str, value: Any, valid: Any) -> float:  # ALIAS: use a setting, or core.settings.fields.Number
-    kind = Number(*valid) if isinstance(valid, tuple) else valid
-    try:
-        return kind.convert(name, value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is {value!r}. Give {kind.describe()}.") from None
-
-
-def band(name: str, value: Any) -> tuple[float, float]:  # ALIAS: use a setting of the kind Band
-    if isinstance(value, str) or np.ndim(value) != 1 or len(value) != 2:
-        raise InputError(f"{name} is {value!r}. Give the lowest and the highest frequency in Hz.")
-    return Band().convert(name, [number(f"A limit of {name}", limit, (0.01, 500)) for limit in value])

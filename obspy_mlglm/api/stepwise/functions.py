@@ -11,7 +11,7 @@ import pandas as pd
 
 from obspy_mlglm.api.arguments import checked_keywords, resolve_settings
 from obspy_mlglm.api.stepwise import steps
-from obspy_mlglm.api.stepwise.result import EventsLike, StepwiseResult
+from obspy_mlglm.api.stepwise.result import StepwiseResult
 from obspy_mlglm.api.stepwise.runs import MEASURING_SETTINGS, changed_names, named_settings, reads_any
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import Config
@@ -26,6 +26,7 @@ from obspy_mlglm.core.settings.stepwise import (
     SpreadingSettings,
     StepwiseSettings,
 )
+from obspy_mlglm.io.events import EventsLike
 from obspy_mlglm.io.stations import InventoryLike
 from obspy_mlglm.spectra.inputs import TableLike, is_table
 from obspy_mlglm.waveforms.access import WaveformsLike

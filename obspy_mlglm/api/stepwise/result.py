@@ -3,9 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import obspy
 import pandas as pd
 
 from obspy_mlglm.api.arguments import checked_keywords, resolve_settings
@@ -19,10 +18,10 @@ from obspy_mlglm.core.settings.stepwise import (
     StepwiseSettings,
     checked_number,
 )
-from obspy_mlglm.io.events import read_sources
+from obspy_mlglm.io.events import EventsLike, read_events
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.io.stepwise import read_stepwise_file, write_stepwise
-from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE, TableLike
+from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE
 from obspy_mlglm.spectra.stepwise.measure import measure_spectra
 from obspy_mlglm.spectra.stepwise.model import CorrectedFindings, StepwiseFindings
 from obspy_mlglm.spectra.stepwise.predict import correct_spectra, predict_spectrum
@@ -31,9 +30,6 @@ from obspy_mlglm.waveforms.access import WaveformsLike
 
 if TYPE_CHECKING:
     from obspy_mlglm.plot.dispatch import Axes, Figure
-
-#: A Catalog, a table of origins, or the file of either.
-EventsLike: TypeAlias = obspy.Catalog | TableLike
 
 _TITLE = "Source, path and site spectra"
 _DEFAULT_PLOT_OF_STEP = {1: "pairs", 2: "ratio", 3: "ratio", 4: "path", 5: "spreading", 6: "q", 7: "q"}
@@ -185,6 +181,7 @@ class StepwiseResult(Result, StepwiseFindings):
 
         Examples
         --------
+        >>> import pandas as pd
         >>> from obspy_mlglm import fit_q_and_sites
         >>> path = {"cluster": "C1", "station": "STA", "phase": "Lg", "distance_km": 556}
         >>> path |= {"event_latitude": 0, "event_longitude": 5, "station_latitude": 0, "station_longitude": 0}
@@ -231,6 +228,8 @@ class StepwiseResult(Result, StepwiseFindings):
         --------
         This calibration has no site spectrum for the station of the records.
 
+        >>> import obspy
+        >>> import pandas as pd
         >>> from obspy_mlglm import fit_q_and_sites
         >>> path = {"cluster": "C1", "station": "STA", "phase": "Lg", "distance_km": 500}
         >>> path |= {"frequency_hz": [1, 2, 3, 4, 5], "log_amplitude": [-3.0, -3.4, -3.7, -3.9, -4.1]}
@@ -245,7 +244,7 @@ class StepwiseResult(Result, StepwiseFindings):
         if config is None:
             config = self.options.get("config")
         settings = resolve_settings(config, RegionalSpectrumSettings, calibrated)
-        origins = read_sources(events)
+        origins = read_events(events).origins
         measured = measure_spectra(
             waveforms,
             read_inventory(inventory),

@@ -9,12 +9,13 @@ from typing import Any
 
 from obspy_mlglm.api.arguments import resolve_settings
 from obspy_mlglm.api.stepwise import steps
-from obspy_mlglm.api.stepwise.result import EventsLike, StepwiseResult
+from obspy_mlglm.api.stepwise.result import StepwiseResult
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.settings import Config, Settings
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.core.settings.stepwise import N_STEPS, SETTINGS_OF_STEP, PairSettings, StepwiseSettings
+from obspy_mlglm.io.events import EventsLike
 from obspy_mlglm.io.stations import InventoryLike
 from obspy_mlglm.spectra.inputs import TableLike
 from obspy_mlglm.spectra.stepwise.measure import STORED_RECORD_SETTINGS

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 
-from obspy_mlglm.api.stepwise.result import EventsLike, StepwiseResult
+from obspy_mlglm.api.stepwise.result import StepwiseResult
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.stepwise import (
@@ -16,7 +16,7 @@ from obspy_mlglm.core.settings.stepwise import (
     SourceSettings,
     SpreadingSettings,
 )
-from obspy_mlglm.io.events import read_sources
+from obspy_mlglm.io.events import EventsLike, read_events
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.spectra.inputs import TableLike, check_unique, checked_table, is_table
 from obspy_mlglm.spectra.stepwise.kriging import krige_findings, krige_if_possible, krige_table
@@ -36,7 +36,7 @@ def pairs_step(
 ) -> StepwiseResult:
     """Run step 1."""
     pair_settings = settings.group(PairSettings)
-    origins = read_sources(events)
+    origins = read_events(events).origins
     measured = measure_spectra(
         waveforms,
         read_inventory(inventory),

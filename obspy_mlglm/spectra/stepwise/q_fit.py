@@ -143,7 +143,7 @@ class _StationModel:
         """Scale the stated errors of the spectra to the size of their residuals."""
         residuals = residuals[: self.observed.size]
         variance = residuals @ residuals / self.degrees_of_freedom * variance_inflation(residuals, self.path_index)
-        self.scatter = self.scatter * np.sqrt(max(variance, MIN_VARIANCE_SCALE))
+        self.scatter = self.scatter * np.sqrt(max(float(variance), MIN_VARIANCE_SCALE))
 
     def smooth_site(self, parameters: Floats) -> None:
         """Add a prior that holds the second differences of the site spectrum to the size on which the paths agree."""
@@ -155,7 +155,7 @@ class _StationModel:
         jacobian = self.jacobian(parameters)
         error_variance = np.diag(to_curvature @ np.linalg.solve(jacobian.T @ jacobian, to_curvature.T))
         true_variance = np.average((to_curvature @ parameters) ** 2 - error_variance, weights=1 / error_variance)
-        curvature_sd = np.sqrt(max(float(true_variance), _MIN_SITE_CURVATURE**2))
+        curvature_sd = np.sqrt(np.maximum(true_variance, _MIN_SITE_CURVATURE**2))
         self.prior_rows = np.vstack([self.prior_rows, to_curvature / curvature_sd])
 
     def _reference_loss(self, parameters: Floats) -> Floats:

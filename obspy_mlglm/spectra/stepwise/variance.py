@@ -87,10 +87,13 @@ def variance_components(values: Floats, factors: list[Ints]) -> Floats:
         misfit = (n_values - 1) * np.log(remainder_variance) + log_determinant + log_variance_ratios @ n_groups
         return misfit, remainder_variance
 
+    def negative_log_likelihood(log_variance_ratios: Floats) -> float:
+        """Return the value to minimise."""
+        return profile(log_variance_ratios)[0]
+
     best = minimize(
-        lambda log_variance_ratios: profile(log_variance_ratios)[0],
+        negative_log_likelihood,
         np.zeros(len(estimable)),
-        method="L-BFGS-B",
         bounds=[(-_MAX_LOG_VARIANCE_RATIO, _MAX_LOG_VARIANCE_RATIO)] * len(estimable),
         tol=1e-6,
         options={"eps": 1e-5},
@@ -118,8 +121,9 @@ def _spectra_with_calibration(findings: StepwiseFindings) -> pd.DataFrame:
     # The corner of a new event is not known, so these events too are given the corner that the scaling law predicts.
     sources = findings.sources[["event", "mw", *EPICENTRE]].itertuples(index=False, name=None)
     corners_hz = {event: expected_corner_hz(findings, mw, *epicentre) for event, mw, *epicentre in sources}
-    predicted_hz = spectra["event"].map(corners_hz).astype(float).fillna(spectra["fitted_corner_hz"]).to_numpy(float)
     frequency_hz, fitted_hz = spectra[["frequency_hz", "fitted_corner_hz"]].to_numpy(float).T
+    predicted_hz = spectra["event"].map(corners_hz).to_numpy(float)
+    predicted_hz = np.where(np.isnan(predicted_hz), fitted_hz, predicted_hz)
     spectra["log_amplitude"] += log_falloff(frequency_hz, predicted_hz) - log_falloff(frequency_hz, fitted_hz)
 
     station = ["phase", "station"]
