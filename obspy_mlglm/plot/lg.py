@@ -1,16 +1,17 @@
-"""Plots of Lg attenuation."""
+"""Plots of Lg attenuation. The first line of each plot's docstring is its caption in the report."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.axes import Axes
 
-from obspy_mlglm.calibration.lg_inversion import LgInversionResult
-from obspy_mlglm.calibration.lg_paths import path_names
-from obspy_mlglm.calibration.lg_q import LgPathResult
+from obspy_mlglm.calibration.lg.inversion import LgInversionFindings
+from obspy_mlglm.calibration.lg.path_q import LgPathFindings
+from obspy_mlglm.calibration.lg.paths import path_names
 from obspy_mlglm.core.errors import check_choice
-from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.readings import usable
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -20,87 +21,93 @@ from obspy_mlglm.plot.style import (
     NothingToPlot,
     draw_values,
     finish_axes,
+    log_axis,
     plain_text,
 )
 
-Fitted = LgPathResult | LgInversionResult
-_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
-_MOST_NAMES = 40
+LgFindings: TypeAlias = LgPathFindings | LgInversionFindings
+
+#: A thin yellow line is hard to see on white.
+_PATH_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
+#: The names of more paths than this do not fit under an axis.
+_MAX_NAMED_PATHS = 40
+#: A path's line reaches beyond its readings by this fraction of their frequency.
+_FREQUENCY_MARGIN = 0.05
 
 
-def _with_q(result: Fitted) -> pd.DataFrame:
-    paths = result.paths[result.paths["q0"].notna()]
-    if paths.empty:
-        raise NothingToPlot("No path has a Q.")
-    return paths
-
-
-def _log_axis(axis: Any) -> None:
-    """Plain numbers as ticks, also over less than a decade."""
-    low, high = axis.get_view_interval()
-    steps = (1, 1.5, 2, 3, 4, 5, 6, 8) if high < 12 * low else (1, 2, 5) if high < 1000 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
-
-
-def _q(result: Fitted, ax: Any, station: str | None = None) -> None:
+def plot_q(result: LgFindings, ax: Axes, station: str | None = None) -> None:
     """Q of each reading against frequency, with the fit of its path. A dashed line has no measured η."""
-    paths = _with_q(result)
+    paths = _paths_with_q(result)
     if station is not None:
-        check_choice("station with a Q", station, paths["station"].unique())
+        check_choice("station with a Q", station, list(paths["station"].unique()))
         paths = paths[paths["station"] == station]
-    shown, readings = paths.nlargest(len(_COLOURS), "n_signal"), result.readings
-    readings = readings[readings["status"] != REJECTED]
-    for colour, name, path in zip(_COLOURS, path_names(shown), shown.itertuples(), strict=False):
-        own = readings[(readings["station"] == path.station) & (readings["q0"] == path.q0)]
-        draw_values(ax, 1 / own["period_s"], own["q"], own["status"], colour=colour, label=False)
-        frequency_hz = np.array([0.95 / own["period_s"].max(), 1.05 / own["period_s"].min()])
-        label = plain_text(f"{name}: Q0 {path.q0:.0f}" + ("" if np.isnan(path.eta) else f", η {path.eta:.2f}"))
-        style = "--" if np.isnan(path.eta) else "-"
-        ax.plot(frequency_hz, path.q0 * frequency_hz**path.eta_applied, style, color=colour, label=label)
-    ax.set(xscale="log", yscale="log")
-    _log_axis(ax.xaxis)
-    _log_axis(ax.yaxis)
+    shown = paths.nlargest(len(_PATH_COLOURS), "n_signal")
+    readings = result.readings[usable(result.readings)]
+    for colour, name, (_, path) in zip(_PATH_COLOURS, path_names(shown), shown.iterrows(), strict=False):
+        # The paths of one station are told apart by their Q0, since a row need not name its event's region.
+        is_on_path = (readings["station"] == path["station"]) & (readings["q0"] == path["q0"])
+        _draw_path(ax, name, path, readings[is_on_path], colour)
+    log_axis(ax.xaxis, ax.yaxis)
     title = f"The {len(shown)} best-recorded of {len(paths)} paths" if len(shown) < len(paths) else ""
     finish_axes(ax, "Frequency (Hz)", "Q", title)
 
 
-def _paths(result: Fitted, ax: Any) -> None:
+def _draw_path(ax: Axes, name: str, path: pd.Series, readings: pd.DataFrame, colour: str) -> None:
+    """Draw the Q of one path's readings, and its power law."""
+    frequency_hz = 1 / readings["period_s"]
+    draw_values(ax, frequency_hz, readings["q"], readings["status"], colour=colour, label=False)
+    label = f"{name}: Q0 {path['q0']:.0f}"
+    line_style = "--"
+    if not np.isnan(path["eta"]):
+        label += f", η {path['eta']:.2f}"
+        line_style = "-"
+    ends_hz = np.array([(1 - _FREQUENCY_MARGIN) * frequency_hz.min(), (1 + _FREQUENCY_MARGIN) * frequency_hz.max()])
+    ax.plot(ends_hz, path["q0"] * ends_hz ** path["eta_applied"], line_style, color=colour, label=plain_text(label))
+
+
+def plot_paths(result: LgFindings, ax: Axes) -> None:
     """Q0 of each path, with one standard deviation."""
-    paths = _with_q(result).sort_values("q0")
-    place = np.arange(len(paths))
-    ax.errorbar(place, paths["q0"], paths["q0_sd"], fmt="o", markersize=4.5, color=BLUE, linewidth=1)
-    if len(paths) <= _MOST_NAMES:
-        ax.set_xticks(place, path_names(paths).map(plain_text), rotation=90, fontsize="small")
-    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * paths["q0"].max()))
+    paths = _paths_with_q(result).sort_values("q0")
+    position = np.arange(len(paths))
+    ax.errorbar(position, paths["q0"], paths["q0_sd"], fmt="o", markersize=4.5, color=BLUE, linewidth=1)
+    if len(paths) <= _MAX_NAMED_PATHS:
+        ax.set_xticks(position, path_names(paths).map(plain_text), rotation=90, fontsize="small")
+    # One long error bar must not squeeze all the values together.
+    _, top = ax.get_ylim()
+    ax.set_ylim(0, min(top, 2 * paths["q0"].max()))
     finish_axes(ax, "Path", "Q0 (Q at 1 Hz)")
 
 
-def _bias(result: LgInversionResult, ax: Any) -> None:
+def plot_bias(result: LgInversionFindings, ax: Axes) -> None:
     """Q0 of each path against the bias. A dotted line is the path's known Q0."""
     scan = result.bias_scan
     if scan["q0"].isna().all():
         raise NothingToPlot("There is no scan over the bias. Give biases, or known_q0.")
-    compared = scan["known_q0"].notna().any()
-    colours = iter(_COLOURS)
-    for name, own in scan.groupby(path_names(scan), sort=False):
-        known = own["known_q0"].iloc[0]
-        colour = next(colours, GREY) if known > 0 or not compared else GREY
-        label = None if colour == GREY else plain_text(name)
-        ax.plot(own["bias"], own["q0"], ".-", color=colour, linewidth=0.6 if colour == GREY else 1.5, label=label)
-        if known > 0:
-            ax.axhline(known, color=colour, linestyle=":", linewidth=1)
-    if compared:
+    is_bias_fitted = scan["known_q0"].notna().any()
+    colours = iter(_PATH_COLOURS)
+    for name, rows in scan.groupby(path_names(scan), sort=False):
+        known_q0 = rows["known_q0"].iloc[0]
+        # Where the bias was fitted, the colours are kept for the paths that gave it.
+        colour = GREY
+        if known_q0 > 0 or not is_bias_fitted:
+            colour = next(colours, GREY)
+        if colour == GREY:
+            ax.plot(rows["bias"], rows["q0"], ".-", color=GREY, linewidth=0.6)
+        else:
+            ax.plot(rows["bias"], rows["q0"], ".-", color=colour, linewidth=1.5, label=plain_text(name))
+        if known_q0 > 0:
+            ax.axhline(known_q0, color=colour, linestyle=":", linewidth=1)
+
+    title = ""
+    if is_bias_fitted:
         ax.axvspan(result.bias - result.bias_sd, result.bias + result.bias_sd, color=GREY, alpha=0.15, linewidth=0)
         ax.axvline(result.bias, color=BLACK, linewidth=1)
-    ax.set_yscale("log")
-    _log_axis(ax.yaxis)
-    title = f"The known Q0 (dotted) give a bias of {result.bias:.2f} ± {result.bias_sd:.2f}" if compared else ""
+        title = f"The known Q0 (dotted) give a bias of {result.bias:.2f} ± {result.bias_sd:.2f}"
+    log_axis(ax.yaxis)
     finish_axes(ax, "Bias (magnitude units)", "Q0 (Q at 1 Hz)", title)
 
 
-def _residuals(result: Fitted, ax: Any) -> None:
+def plot_residuals(result: LgFindings, ax: Axes) -> None:
     """Station magnitude less event magnitude, against distance."""
     readings = result.readings
     draw_values(ax, readings["distance_km"], readings["residual"], readings["status"])
@@ -108,5 +115,13 @@ def _residuals(result: Fitted, ax: Any) -> None:
     finish_axes(ax, "Distance (km)", "Residual (magnitude units)")
 
 
-_SHARED = {"q": _q, "paths": _paths, "residuals": _residuals}
-PLOTS = {LgPathResult: _SHARED, LgInversionResult: {**_SHARED, "bias": _bias}}
+def _paths_with_q(result: LgFindings) -> pd.DataFrame:
+    """Return the paths that have a Q, of which there must be one."""
+    paths = result.paths[result.paths["q0"].notna()]
+    if paths.empty:
+        raise NothingToPlot("No path has a Q.")
+    return paths
+
+
+PATH_PLOTS: dict[str, Callable[..., None]] = {"q": plot_q, "paths": plot_paths, "residuals": plot_residuals}
+INVERSION_PLOTS: dict[str, Callable[..., None]] = {**PATH_PLOTS, "bias": plot_bias}
