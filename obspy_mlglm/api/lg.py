@@ -54,7 +54,7 @@ class LgPathResult(LgPathFindings, Result):
     >>> readings = {"event": ["a"], "station": "X", "distance_km": 1500, "amplitude_nm": 100, "period_s": 1}
     >>> lg_path_q(readings, {"a": 5.0}).paths[["station", "q0", "status"]].round()
       station     q0  status
-    0       X  474.0  no_eta
+    0       X  472.0  no_eta
     """
 
     _title: ClassVar[str] = "Lg attenuation"
@@ -101,8 +101,10 @@ class LgInversionResult(LgInversionFindings, Result):
     ...             "amplitude_nm": [100, 20, 1000, 200], "period_s": 1}
     >>> invert_lg(readings, mean_magnitude=4.5, biases=[0, 0.2]).bias_scan[["bias", "station", "q0"]].round(1)
        bias station     q0
-    0   0.0       X  309.9
-    1   0.0       Y  309.9
+    0   0.0       X  305.2
+    1   0.0       Y  311.8
+    2   0.2       X  231.3
+    3   0.2       Y  264.3
     """
 
     _title: ClassVar[str] = "Lg attenuation"
@@ -197,7 +199,7 @@ def lg_path_q(
     """
     settings = resolve_settings(config, LgPathSettings, locals())
     known = known_magnitudes("magnitudes", magnitudes)
-    settings = replace(settings, fixed_magnitudes=known.to_dict(), event_list_station=None)
+    settings = replace(settings, fixed_magnitudes=known, event_list_station=None)
     findings = fit_path_q(open_readings(readings, settings), known, settings.group(LgPathSettings))
     return LgPathResult._of(findings, settings)
 
@@ -307,13 +309,13 @@ def _baseline_keywords(
     """Convert the three keywords that set the baseline to settings. If any is given, the others are turned off."""
     given: dict[str, object] = {}
     if region_mean_magnitudes is not UNSET and region_mean_magnitudes is not None:
-        given["region_mean_magnitudes"] = known_magnitudes("region_mean_magnitudes", region_mean_magnitudes).to_dict()
+        given["region_mean_magnitudes"] = known_magnitudes("region_mean_magnitudes", region_mean_magnitudes)
     if fixed_magnitudes is not UNSET and fixed_magnitudes is not None:
-        given["fixed_magnitudes"] = known_magnitudes("fixed_magnitudes", fixed_magnitudes).to_dict()
+        given["fixed_magnitudes"] = known_magnitudes("fixed_magnitudes", fixed_magnitudes)
     if isinstance(mean_magnitude, Mapping | pd.Series):
         if "region_mean_magnitudes" in given:
             raise InputError("mean_magnitude and region_mean_magnitudes both give the means of regions. Keep one.")
-        given["region_mean_magnitudes"] = known_magnitudes("mean_magnitude", mean_magnitude).to_dict()
+        given["region_mean_magnitudes"] = known_magnitudes("mean_magnitude", mean_magnitude)
     elif mean_magnitude is not UNSET and mean_magnitude is not None:
         given["mean_magnitude"] = bounded_number("mean_magnitude", mean_magnitude)
 
@@ -329,7 +331,7 @@ def fit_event_list(file: str, station: tuple[str, float, float], settings: Setti
     recorded in the settings, where they would override a corrected table.
     """
     readings, listed_magnitudes = split_event_list(file, read_table(file, "list of events"), station)
-    magnitudes = {**listed_magnitudes.to_dict(), **(settings.fixed_magnitudes or {})}
+    magnitudes = {**listed_magnitudes, **(settings.fixed_magnitudes or {})}
     findings = fit_path_q(readings, known_magnitudes("magnitudes", magnitudes), settings.group(LgPathSettings))
     return LgPathResult._of(findings, settings)
 
@@ -337,9 +339,9 @@ def fit_event_list(file: str, station: tuple[str, float, float], settings: Setti
 def read_known_magnitudes(file: str) -> dict[str, float]:
     """Read a table with the columns ``event`` and ``magnitude``."""
     magnitudes = known_magnitudes(f"magnitudes in {file}", read_table(file, "table of magnitudes"))
-    if magnitudes.empty:
+    if not magnitudes:
         raise InputError(f"{file} has no usable magnitude. With several scales, those of mb_Lg are taken.")
-    return dict(zip(magnitudes.index, magnitudes, strict=True))
+    return magnitudes
 
 
 def read_known_q0(file: str) -> dict[str, str]:

@@ -70,9 +70,10 @@ class RegressionResult(RegressionFindings, Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class YieldCurve(Curve, Result):
-    """The curve magnitude = intercept + slope · log10(yield in kt), from :func:`calibrate_yield` or :func:`yield_curve`.
+    """The curve magnitude = intercept + slope · log10(yield in kt).
 
-    Its plots are ``"curve"`` and ``"terms"``.
+    :func:`calibrate_yield` fits one, and :func:`yield_curve` gives a published one. Its plots are ``"curve"`` and
+    ``"terms"``.
 
     Attributes
     ----------

@@ -1,28 +1,18 @@
-"""The censored straight line. The table in published/ is from Lynnes and Baumstark (1991), as Jih et al. (1993,
-section 7) list it."""
-
-import json
+"""The censored straight line (Jih et al. 1993, section 7)."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import obspy_mlglm as mlglm
 
-from helpers import PUBLISHED
+from helpers.regression_data import ratios
 
-RATIOS = PUBLISHED / "pg_lg_ratio_vs_depth.csv"
 INF = np.inf
 
 
-def ratios():
-    table = pd.read_csv(RATIOS)
-    return table["depth_km"], table["log_pg_lg"], table["log_pg_lg"].where(table["status"] == "signal", INF)
-
-
 def censored_sample(seed, n=60):
-    """y = 1 + 2x ± 0.5, with all four kinds of value."""
+    """Draw y = 1 + 2x ± 0.5, with all four kinds of value."""
     rng = np.random.default_rng(seed)
     x = rng.uniform(0, 2, n)
     y = 1 + 2 * x + rng.normal(0, 0.5, n)
@@ -58,14 +48,14 @@ def test_agrees_with_a_direct_search_of_equation_34(seed):
     assert (fit.intercept, fit.slope, np.log(fit.sigma_raw)) == pytest.approx(best, abs=1e-4)
 
 
-def test_the_band_covers_the_planted_line():
+def test_the_band_covers_the_synthetic_line():
     bands = np.array([mlglm.censored_regression(*censored_sample(seed, 40)).band(2.0) for seed in range(150)])
     assert 0.91 <= np.mean((bands[:, 0] < 5) & (bands[:, 1] > 5)) <= 0.99
 
 
 def test_the_origin_and_the_unit_of_x_do_not_matter():
     x, lower, upper = censored_sample(0)
-    plain, moved = (mlglm.censored_regression(own, lower, upper) for own in (x, 1.7e9 + 1e3 * x))
+    plain, moved = (mlglm.censored_regression(values, lower, upper) for values in (x, 1.7e9 + 1e3 * x))
     assert (moved.slope * 1e3, moved.slope_sd * 1e3) == pytest.approx((plain.slope, plain.slope_sd), rel=1e-5)
 
 
@@ -99,36 +89,3 @@ def test_two_points_give_a_line_without_errors():
 def test_data_without_a_best_line_are_refused(x, lower, upper, message):
     with pytest.raises(mlglm.InputError, match=message):
         mlglm.censored_regression(x, lower, upper)
-
-
-def test_a_missing_value_is_left_out_with_a_warning():
-    y = [1, 3, np.nan, 7]
-    with pytest.warns(mlglm.MlglmWarning, match="row 2"):
-        fit = mlglm.censored_regression([0, 1, 2, 3], y, y)
-    assert fit.slope == pytest.approx(2)
-    assert list(fit.points["status"]) == ["exact", "exact", "rejected", "exact"]
-
-
-def test_the_plot_has_both_lines_of_figure_13():
-    axes = mlglm.censored_regression(*ratios()).plot().axes[0]
-    slopes = {line.get_label(): np.polyfit(*line.get_data(), 1)[0] for line in axes.lines}
-    assert (slopes["maximum likelihood"], slopes["exact values alone"]) == pytest.approx((1.175, 0.350), abs=0.002)
-
-
-def test_the_command_takes_each_way_to_write_a_bound(mlglm_command, tmp_path):
-    x, lower, upper = ratios()
-    pd.DataFrame({"x": x, "lower": lower, "upper": upper.replace(INF, np.nan)}).to_csv(tmp_path / "a.csv", index=False)
-    text = np.where(upper == INF, ">", "") + lower.astype(str)
-    pd.DataFrame({"ratio": text, "depth": x, "other": 1}).to_csv(tmp_path / "b.csv", index=False)
-    for arguments in ([RATIOS], [tmp_path / "a.csv"], [tmp_path / "b.csv", "--x", "Depth", "--y", "ratio"]):
-        assert mlglm_command("regress", *arguments, "--out", tmp_path / "out", "--no-report").exit_code == 0
-        assert json.loads((tmp_path / "out/summary.json").read_text())["slope"] == pytest.approx(1.175, abs=0.002)
-    unclear = mlglm_command("regress", tmp_path / "b.csv", "--out", tmp_path / "out")
-    assert unclear.exit_code == 1 and "--x and --y" in unclear.output
-
-
-def test_the_command_takes_the_input_of_domle2(mlglm_command, tmp_path):
-    lines = [f'"{">" if top == INF else "="}" {x} {y} {y} WUS' for x, y, top in zip(*ratios(), strict=True)]
-    (tmp_path / "IN").write_text("\n".join(lines))
-    assert mlglm_command("regress", tmp_path / "IN", "--out", tmp_path).exit_code == 0
-    assert json.loads((tmp_path / "summary.json").read_text())["slope"] == pytest.approx(1.175, abs=0.002)

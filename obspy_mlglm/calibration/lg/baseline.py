@@ -88,7 +88,7 @@ def choose_baseline(readings: LgReadings, settings: LgInversionSettings) -> Base
 def _baseline_of_fixed_events(readings: LgReadings, fixed_magnitudes: MagnitudesLike) -> Baseline:
     """Hold some events at their known magnitudes."""
     events = pd.Index(readings.magnitudes.events["event"])
-    fixed = known_magnitudes("fixed_magnitudes", fixed_magnitudes)
+    fixed = pd.Series(known_magnitudes("fixed_magnitudes", fixed_magnitudes), dtype=float)
     absent = fixed.index.difference(events)
     if len(absent) == len(fixed):
         raise InputError(f"No fixed event is in the readings, whose events are such as {events[0]!r}. Check the names.")
@@ -103,7 +103,7 @@ def _baseline_of_fixed_events(readings: LgReadings, fixed_magnitudes: Magnitudes
 def _baseline_of_regions(readings: LgReadings, region_means: MagnitudesLike) -> Baseline:
     """Give the events of each source region their own mean."""
     magnitudes = readings.magnitudes
-    means = known_magnitudes("mean_magnitude", region_means)
+    means = pd.Series(known_magnitudes("region_mean_magnitudes", region_means), dtype=float)
     region_of_event = constant_texts(len(magnitudes.events), "")
     region_of_event[magnitudes.event_of_row] = readings.paths["region"].to_numpy()[readings.path_of_row]
     missing = sorted(set(region_of_event[magnitudes.event]) - set(means.index))

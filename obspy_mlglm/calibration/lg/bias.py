@@ -36,7 +36,7 @@ class Bias(NamedTuple):
 
 
 def match_known_q0(paths: pd.DataFrame, known_q0: Mapping[str, float]) -> tuple[Floats, list[str]]:
-    """Return each path's known Q0 or NaN, and the keys that name no path. A key is ``station`` or ``region/station``."""
+    """Return each path's known Q0 or NaN, and the keys that name no path. A key is "station" or "region/station"."""
     q0_of_path = np.full(len(paths), np.nan)
     unmatched_keys = []
     station_of_path, stations = pd.factorize(paths["station"])

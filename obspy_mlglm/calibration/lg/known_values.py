@@ -21,10 +21,10 @@ _STATUSES_OF_ESTIMATES = (ESTIMATE, SIGNAL, "=", "")
 _EVENT_LIST_COLUMNS = ("event", "magnitude", "latitude", "longitude", "amplitude_nm", "period_s")
 
 
-def known_magnitudes(what: str, given: MagnitudesLike) -> pd.Series:
+def known_magnitudes(what: str, given: MagnitudesLike) -> dict[str, float]:
     """Return magnitudes by name, without blanks and bounds. Messages call the input ``what``.
 
-    >>> known_magnitudes("magnitudes", {"a": "4.5", "b": None, 7: 5}).to_dict()
+    >>> known_magnitudes("magnitudes", {"a": "4.5", "b": None, 7: 5})
     {'a': 4.5, '7': 5.0}
     """
     if isinstance(given, pd.DataFrame):
@@ -37,7 +37,7 @@ def known_magnitudes(what: str, given: MagnitudesLike) -> pd.Series:
     if len(repeated_names):
         raise InputError(f"{what} has two values for {repeated_names.iloc[0]!r}. Keep one.")
     magnitudes = [bounded_number(f"The magnitude of {key!r}", value) for key, value in pairs]
-    return pd.Series(magnitudes, names, dtype=float)
+    return dict(zip(names, magnitudes, strict=True))
 
 
 def _estimates_of_table(what: str, events: pd.DataFrame) -> pd.Series:
@@ -61,7 +61,7 @@ def known_q0_of_table(what: str, table: pd.DataFrame) -> dict[str, str]:
 
 def split_event_list(
     file_name: str, table: pd.DataFrame, station: tuple[str, float, float]
-) -> tuple[pd.DataFrame, pd.Series]:
+) -> tuple[pd.DataFrame, dict[str, float]]:
     """Split a table with a row for each event at one station into the readings and the known magnitudes.
 
     These are the inputs of the program guessQ (Jih et al. 1993, section 6). ``station`` holds the station's code, and

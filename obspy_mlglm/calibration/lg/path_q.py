@@ -1,5 +1,6 @@
 """Q0 and η of each Lg path, from events of known magnitude (Jih et al. 1993, section 6)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,7 +69,7 @@ class _LossLines(NamedTuple):
     used: Ints
 
 
-def fit_path_q(table: pd.DataFrame, known_magnitudes: pd.Series, settings: LgPathSettings) -> LgPathFindings:
+def fit_path_q(table: pd.DataFrame, known_magnitudes: Mapping[str, float], settings: LgPathSettings) -> LgPathFindings:
     """Fit Q(f) = Q0 f^η to each path.
 
     The loss of each station magnitude gives a Q at its frequency f, in Hz. A line is then fitted to each path::
@@ -82,7 +83,7 @@ def fit_path_q(table: pd.DataFrame, known_magnitudes: pd.Series, settings: LgPat
     ----------
     table : DataFrame
         The readings, which are not changed.
-    known_magnitudes : Series
+    known_magnitudes : mapping
         The mb_Lg of the events, by name.
     settings : LgPathSettings
         The bias, any η to hold, and the selection of readings.
@@ -95,7 +96,7 @@ def fit_path_q(table: pd.DataFrame, known_magnitudes: pd.Series, settings: LgPat
     ----------
     Jih et al. (1993), section 6, equations 29 to 31.
     """
-    readings = prepare_lg_readings(table, settings, known_magnitudes.index)
+    readings = prepare_lg_readings(table, settings, list(known_magnitudes))
     table = readings.table
     magnitudes = readings.magnitudes
     event_magnitude = magnitudes.events["event"].map(known_magnitudes).to_numpy(float)

@@ -9,6 +9,7 @@ loss. The *loss* is what that lacks of the event's magnitude, in magnitude units
 Δ is the distance in km, f the frequency in Hz, and U the group velocity in km/s.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,7 +106,7 @@ def loss_per_gamma(distance_km: Floats) -> Floats:
 
 
 def prepare_lg_readings(
-    readings: pd.DataFrame, settings: LgPathSettings, known_events: pd.Index | None = None
+    readings: pd.DataFrame, settings: LgPathSettings, known_events: Sequence[str] | None = None
 ) -> LgReadings:
     """Select the readings of mb_Lg, group them into paths, and compute their unattenuated magnitudes.
 
@@ -115,7 +116,7 @@ def prepare_lg_readings(
         A readings table, which is not changed. Rows that name no scale are taken as mb_Lg.
     settings : LgPathSettings
         The selection of readings, and the source regions.
-    known_events : Index, optional
+    known_events : names, optional
         If this is given, the readings of all other events are excluded.
 
     Returns
@@ -142,13 +143,13 @@ def prepare_lg_readings(
     table["magnitude"] = np.where(is_usable, unattenuated, np.nan)
     magnitudes = combine_channels(table)
 
-    path_of_row, paths = pd.MultiIndex.from_arrays([_region_of_rows(table), table["station"]]).factorize()
+    path_of_row, path_keys = pd.MultiIndex.from_arrays([_region_of_rows(table), table["station"]]).factorize()
     log_frequency = -np.log(np.where(is_usable, numbers(table, "period_s"), 1))
     return LgReadings(
         table=table,
         magnitudes=magnitudes,
         regions=regions,
-        paths=paths.to_frame(index=False, name=["region", "station"]).astype(object),
+        paths=pd.DataFrame(list(path_keys), columns=["region", "station"], dtype=object),
         path_of_row=path_of_row,
         path=path_of_row[magnitudes.row],
         distance_km=_mean_over_channels(distance_km, table, magnitudes),
@@ -171,7 +172,7 @@ def _rows_of_lg(readings: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
     return table[is_lg], (f"{np.count_nonzero(~is_lg)} readings of other scales were left out",)
 
 
-def _exclude_rows_without_q(table: pd.DataFrame, known_events: pd.Index | None) -> None:
+def _exclude_rows_without_q(table: pd.DataFrame, known_events: Sequence[str] | None) -> None:
     """Exclude the rows that can say nothing of Q, in place."""
     has_no_amplitude = np.isnan(numbers(table, "amplitude_nm"))
     exclude_unselected(table, usable(table) & has_no_amplitude, "Q needs an amplitude")

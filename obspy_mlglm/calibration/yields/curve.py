@@ -216,8 +216,8 @@ class Curve(Findings):
         Examples
         --------
         >>> from obspy_mlglm import yield_curve
-        >>> yield_curve("semipalatinsk").bias(yield_curve("nevada"))["bias"].round(2).tolist()
-        [0.4, 0.37, 0.35, 0.35]
+        >>> yield_curve("semipalatinsk").bias(yield_curve("nevada"), [10, 150])["bias"].round(2).tolist()
+        [0.4, 0.35]
         """
         if not isinstance(other, Curve):
             raise InputError(f"other is {other!r}. Give a curve from yield_curve or calibrate_yield.")

@@ -53,7 +53,7 @@ class _KnownQ0(Table):
     def convert(self, name: str, value: Any) -> dict[str, float]:
         if not isinstance(value, Mapping | pd.Series):
             raise InputError(f"{name} is a {type(value).__name__}. Give a mapping from stations to Q0.")
-        known_q0 = {}
+        known_q0: dict[str, float] = {}
         for key, q0 in value.items():
             if pd.isna(q0):
                 continue
