@@ -100,3 +100,21 @@ def test_an_event_without_a_magnitude_names_the_commonest_reason():
     (event,) = network_magnitudes(readings).itertuples()
     assert event.note == "no usable reading; gap: a; b"
     assert event.note_codes == "no usable reading; commonest reason; commonest reason"
+
+
+def test_two_stations_contradict_the_assumed_sigma_at_the_one_per_cent_point_of_chi_square():
+    def uncertainty_at(chi_square):
+        difference = 0.3 * np.sqrt(2 * chi_square)
+        return network_event([4.0, 4.0 + difference]).uncertainty, difference
+
+    # The tables of χ² give 6.635 for one degree of freedom.
+    assert uncertainty_at(6.6)[0] == pytest.approx(0.3 / np.sqrt(2))
+    widened, difference = uncertainty_at(6.7)
+    assert widened == pytest.approx(difference / 2)
+
+
+@pytest.mark.parametrize("average", ["mle", "mean"])
+@pytest.mark.parametrize("magnitudes", [[4.2, 4.2, 4.2, 4.2], [4.2, 4.21, 4.2, 4.19]])
+def test_stations_that_agree_by_rounding_get_the_minimum_sigma_of_the_manual(magnitudes, average):
+    event = network_event(magnitudes, average=average)
+    assert (event.sigma, event.uncertainty) == pytest.approx((0.05, 0.05 / np.sqrt(4)))

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from obspy_mlglm import InputError, invert_joint, network_magnitudes
-from obspy_mlglm.magnitudes.corrections import path_gamma
+import obspy_mlglm as mlglm
+from obspy_mlglm import Calibration, InputError, invert_joint, network_magnitudes
+from obspy_mlglm.magnitudes.corrections import ScaleCalibration, path_gamma
 
-from helpers.synthetic_readings import synthetic_network
+from helpers.synthetic_readings import one_event_readings, synthetic_network
 
 
 def test_corrections_carry_their_uncertainty_into_new_events(tmp_path):
@@ -43,3 +44,35 @@ def test_a_path_s_attenuation_is_carried_to_other_periods_as_its_q_says():
     paths = pd.DataFrame([path | {"gamma_sd": 0, "eta_applied_sd": 0}])
     gamma, _ = path_gamma(paths, np.array([0, -1]), period_s=np.full(2, 0.25), velocity_km_s=np.full(2, 3.2))
     np.testing.assert_allclose(gamma, [gamma_per_km(4, 3.2), np.nan])
+
+
+def test_the_error_that_all_corrections_share_does_not_average_out():
+    readings = one_event_readings([4.0] * 4)
+    stations = readings[["station"]].assign(scale="M", correction=0.0, uncertainty=np.hypot(0.05, 0.12), n=10)
+    calibration = Calibration({"M": ScaleCalibration(sigma=0.2, level_sd=0.12)}, stations)
+    # The variance of the mean of four values is the mean of their covariance matrix.
+    covariance = (0.2**2 + 0.05**2) * np.eye(4) + 0.12**2
+    events = network_magnitudes(readings, calibration=calibration)
+    assert events.uncertainty[0] == pytest.approx(np.sqrt(covariance.mean()))
+
+
+def test_a_separate_group_s_baseline_is_as_uncertain_as_the_mean_of_its_terms():
+    stations = pd.DataFrame({"station": list("ABCDEFGHI"), "group": [0] * 5 + [1] * 4})
+    stations = stations.assign(scale="M", correction=0.0, uncertainty=0.0, n=10)
+    calibration = Calibration({"M": ScaleCalibration(sigma=0.1, station_spread=0.3)}, stations)
+    readings = {"event": ["a", "b"], "station": ["A", "I"], "magnitude": 4.0}
+    rng = np.random.default_rng(0)
+    simulated_errors = rng.normal(0, 0.1, 50_000) + rng.normal(0, 0.3, (50_000, 4)).mean(axis=1)
+    events = network_magnitudes(readings, calibration=calibration)
+    assert list(events.uncertainty) == pytest.approx([0.1, simulated_errors.std()], rel=0.01)
+
+
+def test_an_unknown_lg_path_may_differ_by_forty_per_cent_in_attenuation():
+    path = {"region": "", "station": "KNOWN", "scale": "mb_Lg", "gamma_per_km": 0.002, "gamma_sd": 0.0}
+    path |= {"frequency_hz": 1.0, "velocity_km_s": 3.5, "eta_applied": 0.5, "eta_applied_sd": 0.0}
+    constants = {"q0": 500, "eta": 0.5}
+    calibration = Calibration({"mb_Lg": ScaleCalibration(sigma=0.1, constants=constants)}, paths=pd.DataFrame([path]))
+    reading = {"event": ["a"], "station": "NEW", "amplitude_nm": 100, "period_s": 1.0, "distance_km": 900}
+    (event,) = network_magnitudes(reading, calibration=calibration).itertuples()
+    with_more_attenuation = mlglm.station_magnitude("mb_Lg", 100, 1.0, 900, q0=500 / 1.4, eta=0.5)
+    assert event.uncertainty == pytest.approx(np.hypot(0.1, with_more_attenuation - event.magnitude))

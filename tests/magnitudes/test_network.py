@@ -32,3 +32,9 @@ def test_a_gross_outlier_is_rejected(value, status):
     assert network_event([*good, value], "====" + status).magnitude == pytest.approx(4.15)
     assert abs(network_event([*good, value], "====" + status, outlier_sigma=None).magnitude - 4.15) > 0.25
     assert abs(network_event([*good, value], "====" + status, config={"outlier_sigma": None}).magnitude - 4.15) > 0.25
+
+
+def test_the_limit_for_outliers_allows_for_site_effects_however_well_the_others_agree():
+    limit = 4 * 0.2
+    assert network_event([4.0, 4.0, 4.0, 4.0, 4.0 + limit - 0.01]).n_signal == 5
+    assert network_event([4.0, 4.0, 4.0, 4.0, 4.0 + limit + 0.01]).n_signal == 4
