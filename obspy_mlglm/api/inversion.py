@@ -79,9 +79,9 @@ class JointResult(Result, JointFindings):
 
     def _plots(self) -> Mapping[str, Callable[..., None]]:
         """Return the plots of magnitudes."""
-        from obspy_mlglm.plot.magnitudes import PLOTS
+        from obspy_mlglm.plot.magnitudes import MAGNITUDE_PLOTS
 
-        return PLOTS[JointFindings]
+        return MAGNITUDE_PLOTS
 
 
 @checked_keywords

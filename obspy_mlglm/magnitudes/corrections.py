@@ -345,9 +345,3 @@ def _relative_spread_of_gamma(paths: pd.DataFrame) -> float:
         return _ASSUMED_RELATIVE_SPREAD
     gamma, _ = path_gamma(paths, np.arange(len(paths)), period_s=np.ones(1), velocity_km_s=np.ones(1))
     return float(np.std(gamma, ddof=1) / np.mean(np.abs(gamma)))
-
-
-def as_calibration(calibration: Any) -> Any:  # ALIAS: use api.arguments.open_calibration
-    import importlib
-
-    return importlib.import_module("obspy_mlglm.api.arguments").open_calibration(calibration)

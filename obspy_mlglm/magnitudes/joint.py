@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -452,15 +452,3 @@ def _pooled(sd: Floats, n_values: Ints) -> float:
     if not dof.any():
         return np.nan
     return float(np.sqrt(np.nansum(dof * sd**2) / dof.sum()))
-
-
-JointResult = JointFindings  # ALIAS: use JointFindings, or api.inversion.JointResult
-why_nothing = nothing_to_invert_message  # ALIAS: use selection.nothing_to_invert_message
-
-
-def solve_joint(readings: Any, settings: Any, paths: bool, scales: Any = None) -> Any:  # ALIAS: use solve_jointly
-    import dataclasses
-    import importlib
-
-    findings = solve_jointly(readings, dataclasses.replace(settings, paths=paths), scales)
-    return importlib.import_module("obspy_mlglm.api.inversion").JointResult._of(findings, settings)

@@ -257,8 +257,3 @@ def notes_on_fit(n_outliers: int, dof: float, sigma: float) -> list[str]:
     if np.isinf(dof):
         notes.append(f"too few readings to estimate the scatter, so {sigma:g} is assumed")
     return notes
-
-
-fixed_rows_of = fixed_event_magnitudes  # ALIAS: use fixed_event_magnitudes
-gross_stations = outlying_station_terms  # ALIAS: use outlying_station_terms
-level_is_the_zero_sum = has_zero_sum_baseline  # ALIAS: use has_zero_sum_baseline

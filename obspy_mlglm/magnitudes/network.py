@@ -1,6 +1,6 @@
 """Network magnitudes: each event on its own, from its corrected station magnitudes (Jih et al. 1993, section 3)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -149,9 +149,3 @@ def _apply_calibration(
 
 prepare = prepare_readings  # ALIAS: use station.prepare_readings
 finish_events = complete_events  # ALIAS: use averages.complete_events
-
-
-def station_magnitudes(readings: Any, *, config: Any = None) -> Any:  # ALIAS: use api.inversion.station_magnitudes
-    import obspy_mlglm
-
-    return obspy_mlglm.station_magnitudes(readings, config=config)
