@@ -1,35 +1,20 @@
-"""Catalogues in and out."""
+"""Readings and magnitudes as a Catalog."""
 
 import io
-from collections import Counter
+import re
 
 import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from lxml import etree
-from obspy.core.event import Event, Magnitude, Origin
-from obspy.io.quakeml.core import _validate
 
 import obspy_mlglm as mlglm
 
-from helpers.synthetic_records import FAR_KM, ORIGIN, P_TIME, burst, catalog, inventory, record
+from helpers import STORED
+from helpers.quakeml_files import as_xml
+from helpers.synthetic_records import FAR_KM, P_TIME, burst, catalog, inventory, record
 
-WAVE = burst(3000, 0.25, 30, 12)
 NEAR = inventory(100, ["BHE"])
-
-
-def as_xml(events):
-    """The file's bytes, once it is known to be valid, with unique ids and no link that leads nowhere."""
-    file = io.BytesIO()
-    events.write(file, format="QUAKEML")
-    assert _validate(io.BytesIO(file.getvalue()), verbose=True)
-    root = etree.fromstring(file.getvalue())
-    ids = Counter(root.xpath("//@publicID | //@id"))
-    assert max(ids.values()) == 1
-    links = {"amplitudeID", "pickID", "originID", "stationMagnitudeID", "preferredMagnitudeID"}
-    assert {item.text for item in root.iter() if etree.QName(item).localname in links} <= set(ids)
-    return file.getvalue()
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +30,7 @@ def test_the_demo_against_an_independent_measurement(result):
 
 
 def test_lg_of_the_standard_periods_against_an_independent_measurement(demo):
-    # The independent measurement knew of no blocked paths, so none is set aside here.
+    # The independent measurement knew of no blocked paths, so none is excluded here.
     strict = {"scales": {"mb_Lg": {"filter_hz": None, "swing_period_s": (0.7, 1.3)}}, "outlier_sigma": None}
     events = mlglm.compute_magnitudes(*demo, "mb_Lg", config=strict).events
     np.testing.assert_allclose(events.magnitude, [4.3, 4.95, 5.25, 4.2, 5.05], atol=0.15)
@@ -105,30 +90,19 @@ def test_any_names_give_valid_quakeml():
     as_xml(mlglm.to_catalog(readings, mlglm.network_magnitudes(readings)))
 
 
-def test_each_kind_of_origin_gets_its_answer():
-    def origin(longitude=0.0, depth=0.0):
-        return Origin(time=ORIGIN, latitude=0, longitude=longitude, depth=depth)
-
-    second = origin()
-    events = [
-        Event(origins=[origin(-3), second], preferred_origin_id=second.resource_id),
-        Event(origins=[origin(), origin(-3)], magnitudes=[Magnitude(mag=9.0)]),
-        Event(origins=[origin(depth=None)]),
-        Event(origins=[origin(depth=-1500)]),
-        Event(),
-        catalog(picks=[("P", 31), ("S", 18)])[0],
-    ]
-    result = mlglm.compute_magnitudes(record(WAVE, span=(-60, 140), code="BHE"), NEAR, events, "ML")
-    readings = result.readings
-    assert list(readings.status) == ["signal"] * 4 + ["rejected"] * 2
-    np.testing.assert_allclose(readings.distance_km[:4], 100)
-    assert list(readings.depth_km[:4]) == [0, 0, 10, -1.5] and "default depth of 10 km" in result.events.note[2]
-    assert "no origin" in readings.reason[4] and "later than the S" in readings.reason[5]
-    assert len(result.catalog) == 6
-    as_xml(result.catalog)
+def test_the_tags_have_only_the_columns_of_their_format_version():
+    readings = mlglm.read_readings(STORED / "v2/readings.csv")
+    only_bounds = readings.query("status == 'noise'")
+    for table in (readings, only_bounds):
+        text = as_xml(mlglm.to_catalog(table, mlglm.network_magnitudes(table))).decode()
+        assert "urn:x-obspy-mlglm:1" in text and '"reason"' in text
+        assert not re.search("reason_code|note_codes|before_fit", text)
+    assert ":summary>" in text
 
 
-def test_picks_move_the_window_of_ml():
-    stream = record(burst(3000, 0.25, 60, 8), span=(-60, 140), code="BHE")
-    assert mlglm.measure(stream, NEAR, catalog(), "ML").status[0] == "noise"
-    assert mlglm.measure(stream, NEAR, catalog(picks=[("P", 45), ("S", 60)]), "ML").status[0] == "signal"
+def test_a_scale_is_written_as_the_one_that_it_is_like():
+    readings = {"event": "a", "station": "A", "scale": ["ML_local", "mB_local"], "amplitude_nm": 1000, "period_s": 4}
+    config = {"scales": {"ML_local": {"like": "ML"}, "mB_local": {"like": "mB_BB"}}}
+    amplitudes = mlglm.to_catalog(readings, config=config)[0].amplitudes
+    assert [(amplitude.type, amplitude.unit) for amplitude in amplitudes] == [("IAML", "m"), ("IVmB_BB", "m/s")]
+    assert [amplitude.generic_amplitude for amplitude in amplitudes] == pytest.approx([1e-6, 1e-6 * 2 * np.pi / 4])

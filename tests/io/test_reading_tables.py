@@ -1,4 +1,4 @@
-"""Tables of readings and of events, as people save them."""
+"""Tables of readings, as people save them."""
 
 import codecs
 import gzip
@@ -10,7 +10,8 @@ import pytest
 
 import obspy_mlglm as mlglm
 from obspy_mlglm import InputError, MlglmWarning
-from obspy_mlglm.io.events import read_sources
+
+from helpers.bulletins import LIKE_ML, rows
 
 CLEAN = """event,station,scale,status,amplitude_nm,period_s,distance_km,region
 007,NA,ML,signal,1481.9,0.3,82.2,Tromsø
@@ -44,19 +45,10 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_gives_the_same_readings(saved, spelling):
-    assert mlglm.read_readings(saved(SPELLINGS[spelling])).to_dict("list") == {
+    assert mlglm.read_readings(saved(SPELLINGS[spelling], "table.csv")).to_dict("list") == {
         "event": ["007", "007", "e2"],
         "reason_code": ["", "", ""],
         "station": ["NA", "NS.SUE", "NS.MOL"],
@@ -96,7 +88,7 @@ def test_every_spelling_gives_the_same_readings(saved, spelling):
 )
 def test_a_file_that_cannot_be_used_gets_one_message(saved, content, message):
     with pytest.raises(InputError, match=message) as caught:
-        mlglm.read_readings(saved(content))
+        mlglm.read_readings(saved(content, "table.csv"))
     assert "table.csv" in str(caught.value)
 
 
@@ -126,29 +118,6 @@ def test_a_row_that_lacks_a_cell_is_not_read_shifted(saved):
             saved("event,station,amplitude_nm,period_s,distance_km\na,A,0.5,80\na,B,1,1,9\n")
         )
     assert readings.status.tolist() == ["rejected", "signal"]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "event,time,latitude,longitude,depth_km\nq,2021-02-13T14:07:45.5,36.5,-142.25,50\n",
-        "Our events\nEvid;Date;Time;Lat;Lon;Depth (km)\nq;13.02.2021;14:07:45,5;36,5;−142,25;50\n",
-        "id year month day hour min sec lat lon depth_m\nq 2021 2 13 14 7 45.5 36.5 -142.25 50000\n",
-        "time,latitude,longitude,depth,mag,magType,nst,dmin,id\n2021-02-13T14:07:45.500Z,36.5,-142.25,50,7,mww,,,q\n",
-    ],
-)
-def test_events_tables(saved, content):
-    (source,) = read_sources(saved(content, "events.txt"))
-    assert (source.event, source.time, source.fault) == ("q", 1613225265.5, "")
-    assert (source.latitude, source.longitude, source.depth_km) == (36.5, -142.25, 50)
-
-
-def test_a_bad_event_has_its_line_and_a_depth_needs_its_unit(saved):
-    rows = "a,2021-02-13,14:07,1,2,3\n\nb,2021-02-13,,1,2,3\nc,2021-02-13,14:07,91,2,3\nd,2021-02-13,14:07,1,2,deep\n"
-    faults = [source.fault[:17] for source in read_sources(saved(f"event,date,time,lat,lon,depth_km\n{rows}"))]
-    assert faults == ["", "bad event: line 4", "bad event: line 5", "bad event: line 6"]
-    with pytest.raises(InputError, match="may be in m or in km"):
-        read_sources(saved(f"event,date,time,lat,lon,depth\n{rows}"))
 
 
 @pytest.mark.parametrize(
@@ -191,3 +160,89 @@ def test_yellowstone_loads_unedited(data):
         )
     assert len(readings) == 37_227
     assert round((readings.status == "noise").mean(), 2) == 0.83
+
+
+@pytest.mark.parametrize(
+    ("row", "detail"),
+    [
+        (",A,4,", "no event"),
+        ("a,,4,<", "no station"),
+        (",A,4,Maybe", "the status 'Maybe' is none of signal, noise, clipped, rejected"),
+    ],
+)
+def test_a_bad_row_has_its_code_and_says_what_is_wrong(saved, row, detail):
+    with pytest.warns(MlglmWarning, match=detail):
+        readings = mlglm.read_readings(saved(f"event,station,magnitude,status\n{row}\nb,B,4,\n"))
+    assert (readings.reason[0], readings.reason_code[0]) == (f"bad row: line 2: {detail}", "bad row")
+
+
+def test_a_bound_by_the_noise_and_an_unreadable_time_have_their_codes(saved):
+    with pytest.warns(MlglmWarning, match="the time cannot be read"):
+        readings = mlglm.read_readings(saved("event,station,amplitude_nm,noise,time\na,A,3,2,noon\n"))
+    assert rows(readings, "status", "reason_code", "note_codes") == [("noise", "noise", "unreadable time")]
+
+
+def test_scale_names_get_their_letter_case_and_stations_their_network(saved):
+    lines = [f"a,NS,BER,{scale},4" for scale in ("ml", "MB", "mB", "MB_LG", "")]
+    readings = mlglm.read_readings(saved("\n".join(["event,net,station,scale,magnitude", *lines, ""])), scale="ms")
+    assert readings.scale.tolist() == ["ML", "mb", "mB", "mb_Lg", "Ms"]
+    assert set(readings.station) == {"NS.BER"}
+
+
+def test_lengths_in_metres(saved):
+    readings = mlglm.read_readings(saved("event,station,magnitude,distance_m,depth_m\na,A,4,82500,1500\n"))
+    assert rows(readings, "distance_km", "depth_km") == [(82.5, 1.5)]
+
+
+def test_a_unit_is_that_of_the_mapped_column(saved):
+    file = saved("event,station,amplitude_nm,reread\na,A,500,0.6\n")
+    readings = mlglm.read_readings(file, columns={"amplitude": "reread"}, units={"amplitude": "um"})
+    assert readings.amplitude_nm[0] == pytest.approx(600)
+
+
+# By Richter's definition, 1 mm on the Wood-Anderson trace at 100 km is magnitude 3.
+ONE_MILLIMETRE = "event,station,scale,amplitude_mm,distance_km\na,A,ML_local,1,100\n"
+ON_THE_TRACE = {"amplitude": "mm@2080"}
+RICHTER = pytest.approx(3.0, abs=0.002)
+
+
+def test_a_scale_like_ml_needs_the_gain_on_the_command_line(saved, mlglm_command, tmp_path):
+    config = saved('[scales.ML_local]\nlike = "ML"\n', "settings.toml")
+    command = ["network", saved(ONE_MILLIMETRE), "--config", config, "--out", tmp_path / "out"]
+    refused = mlglm_command(*command)
+    assert refused.exit_code == 1 and "Wood-Anderson trace or at gain 1" in refused.output
+    assert mlglm_command(*command, "--unit", "amplitude=mm@2080").exit_code == 0
+    assert pd.read_csv(tmp_path / "out/events.csv").magnitude[0] == RICHTER
+
+
+@pytest.mark.parametrize("function", [mlglm.network_magnitudes, mlglm.read_readings])
+def test_a_scale_like_ml_needs_the_gain_in_python(saved, function):
+    with pytest.raises(InputError, match="an ML_local amplitude in mm may be on a Wood-Anderson trace"):
+        function(saved(ONE_MILLIMETRE), config=LIKE_ML)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_scale_like_ml_gives_richters_magnitude_in_one_step_or_two(saved):
+    file = saved(ONE_MILLIMETRE)
+    assert mlglm.network_magnitudes(file, config={**LIKE_ML, "units": ON_THE_TRACE}).magnitude[0] == RICHTER
+    readings = mlglm.read_readings(file, units=ON_THE_TRACE)
+    assert mlglm.network_magnitudes(readings, config=LIKE_ML).magnitude[0] == RICHTER
+
+
+def test_millimetres_on_a_scale_that_is_defined_only_later_give_no_magnitude(saved):
+    with pytest.warns(MlglmWarning, match="'ML_local' is not known here.*amplitude=mm@2080"):
+        readings = mlglm.read_readings(saved(ONE_MILLIMETRE + "a,B,mb,0.001,5000\n"))
+    assert rows(readings, "status", "reason_code") == [("rejected", "no unit"), ("signal", "")]
+    assert np.isnan(mlglm.station_magnitudes(readings, config=LIKE_ML).magnitude[0])
+
+
+def test_millimetres_without_a_scale_are_read_with_a_warning(saved):
+    with pytest.warns(MlglmWarning, match="Wood-Anderson trace or at gain 1"):
+        readings = mlglm.read_readings(saved(ONE_MILLIMETRE.replace("ML_local", "")))
+    assert rows(readings, "status", "amplitude_nm") == [("signal", 1e6)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_millimetres_on_a_scale_like_mb_are_ground_motion(saved):
+    readings = mlglm.read_readings(saved(ONE_MILLIMETRE), config={"scales": {"ML_local": {"like": "mb"}}})
+    assert rows(readings, "status", "amplitude_nm") == [("signal", 1e6)]
