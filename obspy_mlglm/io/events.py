@@ -340,7 +340,8 @@ def _origins_in_table(table: _EventTable, required_columns: Sequence[str]) -> li
 
     times = cells["time"] if "time" in cells else as_times(blank)
     names = _event_names(texts("event"), times)
-    times_s = (times - pd.Timestamp(0)).dt.total_seconds().tolist()
+    # Nanoseconds, which pandas would choose, do not reach back to historical earthquakes.
+    times_s = (times - pd.Timestamp(0).as_unit("us")).dt.total_seconds().tolist()
     latitudes = floats("latitude")
     longitudes = floats("longitude")
     depth_cells = texts("depth_km").tolist()

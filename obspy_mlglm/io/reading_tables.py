@@ -179,7 +179,8 @@ class _Table:
         if means_mb.any():
             set_texts(readings, "scale", means_mb, "mb")
         has_failed = ~usable(readings) & ~self.is_rejected_in_file
-        self._add_errors(has_failed, [self._why_row_failed(readings, row) for row in np.flatnonzero(has_failed)])
+        failed_rows = np.flatnonzero(has_failed).tolist()
+        self._add_errors(has_failed, [self._why_row_failed(readings, row) for row in failed_rows])
         return readings
 
     def _why_row_failed(self, readings: pd.DataFrame, row: int) -> str:

@@ -1,6 +1,7 @@
 """Events from tables and catalogues."""
 
 import numpy as np
+import obspy
 import pandas as pd
 import pytest
 from obspy.core.event import Event, Magnitude, Origin
@@ -26,6 +27,11 @@ def test_events_tables(saved, content):
     (origin,) = read_events(saved(content, "events.txt")).origins
     assert (origin.event, origin.time, origin.rejection) == ("q", 1613225265.5, None)
     assert (origin.latitude, origin.longitude, origin.depth_km) == (36.5, -142.25, 50)
+
+
+def test_a_historical_earthquake_has_its_time():
+    (origin,) = read_events({"time": ["1556-02-02"], "latitude": [34.5], "longitude": [109.7]}).origins
+    assert origin.time == obspy.UTCDateTime(1556, 2, 2).timestamp
 
 
 def test_a_bad_event_has_its_line_and_a_depth_needs_its_unit(saved):

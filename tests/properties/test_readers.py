@@ -116,6 +116,7 @@ def test_a_damaged_table_is_read_or_refused(folder, content):
 
 
 @given(damaged(EVENT_TABLES) | overwritten(EVENT_TABLES))
+@example("event,time,lat,lon\nq,1500-01-01,1,2\n")  # before the range of nanoseconds
 def test_a_damaged_table_of_events_is_read_or_refused(folder, content):
     file = save(content, folder / "input.csv")
     read_or_refuse(read_events, file)
@@ -123,6 +124,9 @@ def test_a_damaged_table_of_events_is_read_or_refused(folder, content):
 
 
 @given(damaged([*FIXED_COLUMNS, *XML]) | overwritten(FIXED_COLUMNS) | with_other_values(XML))
+@example(XML[0].replace('"distance_km":82.2', f'"distance_km":{"9" * 400}'))  # an integer beyond the floats
+@example(XML[0].replace('"row":0', '"row":0,"network":[],"Note":{}'))  # containers in columns of text
+@example(XML[0].replace('"row":0', '"row":"x"'))  # a position that cannot be sorted
 def test_a_damaged_bulletin_is_read_or_refused(folder, content):
     file = save(content, folder / "input")
     read_or_refuse(read_readings_and_catalog, file, ReadingSettings(), with_catalog=True)
@@ -130,6 +134,7 @@ def test_a_damaged_bulletin_is_read_or_refused(folder, content):
 
 
 @given(damaged([CONTROL]) | overwritten([CONTROL]), damaged([EVENT_FILE]) | overwritten([EVENT_FILE]))
+@example(CONTROL.replace("83230.160958.pmax", "x" * 300), EVENT_FILE)  # a name that is too long for a file
 def test_a_damaged_control_file_is_read_or_refused(folder, control, event_file):
     save(event_file, folder / "83230.160958.pmax")
     read_or_refuse(read_readings, save(control, folder / "Events"))

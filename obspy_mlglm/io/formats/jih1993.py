@@ -224,7 +224,7 @@ def _read_event_file(file: Path, listing_line: int) -> list[_Reading]:
     """Read the lines of an event file. One that cannot be opened gives one rejected reading, without a station."""
     try:
         lines = _read_lines(file)
-    except InputError as error:
+    except (InputError, OSError, RuntimeError) as error:  # The last two come of a name that no file can have.
         return [_Reading("", rejection=Rejection(Reason.BAD_EVENT, f"line {listing_line}: {error}"))]
     return [_parse_reading(line.text, f"{file.name}, line {line.number}") for line in lines]
 

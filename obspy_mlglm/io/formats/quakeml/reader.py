@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections import defaultdict
 from datetime import datetime
 from typing import NamedTuple
@@ -110,9 +111,18 @@ def _parse_row(text: str) -> Row | None:
         return None
     if not isinstance(row.get(POSITION_KEY, 0), int):
         return None
-    if any(isinstance(value, list | dict) for name, value in row.items() if name in COLUMNS):
+    if not all(_is_valid_cell(name, value) for name, value in row.items()):
         return None
     return row
+
+
+def _is_valid_cell(column: str, value: object) -> bool:
+    """Tell whether a value of JSON can stand in a column. Only a user's column may hold lists and dicts."""
+    if isinstance(value, int):
+        return abs(value) <= sys.float_info.max
+    if isinstance(value, list | dict):
+        return column.strip().lower() not in (*COLUMNS, "network", "distance_deg")
+    return True
 
 
 def _ids_covered_by(tagged_rows: list[Row], event: Event) -> set[str]:

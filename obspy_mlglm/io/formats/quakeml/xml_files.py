@@ -90,7 +90,7 @@ def _add_placeholders(root: Element) -> None:
     ObsPy keeps only the amplitudes of station magnitudes, so each other amplitude gets an empty station magnitude.
     It keeps only SI units, so each unit is copied into a comment.
     """
-    ids_with_magnitude = set()
+    ids_with_magnitude: set[str | None] = set()
     origin_of_pick = {}
     for origin in _seiscomp_elements(root, "origin"):
         ids_with_magnitude.update(link.text for link in origin.findall("{*}stationMagnitude/{*}amplitudeID"))
