@@ -208,7 +208,7 @@ RICHTER = pytest.approx(3.0, abs=0.002)
 
 def test_a_scale_like_ml_needs_the_gain_on_the_command_line(saved, mlglm_command, tmp_path):
     config = saved('[scales.ML_local]\nlike = "ML"\n', "settings.toml")
-    command = ["network", saved(ONE_MILLIMETRE), "--config", config, "--out", tmp_path / "out"]
+    command = ["network", saved(ONE_MILLIMETRE), "--config", config, "--no-report", "--out", tmp_path / "out"]
     refused = mlglm_command(*command)
     assert refused.exit_code == 1 and "Wood-Anderson trace or at gain 1" in refused.output
     assert mlglm_command(*command, "--unit", "amplitude=mm@2080").exit_code == 0

@@ -45,10 +45,6 @@ class AmplitudeLine:
     rejection: Rejection | None = None
 
     @property
-    def fault(self) -> str:  # ALIAS: use rejection
-        return "" if self.rejection is None else self.rejection.message
-
-    @property
     def channel(self) -> str:
         """The SEED id, or "" if the line names no component."""
         if not self.component:
@@ -75,10 +71,6 @@ class BulletinEvent:
     paths: dict[str, StationPath] = field(default_factory=dict)
     #: Why none of its amplitudes can be used, or None.
     rejection: Rejection | None = None
-
-    @property
-    def fault(self) -> str:  # ALIAS: use rejection
-        return "" if self.rejection is None else self.rejection.message
 
     def amplitude_id(self, position: int) -> str:
         """Make the resource id of the amplitude at this position among ``amplitudes``."""
