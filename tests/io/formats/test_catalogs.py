@@ -4,6 +4,7 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 
+from obspy_mlglm import MlglmWarning
 from obspy_mlglm.io.events import read_events
 
 from helpers.bulletins import IMS, NEW_NORDIC, OLD_NORDIC
@@ -31,3 +32,10 @@ def test_amplitudes_are_in_si_units(saved):
     (event,) = read_events(saved(NEW_NORDIC)).catalog
     by_unit = {amplitude.unit: amplitude.generic_amplitude for amplitude in event.amplitudes}
     assert by_unit == pytest.approx({"m/s": 62831.9e-9, "m": 12345.6e-9})
+
+
+def test_an_event_that_obspy_cannot_read_keeps_its_origin_and_amplitudes(saved):
+    damaged = IMS.replace("2010/01/01 23:58:30.00", "2010/01/01 23:58:3x.00")  # not the prime origin
+    with pytest.warns(MlglmWarning, match="line 2: ObsPy cannot read this event"):
+        (event,) = read_events(saved(damaged)).catalog
+    assert (event.origins[0].latitude, event.origins[0].depth, len(event.amplitudes)) == (-6.5, 35_000, 3)
