@@ -19,6 +19,7 @@ from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import as_text, as_times, require
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.io.formats.catalogs import UnknownFormatError, read_catalog
+from obspy_mlglm.io.formats.ims import is_ims
 from obspy_mlglm.io.formats.quakeml.identifiers import (
     CATALOG_ID,
     event_names,
@@ -226,7 +227,10 @@ def _is_table(file: Path) -> bool:
     """Tell whether a file is a table for us to read. ObsPy would take it for its own CSV, and lose names and depths."""
     if file.suffix.lower() in _TABLE_SUFFIXES:
         return True
-    header = find_header(read_head(checked_file(file, "events")).split("\n"))
+    head = read_head(checked_file(file, "events"))
+    if is_ims(head):  # Its origins stand under titles that look like a header.
+        return False
+    header = find_header(head.split("\n"))
     # The text format of the FDSN event service has bars, and ObsPy reads it well.
     if header is None or header.delimiter == "|":
         return False

@@ -41,7 +41,8 @@ def agency_quakeml():
 
 TABLES = [
     (STORED / "v2/readings.csv").read_text("utf-8"),
-    "Evid;Net;Sta;Scale;Amplitude (um);noise;hypocentral_km;depth_m;Date;Time;mine\nq;NS;A;ml;<1,5;0,1;50;300;1.2.2020;14:07;7\n",
+    "Evid;Net;Sta;Scale;Amplitude (um);noise;hypocentral_km;depth_m;Date;Time;mine\n"
+    "q;NS;A;ml;<1,5;0,1;50;300;1.2.2020;14:07;7\n",
     "event station magnitude status time count\na A 4.5 = 2020-01-01T00:00:00 1\na B >4.7 > 1577836800 2\n",
 ]
 EVENT_TABLES = [

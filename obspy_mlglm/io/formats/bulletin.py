@@ -13,6 +13,8 @@ from obspy_mlglm.io.amplitude_types import AmplitudeTypes, parse_unit
 from obspy_mlglm.io.formats.agency_checks import UNKNOWN_PATH, StationPath, status_cells
 from obspy_mlglm.io.formats.quakeml.identifiers import id_part, number_repeats
 
+#: The units of these formats, parsed once and not for every line.
+_UNITS_OF_LINES = {name: parse_unit(name) for name in ("nm", "nm/s")}
 #: A time of day that lies this far before the origin's is on the next day.
 _MAX_TIME_BEFORE_ORIGIN = timedelta(hours=12)
 
@@ -156,7 +158,8 @@ def _row_of_line(event: BulletinEvent, position: int, types: AmplitudeTypes) -> 
     line = event.amplitudes[position]
     type_names = [name for name in (line.phase, line.magnitude_type) if name]
     scale = types.choose_scale(type_names, line.scale)
-    unit = parse_unit(types.given_unit(type_names) or line.unit)
+    given_unit = types.given_unit(type_names)
+    unit = parse_unit(given_unit) if given_unit else _UNITS_OF_LINES[line.unit]
     path = StationPath(line.distance_km, line.azimuth_deg)
     if math.isnan(path.distance_km):
         path = event.paths.get(line.station, UNKNOWN_PATH)

@@ -186,7 +186,7 @@ def _split_events(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
             has_phases = False
         if is_blank:
             continue
-        if event_lines and _is_phase_line(line):
+        if event_lines and not has_phases and _is_phase_line(line):
             has_phases = True
         event_lines.append(line)
 
