@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 
 import obspy_mlglm as mlglm
 from obspy_mlglm.calibration.lg.bias import match_known_q0
@@ -36,3 +37,17 @@ def test_the_q0_of_a_path_overrides_that_of_its_station():
     q0, unmatched = match_known_q0(paths, {"S/A": 200, "A": 300, "S/B": 400})
     assert list(q0) == pytest.approx([300, 200, np.nan], nan_ok=True)
     assert unmatched == ["S/B"]
+
+
+def test_the_bias_and_its_error_are_those_of_nonlinear_least_squares():
+    table = TABLE_1.dropna(subset="q0_nuttli")
+    q0 = table["q0_bias_0.10"].to_numpy()
+    loss = np.pi / (q0 * 3.5) * (table["distance_deg"].to_numpy() * 111.195 - 10) / np.log(10)
+
+    def log_q0(_, bias):
+        """At 1 Hz, Q0 is inversely proportional to the loss, to which the bias adds."""
+        return np.log(q0 * loss / (loss + bias - 0.1))
+
+    (bias,), covariance = optimize.curve_fit(log_q0, loss, np.log(table["q0_nuttli"]), [0.2])
+    result = mlglm.invert_lg(novaya_zemlya(), mean_magnitude=5.88, known_q0=table["q0_nuttli"])
+    assert (result.bias, result.bias_sd) == pytest.approx((bias, np.sqrt(covariance[0, 0])), rel=0.01)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import obspy_mlglm as mlglm
 
-from helpers.synthetic_lg import EXACT, amplitude_nm, errors_in_sd, novaya_zemlya, synthetic_lg
+from helpers.synthetic_lg import EXACT, amplitude_nm, errors_in_sd, novaya_zemlya, one_path, synthetic_lg
 
 
 def test_agrees_with_a_direct_search_under_a_mean_that_the_data_contradict():
@@ -75,3 +75,17 @@ def test_each_well_measured_eta_costs_the_scatter_a_degree_of_freedom():
     n_readings, n_paths = 36, 6
     squares = np.sum(result.readings["residual"] ** 2)
     assert result.sigma == pytest.approx(np.sqrt(squares / (n_readings - 2 * n_paths)), rel=0.005)
+
+
+def test_the_errors_of_q0_and_eta_far_from_1_hz_are_those_of_nonlinear_least_squares():
+    readings, magnitudes = one_path(np.geomspace(0.22, 0.5, 30))
+    readings["amplitude_nm"] *= 10 ** np.random.default_rng(0).normal(0, 0.03, 30)
+
+    def log_amplitude(period_s, q0, eta):
+        return np.log10(amplitude_nm(5, 1500, period_s, q0, eta))
+
+    observed = np.log10(readings["amplitude_nm"])
+    terms, covariance = optimize.curve_fit(log_amplitude, readings["period_s"], observed, [500, 0.3])
+    path = mlglm.invert_lg(readings, fixed_magnitudes=magnitudes, outlier_sigma=None).paths.iloc[0]
+    assert [path.q0, path.eta] == pytest.approx(terms, rel=0.001)
+    assert [path.q0_sd, path.eta_sd] == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.01)

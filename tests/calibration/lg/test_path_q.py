@@ -54,3 +54,13 @@ def test_away_from_1_hz_an_unknown_eta_widens_the_error_of_q0():
     assumed, given = (mlglm.lg_path_q(*one_path([0.5] * 4), eta=eta).paths.iloc[0] for eta in (None, 0.3))
     assert given.q0 == pytest.approx(500)
     assert 10 < abs(assumed.q0 - 500) < assumed.q0_sd
+
+
+def test_an_amplitude_that_is_too_large_is_an_outlier_above_its_path():
+    readings, magnitudes = one_path(np.geomspace(0.5, 2, 31))
+    readings.loc[15, "amplitude_nm"] *= 5
+    result = mlglm.lg_path_q(readings, magnitudes)
+    assert list(np.flatnonzero(result.readings["reason_code"] == "outlier")) == [15]
+    # The misfit is to a straight line, from which the loss curves away a little.
+    assert float(result.readings["reason"][15].split()[1]) == pytest.approx(np.log10(5), abs=0.06)
+    assert result.paths["q0"][0] == pytest.approx(500)

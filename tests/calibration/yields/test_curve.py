@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import obspy_mlglm as mlglm
 
@@ -34,3 +35,12 @@ def test_an_estimate_is_a_number_or_an_array():
 def test_a_slope_that_may_be_zero_leaves_the_yield_open():
     curve = mlglm.calibrate_yield({"yield_kt": [10, 20, 40], "magnitude": [5.0, 5.5, 5.2]})
     assert curve.interval(5.2) == (0, np.inf)
+
+
+def test_the_band_starts_where_the_largest_of_800_gaussian_values_is_expected():
+    z = np.linspace(0, 8, 8001)
+    expected_largest = np.sum(1 - stats.norm.cdf(z) ** 800) * 0.001
+    # Four explosions on a line have no residuals. At their centre, a line's error is that of their mean.
+    table = {"yield_kt": [1, 10, 100, 1000], "magnitude": [4.0, 4.8, 5.6, 6.4], "magnitude_sd": 0.1}
+    lower, upper = mlglm.calibrate_yield(table).band(10**1.5)
+    assert (upper - lower) / 2 == pytest.approx(expected_largest * 0.1 / 2 + stats.t.ppf(0.975, 2) * 0.1, abs=0.003)

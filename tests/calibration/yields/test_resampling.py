@@ -46,3 +46,13 @@ def test_intervals_cover_the_slope_and_new_yields(bounded_fraction):
         yields.append((low < true_kt) & (true_kt < high))
     assert 0.75 < np.sqrt(np.mean(np.square(slopes))) < 1.25
     assert 0.93 < np.mean(yields) < 0.985
+
+
+def test_the_flattening_is_what_the_slope_lacks_of_the_true_one():
+    rng = np.random.default_rng(0)
+    true_kt = 10 ** rng.uniform(0.3, 2.4, 3000)
+    stated_kt = true_kt * rng.lognormal(0, np.sqrt(np.log(1 + 0.3**2)), true_kt.size)
+    table = {"yield_kt": stated_kt, "yield_sd": 0.3 * stated_kt, "magnitude": 4.4 + 0.77 * np.log10(true_kt)}
+    curve = mlglm.calibrate_yield(table, resamples=100)
+    assert curve._resampling.flattening == pytest.approx(0.77 - curve.slope, abs=0.012)
+    assert curve.slope_total_sd > 0.04 and any("flatten" in note for note in curve.notes)
