@@ -96,7 +96,10 @@ def _baseline_of_fixed_events(readings: LgReadings, fixed_magnitudes: Magnitudes
     if len(absent):
         notes.append(f"{len(absent)} fixed events have no readings, such as {absent[0]}")
     return Baseline(
-        set_of_event=fixed.index.get_indexer(events), means=fixed.to_numpy(), is_fixed=True, notes=tuple(notes)
+        set_of_event=fixed.index.get_indexer(events),
+        means=np.asarray(fixed, float),
+        is_fixed=True,
+        notes=tuple(notes),
     )
 
 
@@ -109,7 +112,7 @@ def _baseline_of_regions(readings: LgReadings, region_means: MagnitudesLike) -> 
     missing = sorted(set(region_of_event[magnitudes.event]) - set(means.index))
     if missing:
         raise InputError(f"mean_magnitude has no value for the region {missing[0]!r}. Give one for each region.")
-    return Baseline(set_of_event=means.index.get_indexer(pd.Index(region_of_event)), means=means.to_numpy())
+    return Baseline(set_of_event=means.index.get_indexer(pd.Index(region_of_event)), means=np.asarray(means, float))
 
 
 def event_basis(baseline: Baseline, is_solved: Bools) -> EventBasis:

@@ -99,7 +99,7 @@ def fit_path_q(table: pd.DataFrame, known_magnitudes: Mapping[str, float], setti
     readings = prepare_lg_readings(table, settings, list(known_magnitudes))
     table = readings.table
     magnitudes = readings.magnitudes
-    event_magnitude = magnitudes.events["event"].map(known_magnitudes).to_numpy(float)
+    event_magnitude = np.asarray(magnitudes.events["event"].map(known_magnitudes), float)
     add_gamma_and_q(readings, event_magnitude, settings.bias)
 
     # For a bound, this is the loss at the bound.
