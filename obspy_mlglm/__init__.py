@@ -6,7 +6,6 @@ Start with :func:`compute_magnitudes`. The names listed here are the public inte
 from importlib import import_module
 from typing import Any
 
-from obspy_mlglm import hooks
 from obspy_mlglm.version import __version__ as __version__
 
 # Each name is imported on first use. ObsPy imports this package to ask its plugin about every event file that
@@ -41,23 +40,6 @@ _PUBLIC = {
 }
 _MODULES = {name: f"{__name__}.{module}" for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULES)
-
-hooks.PROVIDERS.update(
-    _legacy_settings=f"{__name__}.api.arguments",
-    plots_of=f"{__name__}.plot.dispatch",
-    settings_text=f"{__name__}.io.settings",
-    plot_result=f"{__name__}.plot.dispatch",
-    read_calibration=f"{__name__}.magnitudes.calibration_file",
-    read_distance_table=f"{__name__}.textio.tables",
-    read_inventory=f"{__name__}.io.inventory",
-    read_readings=f"{__name__}.io.readings",
-    read_settings=f"{__name__}.io.settings",
-    read_sources=f"{__name__}.io.events",
-    read_table=f"{__name__}.textio.tables",
-    write_calibration=f"{__name__}.magnitudes.calibration_file",
-    write_result=f"{__name__}.io.results",
-    write_stepwise=f"{__name__}.io.stepwise",
-)
 
 
 def __getattr__(name: str) -> Any:

@@ -179,7 +179,3 @@ def open_calibration(calibration: CalibrationLike | None) -> Calibration | None:
     if not isinstance(of_result, Calibration):
         raise InputError(f"calibration is a {type(calibration).__name__}. Give a Calibration, or its JSON file.")
     return of_result
-
-
-def _legacy_settings(config: Config, changes: Mapping[str, Any]) -> Settings:  # ALIAS: use resolve_settings
-    return Settings(**{**_values_of(config), **changes})

@@ -11,9 +11,9 @@ from obspy_mlglm.api.arguments import (
     ReadingsLike,
     checked_keywords,
     checked_keywords_of_inversion,
-    open_calibration,
     open_readings,
     resolve_settings,
+    resolve_with_calibration,
 )
 from obspy_mlglm.api.results import Result
 from obspy_mlglm.core.readings import in_order
@@ -21,7 +21,6 @@ from obspy_mlglm.core.settings import Config
 from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.shared import JointSettings, NetworkSettings, StationMagnitudeSettings
 from obspy_mlglm.magnitudes import calibration_file
-from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.joint import JointFindings, solve_jointly
 from obspy_mlglm.magnitudes.network import solve_network
@@ -169,11 +168,9 @@ def network_magnitudes(
        magnitude  uncertainty  n_signal  n_noise
     0       4.19         0.16         3        1
     """
-    arguments = dict(locals())
-    opened_calibration = open_calibration(calibration)
-    calibrated_scales = () if opened_calibration is None else opened_calibration.scales
-    settings = resolve_settings(config, NetworkSettings, arguments, own_scales=calibrated_scales)
-    network_settings = with_calibration(settings.group(NetworkSettings), opened_calibration)
+    keywords = {"outlier_sigma": outlier_sigma, "average": average}
+    settings, opened_calibration = resolve_with_calibration(config, NetworkSettings, keywords, calibration)
+    network_settings = settings.group(NetworkSettings)
     table = prepare_readings(open_readings(readings, settings), network_settings, calibration=opened_calibration)
     return solve_network(table, network_settings, opened_calibration)
 

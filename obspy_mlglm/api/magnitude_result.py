@@ -16,6 +16,7 @@ from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.shared import PipelineSettings
+from obspy_mlglm.io.amplitude_types import known_scales
 from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, id_part, set_tag
 from obspy_mlglm.io.formats.quakeml.writer import build_catalog
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
@@ -117,7 +118,7 @@ class MagnitudeResult(Result, MagnitudeFindings):
             events,
             given,
             sources=list(origins),
-            scales={} if self._survey is None else self._survey.scales,
+            scales=known_scales(self.settings.scales) if self._survey is None else self._survey.scales,
             preferred_scale=preferred_scale,
             method=method,
         )

@@ -295,9 +295,3 @@ def _as_list(scales: ScalesLike) -> list[str | Scale]:
 def _names_of_objects(scales: list[str | Scale]) -> list[str]:
     """List the names of the scales that were given as objects."""
     return [scale.name for scale in scales if isinstance(scale, Scale)]
-
-
-def solve(
-    readings: Any, settings: Settings, *, joint: bool = False, paths: bool = False
-) -> Any:  # ALIAS: magnitudes_of
-    return magnitudes_of(pd.DataFrame(readings), replace(settings, joint=joint, paths=paths))

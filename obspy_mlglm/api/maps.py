@@ -11,8 +11,8 @@ import pandas as pd
 from obspy_mlglm.api.arguments import checked_keywords
 from obspy_mlglm.core.errors import InputError, check_choice
 from obspy_mlglm.core.result import Findings
-from obspy_mlglm.io.map_data import MapTables, open_map_tables
-from obspy_mlglm.io.map_overlays import read_overlay
+from obspy_mlglm.io.maps.data import MapTables, open_map_tables
+from obspy_mlglm.io.maps.overlays import read_overlay
 from obspy_mlglm.io.stations import station_positions
 from obspy_mlglm.textio.files import PathName
 

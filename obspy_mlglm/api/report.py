@@ -56,7 +56,7 @@ def write_report(result: Result, path: PathName) -> Path:
     page = render_page(
         result,
         title=result._title,
-        settings_text=result._settings_text() or "",  # ALIAS: every result has settings, so drop the `or ""`
+        settings_text=result._settings_text(),
         plots=result._plots(),
         fetch_seismograms=result._seismogram_fetcher() if isinstance(result, MagnitudeResult) else None,
     )

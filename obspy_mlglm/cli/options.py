@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from obspy_mlglm.api.arguments import _legacy_settings, merge_settings, resolve_settings
+from obspy_mlglm.api.arguments import merge_settings, resolve_settings
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
+from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.fields import Choice, Flag, Setting, SettingsGroup, Table
 from obspy_mlglm.core.settings.shared import ReadingSettings
-from obspy_mlglm.io.map_data import read_polygons
+from obspy_mlglm.io.maps.data import read_polygons
 from obspy_mlglm.scales.registry import BUILT_IN
 
 Decorator = Callable[[Any], Any]
@@ -92,10 +92,6 @@ def _setting_option(group: type[SettingsGroup], name: str) -> Decorator:
     )
 
 
-def setting(name: str, flag: str | None = None) -> Decorator:  # ALIAS: use setting_options
-    return _setting_option(Settings, name)
-
-
 def repeated_path(flag: str, help_text: str, required: bool = False) -> Decorator:
     """Make an option that names files or folders."""
     return click.option(flag, multiple=True, required=required, metavar="PATH", help=f"{help_text} Repeat for more.")
@@ -143,9 +139,6 @@ def read_pairs(texts: Sequence[str], flag: str, kind: Table | None = None) -> di
         raise InputError(f"{flag} takes {form}, and was given {', '.join(texts)}.") from error
 
 
-pairs = read_pairs  # ALIAS: use read_pairs
-
-
 def take_changes(options: Options, group: type[SettingsGroup]) -> dict[str, Any]:
     """Take the options of a group's settings out of ``options``, and return those that were given."""
     changes = {}
@@ -159,18 +152,11 @@ def take_changes(options: Options, group: type[SettingsGroup]) -> dict[str, Any]
     return changes
 
 
-def take_settings(options: Options, group: type[SettingsGroup] | None = None) -> Settings:
+def take_settings(options: Options, group: type[SettingsGroup]) -> Settings:
     """Merge the options over the file of ``--config``, and take all these out of ``options``.
 
     ``group`` holds the settings that the command reads. The options of its file of readings are taken too.
     """
-    if group is None:  # ALIAS: give the group
-        own = {name: options.pop(name) for name in list(options) if name in VERSION_1_SETTINGS}
-        own["fixed_magnitudes"] = options.pop("fix", None)
-        changes = take_changes(own, Settings) | take_changes(options, ReadingSettings)
-        if file := options.pop("regions", None):
-            changes["region_polygons"] = read_polygons(file)
-        return _legacy_settings(options.pop("config", None), changes)
     offered = set(options)
     changes = take_changes(options, group)
     if polygons_file := options.pop("regions", None):

@@ -13,7 +13,6 @@ from obspy_mlglm.core.notes import SEPARATOR
 from obspy_mlglm.core.readings import REJECTED, reason_headings
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings import Settings
-from obspy_mlglm.core.validation import add_reason_codes
 from obspy_mlglm.io.settings import write_settings
 from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, UPPER_BOUND
 from obspy_mlglm.magnitudes.joint import JointFindings
@@ -74,7 +73,6 @@ def show_statuses(readings: pd.DataFrame) -> None:
     rejected = readings[readings["status"] == REJECTED]
     if rejected.empty:
         return
-    add_reason_codes(rejected := rejected.copy())  # ALIAS: every table with reasons has their codes
     for heading, messages in rejected["reason"].groupby(reason_headings(rejected)):
         if heading == Reason.NOT_GIVEN:
             click.echo(f"  {len(messages)} with no reason given")

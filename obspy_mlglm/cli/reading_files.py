@@ -35,7 +35,6 @@ def take_readings(
     options: Options, settings: Settings, *, with_catalog: bool = False
 ) -> tuple[pd.DataFrame, Catalog | None]:
     """Read the command's file, and take its options out of ``options``. A bulletin can give its Catalog too."""
-    options.pop("control_parameters", None)  # ALIAS: take_settings has taken it
     return read_readings_and_catalog(
         options.pop("file"),
         settings.group(ReadingSettings),

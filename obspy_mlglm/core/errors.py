@@ -81,9 +81,7 @@ class Rejection(MlglmError):
     (True, 'gap: the window lies in a gap')
     """
 
-    def __init__(self, code: Reason, detail: str = "") -> None:
-        if not isinstance(code, Reason):  # ALIAS: give a Reason and the detail
-            code, detail = Reason(code.partition(": ")[0]), code.partition(": ")[2]
+    def __init__(self, code: Reason, detail: str) -> None:
         super().__init__(code, detail)
         self.code = code
         self.detail = detail

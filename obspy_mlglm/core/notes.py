@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Bools
+from obspy_mlglm.core.arrays import Bools, Ints
 from obspy_mlglm.core.labels import factorize
 
 SEPARATOR = "; "
@@ -113,10 +113,6 @@ def add_note(table: pd.DataFrame, rows: Bools, note: Note | Remark, **values: ob
     """Append a note to these rows, in place, unless they have it. ``values`` fill in its template."""
     if not np.any(rows):
         return
-    if type(note) is str:  # ALIAS: give a Note
-        from obspy_mlglm.core.validation import _note_code_of
-
-        note = Remark(_note_code_of(note), note)
     remark = note.remark(**values) if isinstance(note, Note) else note
 
     def with_remark(remarks: list[Remark]) -> list[Remark]:
@@ -142,11 +138,11 @@ def has_note(table: pd.DataFrame, codes: Collection[Note]) -> Bools:
     return np.array(matches, bool)[cell_of_row]
 
 
-def rows_by_remark(table: pd.DataFrame, codes: Collection[Note] = Note) -> Iterator[tuple[Remark, Bools]]:
+def rows_by_remark(table: pd.DataFrame, codes: Collection[Note] = tuple(Note)) -> Iterator[tuple[Remark, Bools]]:
     """Go through the distinct notes with these codes in order of appearance, each with the rows that have it."""
     if "note" not in table:
         return
-    cell_of_row, distinct_remarks = _distinct_notes(table["note"], table.get("note_codes"))
+    cell_of_row, distinct_remarks = _distinct_notes(table["note"], table["note_codes"])
     cells_by_remark: dict[Remark, list[int]] = {}
     for cell, remarks in enumerate(distinct_remarks):
         for remark in remarks:
@@ -171,10 +167,8 @@ def first_few(names: Iterable[object]) -> str:
     return listed
 
 
-def _distinct_notes(texts: pd.Series, codes: pd.Series | None) -> tuple[np.ndarray, list[list[Remark]]]:
+def _distinct_notes(texts: pd.Series, codes: pd.Series) -> tuple[Ints, list[list[Remark]]]:
     """Number the distinct cells of the column ``note``, and split each into its notes."""
-    if codes is None:  # ALIAS: every table with notes has note_codes
-        codes = pd.Series("", texts.index)
     cell_of_row, distinct_texts = factorize(texts)
     # Equal texts have equal codes, so any one row of each will do.
     example_row = np.zeros(len(distinct_texts), int)
@@ -187,10 +181,6 @@ def _split(text: str, codes: str) -> list[Remark]:
     """Split the two cells of one row into its notes."""
     if not text:
         return []
-    if codes.count(SEPARATOR) != text.count(SEPARATOR) or not codes:  # ALIAS: the two cells always match
-        from obspy_mlglm.core.validation import _note_code_of
-
-        return [Remark(_note_code_of(part), part) for part in text.split(SEPARATOR)]
     parts = zip(codes.split(SEPARATOR), text.split(SEPARATOR), strict=True)
     return [Remark(_NOTE_OF_CODE[code], part) for code, part in parts]
 

@@ -24,10 +24,6 @@ class Origin:
     #: Why the event cannot be measured, or None if it can.
     rejection: Rejection | None = None
 
-    @property
-    def fault(self) -> str:  # ALIAS: use rejection
-        return "" if self.rejection is None else self.rejection.message
-
     def picks_at(self, network: str, station: str) -> Mapping[str, float]:
         """Return the pick times at a station, by phase. Picks or records that name no network match any.
 

@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike
 from obspy_mlglm.core.arrays import Bools, Floats, Texts
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import equals, factorize
-from obspy_mlglm.core.notes import add_note as add_note  # ALIAS: import it from core.notes
 from obspy_mlglm.core.reasons import Reason
 
 #: A measured value, an upper bound, a lower bound, and a row that cannot be used.
 SIGNAL, NOISE, CLIPPED, REJECTED = STATUSES = ("signal", "noise", "clipped", "rejected")
 
-BLOCKED = Reason.BLOCKED_PATH.value  # ALIAS: use Reason.BLOCKED_PATH
 
 #: The scale of magnitudes that come without the name of one.
 UNNAMED_SCALE = "M"
@@ -115,7 +113,7 @@ def limits(values: Floats, status: ArrayLike) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def reject(readings: pd.DataFrame, rows: Bools, code: Reason, detail: str | Sequence[str] | None = None) -> None:
+def reject(readings: pd.DataFrame, rows: Bools, code: Reason, detail: str | Sequence[str]) -> None:
     """Mark rows as rejected, in place. A row that is rejected already keeps its first reason.
 
     ``detail`` is one text for all the rows, or one for each of them.
@@ -123,11 +121,6 @@ def reject(readings: pd.DataFrame, rows: Bools, code: Reason, detail: str | Sequ
     positions = np.flatnonzero(rows)
     if not positions.size:
         return
-    if detail is None:  # ALIAS: give a Reason and the detail
-        whole: Any = code
-        first = whole if isinstance(whole, str) else whole[0]
-        code = Reason(first.partition(": ")[0])
-        detail = whole.partition(": ")[2] if isinstance(whole, str) else [one.partition(": ")[2] for one in whole]
     is_new = readings["status"].to_numpy()[positions] != REJECTED
     messages: str | Texts
     if isinstance(detail, str):
@@ -220,7 +213,3 @@ def usual_scale_name(name: str) -> str:
     ('mb_Lg', 'mB')
     """
     return _CASELESS_SCALES.get(name.lower(), name)
-
-
-def join_notes(notes: Iterable[str]) -> str:  # ALIAS: use core.notes.note_cells
-    return "; ".join(note for note in notes if note)

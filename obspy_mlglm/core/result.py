@@ -1,13 +1,9 @@
 """What every method hands back: tables, single figures and notes."""
 
 import dataclasses
-import os
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
-
-from obspy_mlglm import hooks
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -45,29 +41,3 @@ class Findings:
         for note in self.notes:
             lines.append(f"  note: {note}")
         return "\n".join(lines)
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Result(Findings):  # ALIAS: derive from Findings, and subclass that in api/ together with api.results.Result
-    _plotted_by: ClassVar[str]
-
-    def _plots(self) -> Any:
-        return hooks.call("plots_of", self)
-
-    @property
-    def _title(self) -> str:
-        titles = {"magnitudes": "Magnitudes", "regression": "Regression", "ml_scale": "ML scale", "tstar": "t*"}
-        return (titles | {"lg": "Lg attenuation", "stepwise": "Source, path and site spectra"})[self._plotted_by]
-
-    def _catalogs(self) -> Any:
-        return iter(())
-
-    def _settings_text(self) -> Any:
-        settings = getattr(self, "settings", None)
-        return None if settings is None else hooks.call("settings_text", settings)
-
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        return hooks.call("write_result", self, folder, self._settings_text(), self._catalogs())
-
-    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-        return hooks.call("plot_result", self, kind, ax=ax, **options)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm import hooks
 from obspy_mlglm.core.arrays import Texts
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
@@ -77,8 +76,6 @@ def as_readings(
     0     noise
     1  rejected         gap
     """
-    if not isinstance(table, pd.DataFrame | dict):  # ALIAS: open files with api.arguments.open_readings
-        table = hooks.call("read_readings", table)
     readings = _copy_with_usual_columns(table if isinstance(table, pd.DataFrame) else pd.DataFrame(table))
     require(readings, ("event", "station", *needs))
     distinct_texts = _convert_texts(readings, scale)
@@ -194,7 +191,7 @@ def _fill_reason_codes(readings: pd.DataFrame, distinct_texts: Mapping[str, list
     codes[is_rejected & (codes == "")] = Reason.NOT_GIVEN.value
     readings["reason_code"] = pd.Series(codes, dtype=object, copy=False)
 
-    excluded = [row for row in np.flatnonzero(is_rejected) if codes[row] in _CODES_OF_ONE_FIT]
+    excluded = [row for row in np.flatnonzero(is_rejected).tolist() if codes[row] in _CODES_OF_ONE_FIT]
     if excluded:
         _fill_before_fit(readings, excluded, given_before_fit)
 

@@ -110,10 +110,6 @@ def read_events(events: EventsLike) -> Events:
     return _events_of(_open(events))
 
 
-def read_sources(events: EventsLike) -> list[Origin]:  # ALIAS: use read_events(events).origins
-    return read_events(events).origins
-
-
 def read_origin_table(events: EventsLike) -> pd.DataFrame:
     """Tabulate what is known of each event, by its name, in the columns that readings have for it.
 

@@ -102,10 +102,6 @@ def read_readings_and_catalog(
     return ReadingsAndCatalog(in_order(readings), catalog)
 
 
-def read_readings(source: ReadingsSource) -> pd.DataFrame:  # ALIAS: use api.arguments.open_readings
-    return read_readings_and_catalog(source, ReadingSettings(), with_catalog=False).readings
-
-
 class _Reader:
     """Hands each file to the reader of its format, and fills in the origins, positions and distances."""
 

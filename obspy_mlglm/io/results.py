@@ -16,7 +16,7 @@ _ALWAYS_WRITTEN = ("readings", "events")
 
 
 def write_result(
-    result: Findings, folder: PathName, settings_text: str | None, catalogs: Iterable[tuple[str, Catalog]]
+    result: Findings, folder: PathName, settings_text: str, catalogs: Iterable[tuple[str, Catalog]]
 ) -> list[Path]:
     """Write a result's tables, its calibration if it has one, its settings, its QuakeML files and its summary."""
     out = output_folder(folder)
@@ -27,8 +27,7 @@ def write_result(
     calibration = getattr(result, "calibration", None)
     if calibration is not None:
         files.append(calibration.write(out / "calibration.json"))
-    if settings_text is not None:  # ALIAS: every result has settings
-        files.append(write_text(out / "settings.toml", settings_text))
+    files.append(write_text(out / "settings.toml", settings_text))
     for name, catalog in catalogs:
         with replacing(out / name) as temporary:
             catalog.write(str(temporary), format="QUAKEML")

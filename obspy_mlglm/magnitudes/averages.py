@@ -393,7 +393,3 @@ def _standard_deviation(values: Floats, group: Ints, count: Ints) -> Floats:
     mean = np.bincount(group, values, count.size) / np.maximum(count, 1)
     squares = np.bincount(group, (values - mean[group]) ** 2, count.size)
     return np.sqrt(squares / np.maximum(count - 1, 1))
-
-
-average_votes = average_magnitudes  # ALIAS: use average_magnitudes, or events_of_fit after an inversion
-count_votes = count_by_status  # ALIAS: use count_by_status

@@ -12,7 +12,7 @@ from obspy_mlglm.core.settings.shared import NetworkSettings
 from obspy_mlglm.magnitudes.averages import MIN_SIGMA, average_magnitudes, complete_events
 from obspy_mlglm.magnitudes.corrections import Calibration, Corrections, assign_calibrated_regions, look_up_corrections
 from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
-from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels, prepare_readings
+from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 from obspy_mlglm.stats.outliers import outliers_of_groups
 
 # The smallest robust σ by which outliers are judged, in magnitude units. Site effects alone put good stations this
@@ -145,7 +145,3 @@ def _apply_calibration(
     add_note(readings, station_magnitudes.per_row(corrections.is_missing, False), Note.NO_CORRECTION)
     readings["correction"] = station_magnitudes.per_row(corrections.value)
     return corrections
-
-
-prepare = prepare_readings  # ALIAS: use station.prepare_readings
-finish_events = complete_events  # ALIAS: use averages.complete_events

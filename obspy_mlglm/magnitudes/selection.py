@@ -159,7 +159,3 @@ def nothing_to_invert_message(readings: pd.DataFrame) -> str:
         return "There is nothing to invert: the usable readings are all bounds, and the inversion needs signals."
     commonest_reason = readings["reason"].mode().iloc[0]
     return f"There is nothing to invert: all readings are rejected, most often with '{commonest_reason}'."
-
-
-deselect = exclude_unselected  # ALIAS: use exclude_unselected
-select = apply_selection  # ALIAS: use apply_selection

@@ -64,13 +64,6 @@ class StationMagnitudes:
         """Give each row of the readings the value of its station magnitude, and each rejected row ``fill``."""
         return np.append(values, fill)[self.index_of_row]
 
-    targets = property(lambda self: self.events)  # ALIAS: use events
-    target = property(lambda self: self.event)  # ALIAS: use event
-    target_of_row = property(lambda self: self.event_of_row)  # ALIAS: use event_of_row
-    of_row = property(lambda self: self.index_of_row)  # ALIAS: use index_of_row
-    exact = is_signal  # ALIAS: use is_signal
-    spread = per_row  # ALIAS: use per_row
-
 
 class _Magnitudes(NamedTuple):
     """The magnitudes of channels, of sensors or of stations, each with whether it is a signal or a bound."""
@@ -282,7 +275,3 @@ def _choose_among_sensors(sensors: _Magnitudes, station: Ints, n_stations: int) 
         value=np.select(cases, [median, highest_lower_bound], lowest_upper_bound),
         kind=np.select(cases, [_SIGNAL, _LOWER_BOUND], _UPPER_BOUND),
     )
-
-
-Votes = StationMagnitudes  # ALIAS: use StationMagnitudes
-cast_votes = combine_channels  # ALIAS: use combine_channels

@@ -6,7 +6,7 @@ is its caption in the report.
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, cast
+from typing import TypeAlias, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -55,12 +55,3 @@ def caption_of(plots: Plots, kind: str) -> str:
     """Return the caption of a kind of plot, which is the first line of its function's docstring."""
     docstring = inspect.getdoc(plots[kind]) or kind
     return docstring.partition("\n")[0]
-
-
-def plots_of(result: Any) -> Any:  # ALIAS: use result._plots(); this serves core.result.Result
-    package = __import__("obspy_mlglm.plot", fromlist=[result._plotted_by])
-    return getattr(package, result._plotted_by).PLOTS[type(result)]
-
-
-def plot_result(result: Any, kind: Any = None, **options: Any) -> Any:  # ALIAS: use api.results.Result.plot
-    return __import__("obspy_mlglm.api.results", fromlist=["Result"]).Result.plot(result, kind, **options)

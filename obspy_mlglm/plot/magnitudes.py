@@ -463,4 +463,3 @@ MAGNITUDE_PLOTS: dict[str, Callable[..., None]] = {
     "reasons": draw_reasons,
     "record": record_plot(None),
 }
-PLOTS = {JointFindings: MAGNITUDE_PLOTS}  # ALIAS: use MAGNITUDE_PLOTS

@@ -8,7 +8,6 @@ import pandas as pd
 from obspy_mlglm.core.labels import equals, factorize
 from obspy_mlglm.core.readings import REJECTED, as_text, reason_headings
 from obspy_mlglm.core.reasons import ADVICE, Reason
-from obspy_mlglm.core.validation import add_reason_codes
 from obspy_mlglm.report.tables import Table, make_table, shortened
 
 _MAX_REASONS = 40
@@ -53,8 +52,6 @@ def summarise_rejections(table_name: str, table: pd.DataFrame) -> Rejections:
     """Count the rejected rows of a table by their reason. A table without reasons has none."""
     if "reason" not in table or table.empty:
         return Rejections(table_name, n_rejected=0, groups=[])
-    if "reason_code" not in table:  # ALIAS: every table with reasons has their codes
-        add_reason_codes(table := table.copy())
     if "status" in table:
         is_rejected = equals(table["status"], REJECTED)  # A bound has a reason too.
     else:

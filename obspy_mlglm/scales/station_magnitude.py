@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.arrays import Bools, Floats
-from obspy_mlglm.core.errors import InputError, Rejection, warn
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import COLUMNS, numbers, reject, usable
@@ -24,13 +24,12 @@ from obspy_mlglm.scales.constants import (
     numeric_constants,
     regional_constants,
 )
-from obspy_mlglm.scales.ranges import Amplitudes, Violation, check_in_range, find_violations
+from obspy_mlglm.scales.ranges import Amplitudes, Violation, find_violations
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale, get_scale
 from obspy_mlglm.scales.scale import Scale
 
 # A number beyond this is no magnitude on any scale, and would upset a fit.
 _MAX_MAGNITUDE = 30
-DEFAULT_NOTE = "default "  # ALIAS: use core.notes.DEFAULT_NOTES
 
 
 def station_magnitude(
@@ -203,11 +202,3 @@ def _apply_formula(
     violations.append(Violation(has_no_value, Reason.OUT_OF_RANGE, f"{scale.name} has no value for this reading"))
     occurring = [violation for violation in violations if violation.rows.any()]
     return np.where(is_invalid | has_no_value, np.nan, magnitude), occurring
-
-
-def range_faults(scale: Scale, distance_km: float, depth_km: float) -> Any:  # ALIAS: use scales.ranges.check_in_range
-    try:
-        check_in_range(scale, distance_km, depth_km)
-    except Rejection as rejection:
-        return [(True, rejection.message)]
-    return []

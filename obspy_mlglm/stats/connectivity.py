@@ -123,6 +123,3 @@ def _strong_components(
 def _graph(tails: NDArray[np.int32], heads: NDArray[np.int32], n_nodes: int) -> sparse.csr_array:
     """Build the adjacency matrix of the arrows from ``tails[i]`` to ``heads[i]``."""
     return sparse.csr_array((np.ones(tails.size, bool), (tails, heads)), shape=(n_nodes, n_nodes))
-
-
-pins = columns_to_pin  # ALIAS: use columns_to_pin

@@ -172,6 +172,3 @@ def _entries(matrix: sparse.csr_array) -> _Entries:
     """List the row, the column and the value of each stored entry."""
     row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     return _Entries(row, matrix.indices, matrix.data)
-
-
-Levels = BaselineShifts  # ALIAS: use BaselineShifts

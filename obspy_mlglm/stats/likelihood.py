@@ -65,10 +65,6 @@ class Likelihood:
     #: -∂²L/∂stretch².
     stretch_weight: float
 
-    @property
-    def log(self) -> float:  # ALIAS: use log_likelihood
-        return self.log_likelihood
-
 
 class BoundTerms(NamedTuple):
     """What each one-sided bound adds to the log-likelihood, and its derivatives by the bound's margin."""
@@ -236,8 +232,6 @@ class Censored:
             stretch_score=float(stretch_score),
             stretch_weight=float(stretch_weight),
         )
-
-    terms = likelihood  # ALIAS: use likelihood
 
 
 def _interval_likelihood(z_lower: Floats, z_upper: Floats) -> Likelihood:

@@ -14,8 +14,6 @@ from scipy.special import ndtr, stdtrit
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.likelihood import bound_terms
 from obspy_mlglm.stats.means import bracket
-
-# ALIAS: other modules import these names from stats.medians, not from here
 from obspy_mlglm.stats.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
@@ -364,6 +362,3 @@ def _largest_of_each_term(rows: Ints, size: Floats, factors: list[Ints], is_smal
             min_fraction = np.minimum(_DRAG_SAFETY_FACTOR / n_values, _TIE_FRACTION)
         is_largest &= size >= min_fraction * largest_size[term]
     return rows[is_largest]
-
-
-gross_terms = outlying_terms  # ALIAS: use outlying_terms

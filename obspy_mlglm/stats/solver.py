@@ -303,6 +303,3 @@ def _effective_number_of_terms(newton: Newton, weight: Floats) -> float:
     if model.penalty.shape[0]:  # nor does the part that the penalty determines
         n_coefficients -= newton.normal.factor.quadratic(model.penalty).sum()
     return float(n_group_terms + n_coefficients * two_sided_weight.sum() / weight.sum())
-
-
-widened = widen_contradicted_sigma  # ALIAS: use widen_contradicted_sigma

@@ -67,8 +67,6 @@ class Layout:
             return self.cell
         return self.column
 
-    unit = finest_term  # ALIAS: use finest_term
-
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -104,10 +102,6 @@ class Effects:
     column_part: Ints
     #: The standard deviation of the mean column term of the largest part: the error that all columns share.
     baseline_sd: float
-
-    @property
-    def level_sd(self) -> float:  # ALIAS: use baseline_sd
-        return self.baseline_sd
 
 
 def solve_effects(
@@ -422,6 +416,3 @@ def _membership(index: Ints, size: int) -> sparse.csr_array:
 def _estimates_where(solved: Bools, value: Floats, variance: Floats) -> Estimates:
     """Return the values and their standard deviations, with NaN for the terms that were not solved."""
     return Estimates(value=np.where(solved, value, np.nan), sd=np.where(solved, np.sqrt(variance), np.nan))
-
-
-level_effects = constrain_effects  # ALIAS: use constrain_effects

@@ -259,7 +259,3 @@ def _guess_code_page(raw: bytes) -> str:
     words = re.findall(rb"(?:[\x80-\xff].?)+", raw)[:_CODE_PAGE_TEST_WORDS]
     best_guess = from_bytes(b"\n".join(words), cp_isolation=_OTHER_CODE_PAGES).best()
     return best_guess.encoding if best_guess else _WESTERN_CODE_PAGE
-
-
-sized_file = checked_file  # ALIAS: use checked_file
-cut_short = cut_short_error  # ALIAS: use cut_short_error

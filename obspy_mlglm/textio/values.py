@@ -9,7 +9,6 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.textio.dates import parse_times  # noqa: F401  # ALIAS: use textio.dates.parse_times
 
 #: What people write for a missing number, in lower case.
 _MISSING_WORDS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—")

@@ -9,7 +9,7 @@ import obspy_mlglm as mlglm
 from obspy_mlglm.io.settings import read_settings
 
 from helpers.repeated_runs import assert_settings_repeat
-from helpers.synthetic_readings import plant
+from helpers.synthetic_readings import synthetic_network
 
 GAINS = [("X", 1), ("Y", 2), ("Z", 0.5)]
 READING_OPTIONS = ["--column", "event=quake", "--column", "station=site", "--column", "amplitude=A"]
@@ -17,7 +17,7 @@ READING_OPTIONS += ["--column", "distance_km=km", "--unit", "amplitude=mm@2080",
 
 
 def test_invert_then_apply(tmp_path, mlglm_command):
-    readings = plant(0, n_regions=2).readings
+    readings = synthetic_network(0, n_regions=2).readings
     readings.to_csv(tmp_path / "in.csv", index=False)
     options = ["--paths", "--estimator", "ils", "--reference-station", "S001", "--outlier-sigma", "off", "--no-report"]
     assert mlglm_command("invert", tmp_path / "in.csv", *options, "--out", tmp_path / "a").exit_code == 0

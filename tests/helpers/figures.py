@@ -32,6 +32,3 @@ def misplaced_texts(figure):
         if boxes[first].overlaps(boxes[second])
     ]
     return outside + overlapping
-
-
-text_faults = misplaced_texts  # ALIAS: use misplaced_texts

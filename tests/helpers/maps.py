@@ -11,7 +11,7 @@ from matplotlib.collections import PathCollection
 
 import obspy_mlglm as mlglm
 
-from helpers.synthetic_readings import plant
+from helpers.synthetic_readings import synthetic_network
 
 cartopy_crs = pytest.importorskip("cartopy.crs")
 
@@ -34,7 +34,7 @@ def offline(monkeypatch):
 @cache
 def two_region_inversion():
     """Invert the readings of six stations from two source regions: R0 at 50°N 78°E, and R1 astride the date line."""
-    readings = plant(0, n_events=20, n_stations=6, n_regions=2, noise=0, clipped=0).readings
+    readings = synthetic_network(0, n_events=20, n_stations=6, n_regions=2, noise=0, clipped=0).readings
     station = readings["station"].str[1:].astype(int)
     event = readings["event"].str[1:].astype(int)
     at_date_line = event % 2 == 1

@@ -114,6 +114,3 @@ def plain_em(design, values, status, iterative_least_squares=False):
         if np.abs(fitted - previous).max() < _EM_TOLERANCE:
             return fitted, sigma
     raise AssertionError("EM did not converge")
-
-
-plant = synthetic_network  # ALIAS: use synthetic_network

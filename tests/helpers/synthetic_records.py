@@ -146,8 +146,7 @@ def wood_anderson(frequency_hz):
 
 def record(
     *motions,
-    window=None,
-    span=None,  # ALIAS: use window, which then needs no default
+    window,
     rate=40.0,
     sensor="broadband",
     code="BHZ",
@@ -162,7 +161,7 @@ def record(
     ``window`` is the start and the end, in seconds after ORIGIN. With ``seen_on``, an instrument's response, the
     motions are what that instrument is to show.
     """
-    start_s, end_s = window or span
+    start_s, end_s = window
     time = np.arange(round(start_s * rate), round(end_s * rate)) / rate
     frequency_hz = np.maximum(np.fft.rfftfreq(time.size, 1 / rate), 1e-9)
     spectrum = np.fft.rfft(sum((motion(time) for motion in motions), np.zeros(time.size)))

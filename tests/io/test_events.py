@@ -62,7 +62,7 @@ def test_each_kind_of_origin_gets_its_answer():
         Event(),
         catalog(picks=[("P", 31), ("S", 18)])[0],
     ]
-    result = mlglm.compute_magnitudes(record(WAVE, span=(-60, 140), code="BHE"), NEAR, events, "ML")
+    result = mlglm.compute_magnitudes(record(WAVE, window=(-60, 140), code="BHE"), NEAR, events, "ML")
     readings = result.readings
     assert list(readings.status) == ["signal"] * 4 + ["rejected"] * 2
     np.testing.assert_allclose(readings.distance_km[:4], 100)
@@ -73,7 +73,7 @@ def test_each_kind_of_origin_gets_its_answer():
 
 
 def test_picks_move_the_window_of_ml():
-    stream = record(burst(3000, 0.25, 60, 8), span=(-60, 140), code="BHE")
+    stream = record(burst(3000, 0.25, 60, 8), window=(-60, 140), code="BHE")
     assert mlglm.measure(stream, NEAR, catalog(), "ML").status[0] == "noise"
     assert mlglm.measure(stream, NEAR, catalog(picks=[("P", 45), ("S", 60)]), "ML").status[0] == "signal"
 

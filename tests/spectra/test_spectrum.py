@@ -31,7 +31,7 @@ def displacement(data, rate):
 
 @pytest.mark.parametrize(("sensor", "rate"), [("broadband", 20), ("geophone", 50), ("accelerometer", 200)])
 def test_every_sensor_gives_the_spectrum_of_the_ground(sensor, rate):
-    stream = synthetic.record(pulse, span=(-100, 40), rate=rate, sensor=sensor, gain=0.1)
+    stream = synthetic.record(pulse, window=(-100, 40), rate=rate, sensor=sensor, gain=0.1)
     record = assemble(stream, synthetic.ORIGIN.timestamp, (-100, 40))
     segment = CheckedRecord(record, RecordSettings()).segment_around((-4, 8.8))
     motion = GroundMotion(segment, ground_response(synthetic.response(sensor, gain=0.1), rate), (F[0], F[-1]))

@@ -59,11 +59,11 @@ class MlScaleFindings(Findings):
     cross_validation: pd.DataFrame
     recovery: pd.DataFrame
     calibration: Calibration
-    options: MlScaleSettings
+    _options: MlScaleSettings
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables, and one more of the options with which the scale was solved."""
-        rows = [(name, str(getattr(self.options, name))) for name in _TABULATED_OPTIONS]
+        rows = [(name, str(getattr(self._options, name))) for name in _TABULATED_OPTIONS]
         return super()._tables() | {"options": pd.DataFrame(rows, columns=["option", "value"])}
 
     def _figures(self) -> dict[str, Any]:
@@ -116,7 +116,7 @@ def collect_findings(
         cross_validation=pd.DataFrame(),
         recovery=recovery_test(solution, station_names, settings.recovery_trials, settings.seed),
         calibration=_calibration(solution, stations, components),
-        options=settings,
+        _options=settings,
         notes=notes,
     )
 

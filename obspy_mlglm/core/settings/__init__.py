@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from obspy_mlglm import hooks
 from obspy_mlglm.core.errors import UnknownKeywordError, unknown_name_message
 from obspy_mlglm.core.settings.fields import Band, Text, setting
 from obspy_mlglm.core.settings.lg import LgSettings
@@ -103,17 +102,3 @@ VERSION_1_SETTINGS = (
 
 #: What the argument ``config`` of a public function takes.
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
-
-
-class _Unset:  # ALIAS: use UNSET
-    pass
-
-
-def as_settings(config: Config, **changes: Any) -> Settings:  # ALIAS: use api.arguments.resolve_settings
-    changes = {name: value for name, value in changes.items() if not isinstance(value, _Unset)}
-    return hooks.call("_legacy_settings", config, changes)
-
-
-OUTLIER_SIGMA: Any = type("Unset", (_Unset, float), {})(4.0)  # ALIAS: use UNSET
-AVERAGE: Any = type("Unset", (_Unset, str), {})("mle")  # ALIAS: use UNSET
-ESTIMATOR = AVERAGE  # ALIAS: use UNSET

@@ -97,11 +97,16 @@ class Number(Kind):
 class WholeNumber(Number):
     """A whole number from ``minimum`` to ``maximum``."""
 
+    #: Makes a fraction whole, for a setting that accepts one. By default a fraction is not valid.
+    rounding: Callable[[float], int] | None = None
+
     metavar: ClassVar[str] = "INTEGER"
     noun: ClassVar[str] = "a whole number"
 
     def convert(self, name: str, value: Any) -> int:
         number = super().convert(name, value)
+        if self.rounding is not None:
+            return self.rounding(number)
         if not number.is_integer():
             raise ValueError
         # A float would round a large seed.

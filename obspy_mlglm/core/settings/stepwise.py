@@ -140,7 +140,7 @@ class RatioSettings(SettingsGroup):
     title: ClassVar[str] = _TITLE
 
     min_stations: int = setting(
-        1, WholeNumber(1, 10_000), "Leave out frequencies at which fewer stations have a ratio."
+        1, WholeNumber(1, 10_000, rounding=int), "Leave out frequencies at which fewer stations have a ratio."
     )
 
 

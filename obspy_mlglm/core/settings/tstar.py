@@ -112,7 +112,9 @@ class TstarSettings(OutlierSettings, RecordSettings):
     )
 
     # Spectral ratios
-    smoothing_points: int = setting(2, WholeNumber(1, 10_000), "Ratios: the number of frequencies that are averaged.")
+    smoothing_points: int = setting(
+        2, WholeNumber(1, 10_000, rounding=round), "Ratios: the number of frequencies that are averaged."
+    )
     subtract: str = setting("power", Choice(("power", "amplitude")), "Ratios: what of the noise is subtracted.")
 
     # The inversion for a common spectrum
@@ -133,7 +135,9 @@ class TstarSettings(OutlierSettings, RecordSettings):
         "Reject records with this many times the usual misfit; inf for none.",
         optional=True,
     )
-    max_iterations: int = setting(150, WholeNumber(1, 10_000), "The most iterations of the inversion for t*.")
+    max_iterations: int = setting(
+        150, WholeNumber(1, 10_000, rounding=round), "The most iterations of the inversion for t*."
+    )
 
     @property
     def effective_lead_s(self) -> float:

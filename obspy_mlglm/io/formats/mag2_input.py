@@ -14,7 +14,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.fields import number_range
 from obspy_mlglm.io.formats.bulletin import AmplitudeLine, BulletinEvent
 from obspy_mlglm.io.formats.seisan import STATION_LINE
-from obspy_mlglm.io.stations import read_station_list
+from obspy_mlglm.io.formats.station_lists import read_station_list
 from obspy_mlglm.textio.encoding import read_text
 from obspy_mlglm.textio.files import PathName
 

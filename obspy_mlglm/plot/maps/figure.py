@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.result import Findings
-from obspy_mlglm.io.map_data import open_map_tables
+from obspy_mlglm.io.maps.data import open_map_tables
 from obspy_mlglm.plot.maps.basemap import describe_frame, draw_basemap
 from obspy_mlglm.plot.maps.grid import draw_grid
 from obspy_mlglm.plot.maps.overlays import Shape, draw_overlays

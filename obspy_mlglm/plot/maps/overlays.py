@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
-from obspy_mlglm.io.map_overlays import LINE, POINT, POLYGON, Feature, explaining_errors
+from obspy_mlglm.io.maps.overlays import LINE, POINT, POLYGON, Feature, explaining_errors
 from obspy_mlglm.plot.maps.projections import Frame, Position, destination
 from obspy_mlglm.plot.style import plain_text, short_name
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, as_text
-from obspy_mlglm.io.map_data import VALUE_TABLES, MapTables, column_values
+from obspy_mlglm.io.maps.data import VALUE_TABLES, MapTables, column_values
 from obspy_mlglm.plot.maps.projections import Position, mean_position
 from obspy_mlglm.plot.style import NothingToPlot, check_name, short_name
 from obspy_mlglm.textio.headers import usual_name

@@ -66,14 +66,14 @@ def test_a_second_run_replaces_only_its_own_objects(demo, result):
 
 
 def test_a_velocity_amplitude_is_in_metres_a_second():
-    stream = record(burst(2000, 4, P_TIME, 60), span=(200, 700))
+    stream = record(burst(2000, 4, P_TIME, 60), window=(200, 700))
     (amplitude,) = mlglm.compute_magnitudes(stream, inventory(FAR_KM), catalog(), "mB_BB").catalog[0].amplitudes
     assert (amplitude.unit, amplitude.type) == ("m/s", "IVmB_BB")
     assert amplitude.generic_amplitude == pytest.approx(2000e-9 * 2 * np.pi / 4, rel=0.02)
 
 
 def test_bounds_are_harmless_to_other_programs():
-    result = mlglm.compute_magnitudes(record(span=(-60, 140), code="BHE"), NEAR, catalog(), "ML")
+    result = mlglm.compute_magnitudes(record(window=(-60, 140), code="BHE"), NEAR, catalog(), "ML")
     (event,) = obspy.read_events(io.BytesIO(as_xml(result.catalog)))
     assert result.events.status[0] == "upper_bound" and "is below" in event.comments[-1].text
     assert not event.magnitudes and not event.station_magnitudes and not event.picks

@@ -3,7 +3,7 @@
 import pytest
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.io.map_overlays import read_overlay
+from obspy_mlglm.io.maps.overlays import read_overlay
 
 
 def test_each_member_of_a_multiple_geometry_has_its_feature_s_properties():

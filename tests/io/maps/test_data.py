@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from obspy_mlglm.io.map_data import open_map_tables
+from obspy_mlglm.io.maps.data import open_map_tables
 
 
 @pytest.mark.parametrize(

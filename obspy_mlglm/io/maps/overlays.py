@@ -13,7 +13,7 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import require
-from obspy_mlglm.io.map_data import MALFORMED_JSON_ERRORS
+from obspy_mlglm.io.maps.data import MALFORMED_JSON_ERRORS
 from obspy_mlglm.textio.files import existing_file
 from obspy_mlglm.textio.headers import usual_name
 from obspy_mlglm.textio.tables import read_table

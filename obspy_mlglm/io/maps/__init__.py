@@ -1,0 +1,1 @@
+"""What a map shows, read from files: values at places, source regions, and overlays."""
