@@ -65,8 +65,6 @@ class MlScaleResult(Result, MlScaleFindings):
         The curve and the corrections, ready for new events.
     settings : Settings
         The settings of the run.
-    options : MlScaleSettings
-        Those of them that the inversion read.
     notes : tuple of str
         What a reader of the numbers should know.
 

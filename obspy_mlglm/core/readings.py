@@ -71,8 +71,14 @@ def require(table: pd.DataFrame, names: Iterable[str], what: str = "readings") -
     """Raise an InputError unless the table has all these columns."""
     missing = [name for name in names if name not in table]
     if missing:
-        found = ", ".join(map(str, table.columns)) or "none"
+        found = column_names(table)
         raise InputError(f"The {what} need the column {' and '.join(missing)}. Their columns are: {found}.")
+
+
+def column_names(table: pd.DataFrame) -> str:
+    """List a table's columns for a message, without the codes that were added to the user's."""
+    names = [str(name) for name in table.columns if name not in ("reason_code", "note_codes")]
+    return ", ".join(names) or "none"
 
 
 def columns_of_kind(table: pd.DataFrame, kind: str) -> list[str]:

@@ -185,7 +185,7 @@ def _number_events(result: Magnitudes) -> _EventNumbers:
     """Number the events. Each distinct name in the readings is looked up once, since there may be a million rows."""
     of_magnitude, names = factorize(result.events["event"])
     name_of_reading, names_in_readings = factorize(result.readings["event"])
-    number_of_name = pd.Index(names, dtype=object).get_indexer(names_in_readings)
+    number_of_name = pd.Index(names, dtype=object).get_indexer(pd.Index(names_in_readings, dtype=object))
     return _EventNumbers(names=names, of_magnitude=of_magnitude, of_reading=number_of_name[name_of_reading])
 
 

@@ -11,7 +11,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.notes import Note, add_note
-from obspy_mlglm.core.readings import COLUMNS, numbers, reject, usable
+from obspy_mlglm.core.readings import COLUMNS, column_names, numbers, reject, usable
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.core.validation import as_readings
@@ -107,7 +107,7 @@ def fill_magnitudes(
     if "magnitude" not in readings and "amplitude_nm" not in readings and usable(readings).any():
         raise InputError(
             "The readings need the column magnitude, or amplitude_nm with period_s and distance_km. "
-            f"Their columns are: {', '.join(map(str, readings.columns))}."
+            f"Their columns are: {column_names(readings)}."
         )
     magnitude = numbers(readings, "magnitude").copy()
     has_amplitude = ~np.isnan(numbers(readings, "amplitude_nm"))
