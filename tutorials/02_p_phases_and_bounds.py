@@ -33,9 +33,9 @@ def records(noise_nm):
 # %% [markdown]
 # ## Three amplitudes of one wave
 #
-# Pa runs from zero to the first peak. Pb is half the swing from there to the first trough, and Pmax half the largest
-# swing of the first 5 s. The reflection from the surface above an explosion affects Pa least. These records are ground
-# motion already, so they need no inventory.
+# Pa runs from zero to the first peak. Pb is half the drop from there to the first trough, and Pmax half the largest
+# peak-to-trough amplitude of the first 5 s. The reflection from the surface above an explosion affects Pa least. These
+# records are ground motion already, so they need no inventory.
 
 # %%
 corrected = {"corrected_unit": "nm"}

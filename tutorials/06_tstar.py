@@ -13,8 +13,8 @@ import pandas as pd
 import obspy_mlglm as mlglm
 
 rng = np.random.default_rng(0)
-PLANTED = pd.Series(np.linspace(0.4, 0.95, 12), [f"XX.S{n:02}" for n in range(12)])
-SITES = PLANTED * 0 + rng.lognormal(0, 0.3, 12)
+TRUE_TSTAR = pd.Series(np.linspace(0.4, 0.95, 12), [f"XX.S{n:02}" for n in range(12)])
+SITES = TRUE_TSTAR * 0 + rng.lognormal(0, 0.3, 12)
 SITES["XX.S08"] /= 600
 f = np.fft.rfftfreq(2400, 0.05)
 
@@ -26,7 +26,7 @@ def brune(frequency_hz):
 def earthquake(start, noise=0.02):
     """Records with a P wave 80 s after their start, and picks that are up to 0.6 s off."""
     stream, picks = obspy.Stream(), {}
-    for name, tstar in PLANTED.items():
+    for name, tstar in TRUE_TSTAR.items():
         basin = 1 + (name == "XX.S03") * 1j * f / (1 - f**2 + 0.25j * f)
         data = np.fft.irfft(brune(f) * SITES[name] * basin * np.exp(-np.pi * f * (tstar + 2j * 80)))
         data += noise * data.max() * rng.normal(size=data.size)
@@ -46,8 +46,8 @@ stream, picks = earthquake(obspy.UTCDateTime(2020, 1, 1))
 
 # %%
 result = mlglm.estimate_tstar(stream, picks, reference="XX.S00")
-table = result.stations.set_index("station").assign(planted=PLANTED - PLANTED["XX.S00"])
-print(table[["planted", "tstar", "uncertainty", "site_factor", "status", "reason"]].round(3).to_string())
+table = result.stations.set_index("station").assign(true=TRUE_TSTAR - TRUE_TSTAR["XX.S00"])
+print(table[["true", "tstar", "uncertainty", "site_factor", "status", "reason"]].round(3).to_string())
 print(result)
 result.plot().savefig("tstar_stations.png")
 result.plot("spectra", stations=["XX.S00", "XX.S03", "XX.S11"]).savefig("tstar_spectra.png")
@@ -58,11 +58,11 @@ result.plot("spectra", stations=["XX.S00", "XX.S03", "XX.S11"]).savefig("tstar_s
 # These leave out the noisy points, and depend on the record by which the others are divided.
 
 # %%
-print(f"Common spectrum: error {(table['tstar'] - PLANTED).std():.3f} s")
+print(f"Common spectrum: error {(table['tstar'] - TRUE_TSTAR).std():.3f} s")
 for reference in ("XX.S00", "XX.S11"):
     ratios = mlglm.estimate_tstar(stream, picks, method="spectral_ratio", reference=reference)
-    off = ratios.stations.set_index("station")["tstar"] - PLANTED
-    print(f"Ratios to {reference}: error {off.drop('XX.S03').std():.3f} s")
+    error = ratios.stations.set_index("station")["tstar"] - TRUE_TSTAR
+    print(f"Ratios to {reference}: error {error.drop('XX.S03').std():.3f} s")
 
 # %% [markdown]
 # ## Absolute t*, and several events
@@ -76,7 +76,5 @@ for day, name in ((2, "second"), (3, "third")):
     more, onsets[name] = earthquake(obspy.UTCDateTime(2020, 1, day))
     stream += more
 averages = mlglm.estimate_tstar(stream, onsets, source_spectrum=brune)
-print(
-    averages.stations.assign(planted=PLANTED.to_numpy())[["station", "planted", "tstar", "uncertainty", "n"]].round(3)
-)
+print(averages.stations.assign(true=TRUE_TSTAR.to_numpy())[["station", "true", "tstar", "uncertainty", "n"]].round(3))
 averages.write("tstar")

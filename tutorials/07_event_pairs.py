@@ -67,7 +67,7 @@ sources.plot("corners").savefig("pairs_corners.png")
 
 # %%
 result = mlglm.calibrate_stepwise(mlglm.fit_spreading(sources, exponents={"Lg": 0.5}))
-print(f"Planted: Q0 {Q0:.0f}, η {ETA}")
+print(f"True: Q0 {Q0:.0f}, η {ETA}")
 print(result.stations[["station", "method", "q0", "q0_sd", "eta", "eta_sd"]].round(2))
 print(result.variance.round(3))
 for kind in ("spectra", "q", "sites"):
@@ -85,6 +85,6 @@ print(saved.predict("BASIN", mw=3.9, latitude=3, longitude=3).round(2))
 
 corrected = saved.correct(stream, None, events[-1:])
 plateau = corrected.spectra.query("frequency_hz < 0.8")["moment_n_m"].median()
-print(f"Mw from the corrected spectra: {(np.log10(plateau) - 9.1) / 1.5:.2f} (planted: 3.9)")
+print(f"Mw from the corrected spectra: {(np.log10(plateau) - 9.1) / 1.5:.2f} (true: 3.9)")
 corrected.plot().savefig("pairs_corrected.png")
 print(saved.calibration.scales["mb_Lg"].constants)

@@ -16,7 +16,7 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Texts
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
-from obspy_mlglm.core.labels import equals
+from obspy_mlglm.core.labels import equals, factorize, first_of_each
 from obspy_mlglm.core.notes import SEPARATOR, Note
 from obspy_mlglm.core.readings import (
     BEFORE_FIT_COLUMNS,
@@ -42,6 +42,8 @@ from obspy_mlglm.core.reasons import REASONS_OF_ONE_FIT, Reason
 
 _STATUS_SPELLINGS = {"": SIGNAL, "=": SIGNAL, "<": NOISE, ">": CLIPPED} | {name: name for name in STATUSES}
 _REASON_CODES = {reason.value for reason in Reason}
+_NOTE_CODES = {note.value: note for note in Note}
+_LONG_WORD = re.compile(r"[a-z]{5,}")
 _CODES_OF_ONE_FIT = {reason.value for reason in REASONS_OF_ONE_FIT}
 _CODES_OF_BOUNDS = {Reason.NOISE.value, Reason.BLOCKED_PATH.value, Reason.CLIPPED.value}
 # How the message of a row that a fit excluded ends: "outlier: +1.20 from the joint fit; was noise (its reason)".
@@ -235,15 +237,45 @@ def _fill_before_fit(readings: pd.DataFrame, rows: list[int], given: Mapping[str
 
 
 def _fill_note_codes(readings: pd.DataFrame) -> None:
-    """Give each note the code of the template that it matches, in place."""
+    """Bring ``note_codes`` into line with the notes, in place."""
+    if "note" not in readings:
+        if "note_codes" in readings:
+            del readings["note_codes"]
+        return
+    given_codes = readings["note_codes"].to_numpy() if "note_codes" in readings else constant_texts(len(readings), "")
+    cell_of_row, cells = factorize(readings["note"])
+    # Equal notes must have equal codes, so those of the first row of each count.
+    given_of_cell = given_codes[first_of_each(cell_of_row)]
+    codes = [_codes_of_cell(cell, given) for cell, given in zip(cells, given_of_cell, strict=True)]
+    readings["note_codes"] = pd.Series(np.array(codes, object)[cell_of_row], dtype=object, copy=False)
 
-    def codes_of(cell: str) -> str:
-        return SEPARATOR.join(_note_code_of(text).value for text in cell.split(SEPARATOR)) if cell else ""
 
-    if "note" in readings:
-        readings["note_codes"], _ = map_distinct(readings["note"], codes_of)
-    elif "note_codes" in readings:
-        del readings["note_codes"]
+def _codes_of_cell(cell: str, given_codes: str) -> str:
+    """Give each note of a cell its code: that of the template which it matches, or else the one that it came with."""
+    if not cell:
+        return ""
+    texts = cell.split(SEPARATOR)
+    given = given_codes.split(SEPARATOR)
+    if len(given) != len(texts):
+        given = [""] * len(texts)  # notes were added or taken out, so the codes no longer pair with them
+    codes = []
+    for text, given_code in zip(texts, given, strict=True):
+        code = _note_code_of(text).value
+        if code == Note.OTHER and _is_reworded(text, given_code):
+            code = given_code
+        codes.append(code)
+    return SEPARATOR.join(codes)
+
+
+def _is_reworded(text: str, code: str) -> bool:
+    """Tell a note in other words from a user's own that took its place, which has no long word of the template.
+
+    The user's own must not keep the code, since a later run may remove the notes of that code.
+    """
+    if code not in _NOTE_CODES:
+        return False
+    template = re.sub(r"\{.*?\}", "", _NOTE_CODES[code].template)
+    return not set(_LONG_WORD.findall(template)).isdisjoint(_LONG_WORD.findall(text))
 
 
 def _note_code_of(text: str) -> Note:

@@ -42,6 +42,7 @@ import obspy
 
 from obspy_mlglm.core.errors import InputError, Rejection, warn
 from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
@@ -395,6 +396,7 @@ class RecordPlanner:
         metadata = Channels(inventory, "nm" if self.uncorrected else settings.corrected_unit)
         self._waveforms = open_waveforms(waveforms, metadata)
         self.reader = RecordReader(self._waveforms.fetch, metadata, settings)
+        self._found_channels: set[str] = set()
         self.problems = self._waveforms.problems
         for problem in self.problems[:_MAX_WARNINGS]:
             warn(problem)
@@ -436,7 +438,20 @@ class RecordPlanner:
         if not headers:
             start_s, end_s = during or (0.0, self.reach_s)
             headers = self._headers_during(origin.time + start_s, origin.time + end_s)
+        self._found_channels.update(header.seed_id for header in headers)
         return EventTraces(origin, headers, self._neighbours(origin))
+
+    def notes_on_unused_input(self, component: str) -> list[str]:
+        """Once all events are planned, name the unreadable files, and the channels of a component that no event got."""
+        unused = [
+            header.seed_id
+            for header in self.all_channels()
+            if header.seed_id not in self._found_channels
+            and self.reader.metadata.component(header.seed_id, header.start, header.dip) in (component, UNKNOWN)
+        ]
+        if not unused:
+            return list(self.problems)
+        return [*self.problems, f"the records of {first_few(unused)} are at other times than the events"]
 
     def for_sending(self, found: EventTraces) -> EventTraces:
         """Cut the long traces that are in memory down to an event's part of them, so that a worker gets no more."""

@@ -46,3 +46,13 @@ def test_the_given_table_is_not_changed():
     before = table.copy(deep=True)
     assert as_readings(table).reason_code[0] == "bad row"
     pd.testing.assert_frame_equal(table, before)
+
+
+@pytest.mark.parametrize(
+    ("note", "afterwards"), [("assumed attenuation (q0 400, eta 0.5)", ""), ("seen by eye", "seen by eye")]
+)
+def test_a_reworded_note_keeps_its_code_and_a_user_s_own_is_never_removed(note, afterwards):
+    table = {"event": ["a"], "station": "X", "scale": "mb_Lg", "amplitude_nm": 100, "period_s": 1, "distance_km": 500}
+    edited = mlglm.station_magnitudes(table).assign(note=note)
+    again = mlglm.station_magnitudes(edited, config={"scales": {"mb_Lg": {"q0": 600, "eta": 0.4}}})
+    assert list(again.note) == [afterwards]

@@ -104,3 +104,17 @@ def test_each_event_in_a_long_file_has_its_own_window(tmp_path):
     record(*motions, window=(0, 10_000), code="BHE", rate=20).write(tmp_path / "day.mseed")
     readings = mlglm.measure(tmp_path, LOCAL_STATION, catalog(*times), "ML")
     np.testing.assert_allclose(readings.amplitude_nm, sizes, rtol=0.02)
+
+
+def test_a_channel_whose_records_miss_every_event_is_named():
+    stream = local_record()
+    planner = make_planner(stream)
+    planner.plan(EVENT, ["horizontal"])
+    assert planner.notes_on_unused_input("horizontal") == []
+    stream[0].stats.starttime -= 86400
+    planner = make_planner(stream)
+    planner.plan(EVENT, ["horizontal"])
+    assert planner.notes_on_unused_input("vertical") == []
+    assert planner.notes_on_unused_input("horizontal") == [
+        f"the records of {stream[0].id} are at other times than the events"
+    ]

@@ -131,7 +131,7 @@ class MlScaleSettings(SeedSettings, StationTermSettings):
     # Checks of the solution
     scan_a: Sequence[float] = setting((), Numbers(), "Also solve with the first segment's a held at each of these.")
     recovery_trials: int = setting(
-        0, WholeNumber(0), "Plant the solution on these readings and solve it this many times."
+        0, WholeNumber(0), "Simulate these readings from the solution and solve again, this many times."
     )
 
     def _check_together(self) -> None:

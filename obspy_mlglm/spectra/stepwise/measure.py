@@ -153,7 +153,7 @@ def measure_spectra(
         spectra=spectra,
         events=_events_table(origins, measured_events=set(spectra["event"])),
         traces=traces,
-        notes=list(planner.problems),
+        notes=planner.notes_on_unused_input(VERTICAL),
         options={
             "phases": settings.phases,
             "band_hz": settings.band_hz,

@@ -23,7 +23,7 @@ from obspy_mlglm.spectra.tstar.onsets import Arrivals
 from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK, Record
 from obspy_mlglm.spectra.tstar.spectral_ratio import fit_by_ratios
 from obspy_mlglm.waveforms.access import WaveformsLike
-from obspy_mlglm.waveforms.inventory import station_of
+from obspy_mlglm.waveforms.inventory import VERTICAL, station_of
 
 #: Given the name of an event, this returns ln of its source spectrum at the frequencies of the window.
 LogSource: TypeAlias = Callable[[str], Floats | None]
@@ -101,7 +101,7 @@ def find_tstar(
     station_table = _station_table(record_table, averages)
     relative_to = _baseline_name(station_table, reference, absolute)
 
-    notes = list(survey.planner.problems)
+    notes = survey.planner.notes_on_unused_input(VERTICAL)
     notes += _notes_on_records(measured, survey.planner.uncorrected, absolute, settings)
     for fit in fits:
         prefix = f"{fit.event}: " if len(events) > 1 else ""
