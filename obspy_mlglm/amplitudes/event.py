@@ -124,7 +124,7 @@ def reads(scale: Scale, component: str | None) -> bool:
 def rejected_row(origin: Origin, scale: Scale, rejection: Rejection, seed_id: str = "") -> Row:
     """Make the row of a channel, or of a whole event, of which nothing could be measured."""
     row = _new_row(origin, scale, seed_id)
-    _reject(row, rejection)
+    row.update(rejection.cells)
     return row
 
 
@@ -144,12 +144,6 @@ def _new_row(origin: Origin, scale: Scale, seed_id: str) -> Row:
         "event_latitude": origin.latitude,
         "event_longitude": origin.longitude,
     }
-
-
-def _reject(row: Row, rejection: Rejection) -> None:
-    """Give a row the reason for which it has no reading."""
-    row["reason"] = rejection.message
-    row["reason_code"] = rejection.code.value
 
 
 def _plan_channel(channel: ChannelPlan, scales: Sequence[Scale]) -> tuple[list[Row], list[_Request]]:
@@ -174,7 +168,7 @@ def _plan_channel(channel: ChannelPlan, scales: Sequence[Scale]) -> tuple[list[R
                 requests[same_trace] = _Request(channel, recipe, window)
             requests[same_trace].rows.append((scale, row))
         except Rejection as rejection:
-            _reject(row, rejection)
+            row.update(rejection.cells)
     return rows, list(requests.values())
 
 
@@ -222,7 +216,7 @@ def _measure_request(request: _Request, records: FetchedRecords) -> list[Measure
         simulated = preprocess(record, window, instrument, request.recipe.filter_hz, channel.settings)
     except Exception as error:
         for _, row in request.rows:
-            _reject(row, as_rejection(error))
+            row.update(as_rejection(error).cells)
         return []
 
     traces = []
@@ -232,7 +226,7 @@ def _measure_request(request: _Request, records: FetchedRecords) -> list[Measure
             reading = read_amplitude(simulated, scale, channel.settings.min_snr)
             row.update(_reading_cells(reading, simulated, request))
         except Exception as error:
-            _reject(row, as_rejection(error))
+            row.update(as_rejection(error).cells)
         traces.append(MeasuredTrace(row, simulated, reading))
     return traces
 
@@ -248,8 +242,7 @@ def _reading_cells(reading: Reading, simulated: SimulatedTrace, request: _Reques
         "snr": reading.snr,
     }
     if reading.reason_code is not None:
-        cells["reason"] = reading.reason_code.message(reading.reason_detail)
-        cells["reason_code"] = reading.reason_code.value
+        cells.update(Rejection(reading.reason_code, reading.reason_detail).cells)
     if simulated.notes:
         cells.update(note_cells(_geometry_notes(channel) + simulated.notes))
     if request.recipe.window == "lg":

@@ -10,11 +10,11 @@ from obspy_mlglm.core.settings import Config
 from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.amplitude_types import known_scales
 from obspy_mlglm.io.events import EventsLike
 from obspy_mlglm.io.formats.quakeml.writer import build_catalog
 from obspy_mlglm.io.readings import ReadingsSource, read_readings_and_catalog
 from obspy_mlglm.io.stations import StationsLike
+from obspy_mlglm.scales.registry import known_scales
 
 
 @checked_keywords

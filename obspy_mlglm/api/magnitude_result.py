@@ -16,10 +16,10 @@ from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.shared import PipelineSettings
-from obspy_mlglm.io.amplitude_types import known_scales
 from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, id_part, set_tag
 from obspy_mlglm.io.formats.quakeml.writer import build_catalog
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
+from obspy_mlglm.scales.registry import known_scales
 
 if TYPE_CHECKING:
     from obspy_mlglm.plot.seismograms import FetchSeismograms, Seismogram

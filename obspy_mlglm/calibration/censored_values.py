@@ -10,10 +10,20 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats, Texts
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.notes import first_few
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, as_text, constant_texts, require
+from obspy_mlglm.core.readings import (
+    CLIPPED,
+    ESTIMATE,
+    LOWER_BOUND,
+    NOISE,
+    REJECTED,
+    SIGNAL,
+    UPPER_BOUND,
+    as_text,
+    constant_texts,
+    require,
+)
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.yields import RegressionSettings
-from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, UPPER_BOUND
 
 #: The statuses of a censored value, besides ``upper_bound``, ``lower_bound`` and ``rejected``.
 EXACT = "exact"

@@ -14,19 +14,20 @@ from obspy_mlglm.api.ml_scale import (
     result_of_mag2,
     settings_for_reading,
 )
+from obspy_mlglm.calibration.ml.findings import ML_SCALE_OPTIONS
 from obspy_mlglm.calibration.ml.mag2 import Mag2Run, run_mag2
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.options import setting_options, take_settings
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import ESTIMATE
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings
 from obspy_mlglm.io.formats.mag2_input import mag2_lines, read_mag2_parameters, read_mag2_stations
 from obspy_mlglm.io.formats.mag2_output import scale_lines, write_mag2
 from obspy_mlglm.io.formats.nordic import read_nordic_events
 from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.magnitudes.averages import ESTIMATE
 from obspy_mlglm.textio.files import existing_file, output_folder
 
 _SEISAN_FILE = "seisan_station.hyp"
@@ -41,10 +42,7 @@ _MAG2_SCALE_FOLDER = Path("mag2_scale")
 @shared.config
 @setting_options(
     MlCommandSettings,
-    *("scale", "segments_km", "a", "b", "station_terms", "nodes_km", "smoothing", "roughness"),
-    *("reference_distance_km", "reference_amplitude_mm", "reference_magnitude"),
-    *("components", "ignore_stations", "ignore_channels", "max_period_s", "min_velocity_km_s", "max_amplitude_ratio"),
-    *("min_span_km", "require_decay", "scan_a", "recovery_trials", "seed"),
+    *ML_SCALE_OPTIONS,
     *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals", "reference_stations"),
     *("fixed_magnitudes", "mean_magnitude", "estimator", "outlier_sigma", "prior_sigma"),
 )

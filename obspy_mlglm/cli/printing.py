@@ -14,7 +14,7 @@ from obspy_mlglm.core.readings import REJECTED, reason_headings
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, UPPER_BOUND
+from obspy_mlglm.magnitudes.averages import magnitude_text
 from obspy_mlglm.magnitudes.joint import JointFindings
 from obspy_mlglm.textio.tables import write_table
 
@@ -36,22 +36,11 @@ def show_table(table: pd.DataFrame, columns: Sequence[str] | None = None, digits
 def show_magnitudes(events: pd.DataFrame) -> None:
     """Print the first event magnitudes with their counts of stations, and the notes on all."""
     shown = events.head(_MAX_ROWS)
-    texts = map(_magnitude_text, shown["status"], shown["magnitude"], shown["uncertainty"])
+    texts = map(magnitude_text, shown["status"], shown["magnitude"], shown["uncertainty"])
     table = events.assign(magnitude=pd.Series(list(texts), shown.index, dtype=object))
     table = table.rename(columns=lambda name: name.removeprefix("n_"))
     show_table(table, ["event", "scale", "magnitude", "signal", "noise", "clipped"])
     _show_event_notes(events)
-
-
-def _magnitude_text(status: str, magnitude: float, uncertainty: float) -> str:
-    """Write a magnitude with its error, or as a bound."""
-    if status == ESTIMATE:
-        return f"{magnitude:.2f} ± {uncertainty:.2f}"
-    if status == UPPER_BOUND:
-        return f"< {magnitude:.2f}"
-    if status == LOWER_BOUND:
-        return f"> {magnitude:.2f}"
-    return "none"
 
 
 def _show_event_notes(events: pd.DataFrame) -> None:

@@ -91,8 +91,20 @@ class Rejection(MlglmError):
         """The text of the column ``reason``."""
         return self.code.message(self.detail)
 
+    @property
+    def cells(self) -> dict[str, str]:
+        """The cells ``reason`` and ``reason_code`` of the rejected row."""
+        return {"reason": self.message, "reason_code": self.code.value}
+
     def __str__(self) -> str:
         return self.message
+
+
+def reason_cells(rejection: Rejection | None) -> dict[str, str]:
+    """Return the cells of a row that may be rejected. They are blank if it is not."""
+    if rejection is None:
+        return {"reason": "", "reason_code": ""}
+    return rejection.cells
 
 
 def warn(message: str) -> None:

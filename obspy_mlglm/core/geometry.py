@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.arrays import Floats
 
+M_PER_KM = 1000
 KM_PER_DEGREE = 111.195
 EARTH_RADIUS_KM = 6371.0
 _FLATTENING = 1 / 298.257223563  # WGS 84

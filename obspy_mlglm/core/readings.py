@@ -15,6 +15,11 @@ from obspy_mlglm.core.reasons import Reason
 #: A measured value, an upper bound, a lower bound, and a row that cannot be used.
 SIGNAL, NOISE, CLIPPED, REJECTED = STATUSES = ("signal", "noise", "clipped", "rejected")
 
+#: The statuses of what is estimated from readings, such as an event's magnitude, a corner frequency or a t*.
+ESTIMATE = "estimate"
+UPPER_BOUND = "upper_bound"
+LOWER_BOUND = "lower_bound"
+NONE = "none"
 
 #: The scale of magnitudes that come without the name of one.
 UNNAMED_SCALE = "M"
@@ -93,6 +98,15 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
     if known + others == list(readings.columns):
         return readings
     return readings[known + others]
+
+
+def station_code(station: str) -> str:
+    """Take the network off a station's name.
+
+    >>> station_code("IU.ANMO"), station_code("ANMO")
+    ('ANMO', 'ANMO')
+    """
+    return station.rpartition(".")[2]
 
 
 def numbers(readings: pd.DataFrame, name: str) -> Floats:

@@ -10,7 +10,7 @@ from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON, WOOD_ANDERSON_GAIN
-from obspy_mlglm.scales.registry import BUILT_IN, configured
+from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.scales.scale import Scale
 
 Amplitudes = TypeVar("Amplitudes", float, Floats)
@@ -93,15 +93,10 @@ def parse_unit(text: str) -> Unit:
     )
 
 
-def known_scales(changes: Mapping[str, Mapping[str, object]]) -> dict[str, Scale]:
-    """Return by name the built-in scales, and those that the setting ``scales`` defines with ``like``."""
-    defined = {name: configured(name, changes) for name in changes if "like" in changes[name]}
-    return {**BUILT_IN, **defined}
-
-
 def is_wood_anderson(scale: Scale | None) -> bool:
     """Tell whether a scale's amplitudes are read on a Wood-Anderson trace, as those of ML are.
 
+    >>> from obspy_mlglm.scales.registry import known_scales
     >>> is_wood_anderson(known_scales({"ML_Norway": {"like": "ML"}})["ML_Norway"])
     True
     """

@@ -15,6 +15,7 @@ from obspy.core import event as quakeml
 
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, Rejection, warn
+from obspy_mlglm.core.geometry import M_PER_KM
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import as_text, as_times, require
 from obspy_mlglm.core.reasons import Reason
@@ -39,7 +40,6 @@ from obspy_mlglm.textio.values import as_floats
 #: A file, a folder or a glob; a table; or events in memory.
 EventsLike: TypeAlias = PathName | pd.DataFrame | dict[str, Any] | Catalog | quakeml.Event | Sequence[quakeml.Event]
 
-_M_PER_KM = 1000
 #: No mountain is higher and no earthquake deeper, so a depth outside these is in another unit or is a misprint.
 _MIN_DEPTH_KM = -10
 _MAX_DEPTH_KM = 800
@@ -249,7 +249,7 @@ def _origin_of_event(event: quakeml.Event, name: str) -> Origin:
         time=np.nan if preferred.time is None else preferred.time.timestamp,
         latitude=float_or_nan(preferred.latitude),
         longitude=float_or_nan(preferred.longitude),
-        depth_km=float_or_nan(preferred.depth) / _M_PER_KM,
+        depth_km=float_or_nan(preferred.depth) / M_PER_KM,
         region=get_tag(event, "region") or "",
         magnitude=_catalog_magnitude(event),
         picks=_earliest_picks(event, preferred),
@@ -312,7 +312,7 @@ def _add_depth_km(cells: pd.DataFrame, table: _EventTable) -> None:
     if "depth_m" in cells:
         depth_m, is_invalid = as_floats(as_text(cells["depth_m"]))
         # A cell that is no number stays as it is, for the message about its row.
-        cells["depth_km"] = cells["depth_m"].astype(object).where(is_invalid, depth_m / _M_PER_KM)
+        cells["depth_km"] = cells["depth_m"].astype(object).where(is_invalid, depth_m / M_PER_KM)
         return
     names_without_unit = [name for name in ("depth", "dep") if name in cells]
     if not names_without_unit:

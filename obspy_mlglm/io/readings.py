@@ -16,7 +16,7 @@ from obspy_mlglm.core.geometry import distance_azimuth
 from obspy_mlglm.core.readings import COLUMNS, UNNAMED_SCALE, in_order, numbers, usable
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.amplitude_types import AmplitudeTypes, known_scales
+from obspy_mlglm.io.amplitude_types import AmplitudeTypes
 from obspy_mlglm.io.events import EventsLike, fill_origins, read_origin_table, warn_of_missing_events
 from obspy_mlglm.io.formats import ims, jih1993, nordic
 from obspy_mlglm.io.formats.agency_checks import check_agency_readings
@@ -28,6 +28,7 @@ from obspy_mlglm.io.formats.quakeml.xml_files import is_xml
 from obspy_mlglm.io.reading_tables import COLUMN_OF_QUANTITY, read_reading_table
 from obspy_mlglm.io.signatures import parse_control
 from obspy_mlglm.io.stations import StationsLike, place_stations, station_positions
+from obspy_mlglm.scales.registry import known_scales
 from obspy_mlglm.textio.encoding import checked_file, read_head, read_text
 from obspy_mlglm.textio.files import PathName, find_files
 from obspy_mlglm.textio.headers import find_header, usual_name

@@ -43,7 +43,7 @@ class Control(NamedTuple):
 
 
 def fortran_float(text: str) -> float:
-    """Convert a number that matches ``FORTRAN_NUMBER``."""
+    """Convert a number whose exponent may be written with a D, as Fortran does."""
     return float(text.lower().replace("d", "e"))
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, MlglmWarning
 from obspy_mlglm.core.geometry import distance_azimuth
-from obspy_mlglm.core.readings import numbers
+from obspy_mlglm.core.readings import numbers, station_code
 from obspy_mlglm.io.formats.sacpz import is_pole_zero_file, read_pole_zero_file
 from obspy_mlglm.io.formats.station_lists import (
     POSITION_COLUMNS,
@@ -201,13 +201,13 @@ def place_stations(readings: pd.DataFrame, positions: pd.DataFrame) -> None:
     listed_coordinates = positions[_COORDINATES].to_numpy(float)
     entries_by_code: dict[str, list[int]] = {}
     for entry, name in enumerate(listed_names):
-        entries_by_code.setdefault(_bare_code(name), []).append(entry)
+        entries_by_code.setdefault(station_code(name), []).append(entry)
 
     coordinates = np.full((len(readings), 2), np.nan)
     ambiguous_stations = []
     for station, rows in readings.groupby("station", sort=False).indices.items():
         name = str(station).upper()
-        entries = _matching_entries(name, entries_by_code.get(_bare_code(name), []), listed_names)
+        entries = _matching_entries(name, entries_by_code.get(station_code(name), []), listed_names)
         if not entries:
             continue
         if _are_one_place(listed_coordinates[entries]):
@@ -225,11 +225,6 @@ def place_stations(readings: pd.DataFrame, positions: pd.DataFrame) -> None:
         warnings.warn(
             f"These stations are listed at several places, and get no position: {names}.", MlglmWarning, stacklevel=2
         )
-
-
-def _bare_code(name: str) -> str:
-    """Return the station code of ``NET.STA`` or ``STA``."""
-    return name.rpartition(".")[2]
 
 
 def _matching_entries(name: str, entries_with_code: list[int], listed_names: list[str]) -> list[int]:

@@ -12,13 +12,11 @@ from scipy.special import chdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.notes import DEFAULT_NOTES, Note, add_note, note_cells, rows_by_remark
-from obspy_mlglm.core.readings import set_texts, usable
+from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.means import bracket, censored_means
 from obspy_mlglm.stats.medians import group_quantile, misfit
-
-#: The statuses of an event's magnitude.
-ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE = "estimate", "upper_bound", "lower_bound", "none"
+from obspy_mlglm.stats.solver import CONTRADICTION_PROBABILITY
 
 #: The smallest σ, in magnitude units. Stations that agree better than this do so by chance, or by rounding.
 MIN_SIGMA = 0.05
@@ -29,8 +27,6 @@ _EQUAL_SIGNALS_SD = 1e-6
 _MET_BOUND_MARGIN = 1e-5
 # This stands in for a σ of zero, which could not be scaled up to MIN_SIGMA.
 _TINY_SIGMA = 1e-9
-# The stations contradict an assumed σ if their χ² is less probable than this.
-_CONTRADICTION_PROBABILITY = 0.01
 
 # The fraction of the signals that the trimmed mean leaves out at each end.
 _TRIMMED_FRACTION = 0.2
@@ -243,7 +239,7 @@ def _widen_where_contradicted(
     chi_square = np.bincount(event, z**2, given_sigma.size)
     # The quantile of χ² is slow to compute, so it is taken only where χ² is above its expected value.
     suspects = np.flatnonzero((dof > 0) & (chi_square > dof))
-    contradicted = suspects[chi_square[suspects] > chdtri(dof[suspects], _CONTRADICTION_PROBABILITY)]
+    contradicted = suspects[chi_square[suspects] > chdtri(dof[suspects], CONTRADICTION_PROBABILITY)]
 
     widening = np.sqrt(chi_square[contradicted] / dof[contradicted])
     averages.uncertainty[contradicted] *= widening
@@ -393,3 +389,20 @@ def _standard_deviation(values: Floats, group: Ints, count: Ints) -> Floats:
     mean = np.bincount(group, values, count.size) / np.maximum(count, 1)
     squares = np.bincount(group, (values - mean[group]) ** 2, count.size)
     return np.sqrt(squares / np.maximum(count - 1, 1))
+
+
+def magnitude_text(status: str, magnitude: float, uncertainty: float) -> str:
+    """Write an event's magnitude with its standard deviation, or as a bound.
+
+    >>> magnitude_text("estimate", 4.123, 0.08), magnitude_text("upper_bound", 3.0, np.nan)
+    ('4.12 ± 0.08', '< 3.00')
+    """
+    if status == UPPER_BOUND:
+        return f"< {magnitude:.2f}"
+    if status == LOWER_BOUND:
+        return f"> {magnitude:.2f}"
+    if status != ESTIMATE:
+        return NONE
+    if np.isfinite(uncertainty):
+        return f"{magnitude:.2f} ± {uncertainty:.2f}"
+    return f"{magnitude:.2f}"

@@ -16,13 +16,11 @@ from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import COLUMNS, numbers, usable
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
-from obspy_mlglm.scales.distance_tables import DistanceTable, distance_table
+from obspy_mlglm.scales.distance_tables import BUILT_IN_TABLES, DistanceTable, distance_table
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 
-# The distance tables that come with the package, which a calibration can refer to by name.
-_BUILT_IN_TABLES = ("veith_clawson", "gutenberg_richter")
 # At most this many readings are computed again, to see whether the formula gives their magnitudes.
 _MAX_CHECKED_ROWS = 200
 # Rounding to one decimal changes a magnitude by up to this much. A larger median difference means another formula.
@@ -90,7 +88,7 @@ def constants_used(
         return UsedConstants({}, foreign_magnitudes=False)
 
     constants = plain({**settings.scales.get(name, {}), **scale.given})
-    if "table" in constants and str(constants["table"]) not in _BUILT_IN_TABLES:
+    if "table" in constants and str(constants["table"]) not in BUILT_IN_TABLES:
         # The table is stored whole, since its file may not be there later.
         constants["table"] = distance_table(scale.given["table"]).as_mapping()
     if "path_set" not in constants:

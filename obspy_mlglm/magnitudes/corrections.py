@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.core.readings import numbers
+from obspy_mlglm.core.readings import numbers, station_code
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions
 from obspy_mlglm.scales.lg import REFERENCE_KM, gamma_per_km
 from obspy_mlglm.textio.files import PathName, write_text
@@ -157,7 +157,7 @@ def match_stations(names: Iterable[str], known: Iterable[str]) -> Ints:
     position_of_name = {name: position for position, name in enumerate(known)}
     position_of_code: dict[str, int] = {}
     for name, position in position_of_name.items():
-        code = _bare_code(name)
+        code = station_code(name)
         is_ambiguous = code in position_of_code
         position_of_code[code] = -1 if is_ambiguous else position
 
@@ -165,16 +165,11 @@ def match_stations(names: Iterable[str], known: Iterable[str]) -> Ints:
     for name in names:
         if name in position_of_name:
             positions.append(position_of_name[name])
-        elif _bare_code(name) in position_of_name:
-            positions.append(position_of_name[_bare_code(name)])
+        elif station_code(name) in position_of_name:
+            positions.append(position_of_name[station_code(name)])
         else:
             positions.append(position_of_code.get(name, -1))
     return np.array(positions, int)
-
-
-def _bare_code(station: str) -> str:
-    """Take the network off a station's name."""
-    return station.rpartition(".")[2]
 
 
 def assign_calibrated_regions(readings: pd.DataFrame, calibration: Calibration) -> None:

@@ -18,7 +18,19 @@ from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.labels import equals
-from obspy_mlglm.core.readings import CLIPPED, NOISE, SIGNAL, numbers, reason_headings, usable
+from obspy_mlglm.core.readings import (
+    CLIPPED,
+    ESTIMATE,
+    LOWER_BOUND,
+    NOISE,
+    SIGNAL,
+    UPPER_BOUND,
+    numbers,
+    reason_headings,
+    station_code,
+    usable,
+)
+from obspy_mlglm.magnitudes.averages import magnitude_text
 from obspy_mlglm.magnitudes.joint import JointFindings
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
 from obspy_mlglm.magnitudes.station import combine_channels
@@ -56,25 +68,8 @@ _SCALE_SPREAD = 0.4
 #: Yellow is too faint for small dots.
 _SCALE_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
 #: An event magnitude is drawn with the symbol of the reading that it resembles.
-_READING_STATUS_OF_EVENT = {"estimate": SIGNAL, "upper_bound": NOISE, "lower_bound": CLIPPED}
+_READING_STATUS_OF_EVENT = {ESTIMATE: SIGNAL, UPPER_BOUND: NOISE, LOWER_BOUND: CLIPPED}
 _USED_READING_LABELS = {SIGNAL: "signal", NOISE: "upper bound", CLIPPED: "lower bound"}
-
-
-def magnitude_text(status: str, magnitude: float, uncertainty: float) -> str:
-    """Write an event's magnitude with its standard deviation, or as a bound.
-
-    >>> magnitude_text("estimate", 4.123, 0.08), magnitude_text("upper_bound", 3.0, np.nan)
-    ('4.12 ± 0.08', '< 3.00')
-    """
-    if status == "upper_bound":
-        return f"< {magnitude:.2f}"
-    if status == "lower_bound":
-        return f"> {magnitude:.2f}"
-    if status != "estimate":
-        return "none"
-    if np.isfinite(uncertainty):
-        return f"{magnitude:.2f} ± {uncertainty:.2f}"
-    return f"{magnitude:.2f}"
 
 
 def draw_overview(result: Magnitudes, ax: Axes, event: str | None = None, scale: str | None = None) -> None:
@@ -431,7 +426,7 @@ def _select(table: pd.DataFrame, **wanted_by_column: str | None) -> pd.DataFrame
 
 def _full_station_name(name: str, stations: list[str]) -> str:
     """Add the network to a station's code, where only one station has that code."""
-    matches = [station for station in stations if station.rpartition(".")[2] == name]
+    matches = [station for station in stations if station_code(station) == name]
     return matches[0] if len(matches) == 1 else name
 
 

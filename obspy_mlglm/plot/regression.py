@@ -16,8 +16,7 @@ from obspy_mlglm.calibration.regression import RegressionFindings
 from obspy_mlglm.calibration.yields.curve import Curve, calibrated_range_kt, used_explosions
 from obspy_mlglm.calibration.yields.resampling import Resampling
 from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
-from obspy_mlglm.magnitudes.averages import LOWER_BOUND, UPPER_BOUND
+from obspy_mlglm.core.readings import CLIPPED, LOWER_BOUND, NOISE, REJECTED, SIGNAL, UPPER_BOUND
 from obspy_mlglm.plot.style import BLACK, BLUE, GREEN, GREY, SKY, NothingToPlot, draw_values, finish_axes, log_axis
 
 #: Each kind of value is drawn with the symbol of the reading that is like it.

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from obspy_mlglm.core.errors import check_choice
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL
+from obspy_mlglm.core.readings import CLIPPED, ESTIMATE, LOWER_BOUND, NOISE, NONE, REJECTED, SIGNAL, UPPER_BOUND
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -27,7 +27,6 @@ from obspy_mlglm.plot.style import (
     log_axis,
     plain_text,
 )
-from obspy_mlglm.spectra.brune import ESTIMATE, LOWER_BOUND, UNRESOLVED, UPPER_BOUND
 from obspy_mlglm.spectra.regional_phases import (
     corner_frequency_hz,
     log_falloff,
@@ -112,7 +111,7 @@ def _draw_brune_ratio(ax: Axes, fit: pd.Series) -> None:
 
 def _corner_text(corner_hz: float, status: str) -> str:
     """Write a corner frequency or its bound."""
-    if status == UNRESOLVED:
+    if status == NONE:
         return "unknown"
     sign = {UPPER_BOUND: "< ", LOWER_BOUND: "> "}.get(status, "")
     return f"{sign}{corner_hz:.2f} Hz"

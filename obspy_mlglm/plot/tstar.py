@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from obspy_mlglm.core.errors import check_choice
-from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.readings import ESTIMATE, REJECTED
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.plot.style import (
     BLACK,
@@ -24,7 +24,7 @@ from obspy_mlglm.plot.style import (
     plain_text,
 )
 from obspy_mlglm.spectra.tstar.inversion import SOURCE, TstarFindings
-from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK
+from obspy_mlglm.spectra.tstar.records import WEAK
 
 _STATION_COLOURS = [colour for colour in COLOURS if colour not in (YELLOW, BLACK)]
 #: The names of more stations than this would overlap.

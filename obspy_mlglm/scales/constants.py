@@ -10,7 +10,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import factorize
 from obspy_mlglm.core.notes import ATTENUATION_NOTES, Note, Remark, add_note, has_note, remove_notes
-from obspy_mlglm.core.readings import COLUMNS, numbers
+from obspy_mlglm.core.readings import COLUMNS, numbers, station_code
 from obspy_mlglm.scales.lg import path_set
 from obspy_mlglm.scales.scale import Scale, is_set
 
@@ -64,7 +64,7 @@ def constant_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, name: st
     station_of_row, stations = factorize(readings["station"][rows])
     station_values = []
     for station in stations:
-        bare_code = station.rpartition(".")[2]
+        bare_code = station_code(station)
         station_values.append(by_station.get(station, by_station.get(bare_code, for_other_stations)))
     values = np.array(station_values)[station_of_row]
 

@@ -13,10 +13,10 @@ from obspy_mlglm.scales.scale import Recipe, Scale, as_range, is_set
 #: Added to log A in nm at gain 1, this gives log A in mm on the real instrument.
 LOG_MM_PER_NM = float(np.log10(WOOD_ANDERSON_GAIN / 1e6))
 
-# The distance curve of southern California (Hutton and Boore 1987), which IASPEI (2013) made the standard.
-_STANDARD_A = 1.11
-_STANDARD_B_PER_KM = 0.00189
-_STANDARD_C = -2.09
+#: The distance curve of southern California (Hutton and Boore 1987), which IASPEI (2013) made the standard.
+STANDARD_A = 1.11
+STANDARD_B_PER_KM = 0.00189
+STANDARD_C = -2.09
 
 
 def local_magnitude(
@@ -86,8 +86,8 @@ def standard_minus_log_a0(hypocentral_km: ArrayLike) -> Floats:
     >>> float(standard_minus_log_a0(100))
     3.0
     """
-    spreading = _STANDARD_A * np.log10(np.divide(hypocentral_km, 100))
-    attenuation = _STANDARD_B_PER_KM * np.subtract(hypocentral_km, 100)
+    spreading = STANDARD_A * np.log10(np.divide(hypocentral_km, 100))
+    attenuation = STANDARD_B_PER_KM * np.subtract(hypocentral_km, 100)
     return spreading + attenuation + 3
 
 
@@ -134,9 +134,9 @@ SCALES = (
         distance_km=(0, 1000),
         depth_km=(-10, 800),
         constants={
-            "a": _STANDARD_A,
-            "b": _STANDARD_B_PER_KM,
-            "c": _STANDARD_C,
+            "a": STANDARD_A,
+            "b": STANDARD_B_PER_KM,
+            "c": STANDARD_C,
             "segments": None,
             "log_a0": None,
             "hypocentral_km": None,

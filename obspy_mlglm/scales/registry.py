@@ -67,6 +67,12 @@ def find_scale(name: str, changes: ScaleChanges) -> Scale | None:
     return None
 
 
+def known_scales(changes: ScaleChanges) -> dict[str, Scale]:
+    """Return by name the built-in scales, and those that the setting ``scales`` defines with ``like``."""
+    defined = {name: configured(name, changes) for name in changes if "like" in changes[name]}
+    return {**BUILT_IN, **defined}
+
+
 def chosen(scales: ScalesLike, changes: ScaleChanges) -> list[Scale]:
     """Return the scales that a user asks for, each once and with the settings' changes."""
     listed = [scales] if isinstance(scales, str | Scale) else list(scales)

@@ -7,6 +7,9 @@ from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.scales.instruments import SURFACE_WAVE_VELOCITY, WWSSN_LP
 from obspy_mlglm.scales.scale import Recipe, Scale
 
+#: The factor of log10(Δ) in the Prague formula.
+PRAGUE_DISTANCE_SLOPE = 1.66
+
 # Deeper events hardly excite surface waves.
 _SHALLOW_KM = (-10, 60)
 _PRAGUE_FROM_DEG = 25
@@ -38,7 +41,7 @@ def prague_magnitude(amplitude_nm: Floats, period_s: Floats, distance_km: Floats
     IASPEI (2013).
     """
     distance_deg = distance_km / KM_PER_DEGREE
-    return np.log10(amplitude_nm / period_s) + 1.66 * np.log10(distance_deg) + 0.3
+    return np.log10(amplitude_nm / period_s) + PRAGUE_DISTANCE_SLOPE * np.log10(distance_deg) + 0.3
 
 
 def surface_wave_magnitude(amplitude_nm: Floats, period_s: Floats, distance_km: Floats, depth_km: Floats) -> Floats:

@@ -7,13 +7,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
 from obspy_mlglm.spectra.regional_phases import LN10, log_falloff, variance_inflation
-
-#: The statuses of a corner frequency.
-ESTIMATE = "estimate"
-UPPER_BOUND = "upper_bound"
-LOWER_BOUND = "lower_bound"
-UNRESOLVED = "none"
 
 #: Fewer frequencies cannot give two corners and a moment ratio.
 MIN_FREQUENCIES = 6
@@ -301,4 +296,4 @@ def _reported_corner(corner_hz: float, log_sd: float, min_hz: float, max_hz: flo
         return _Corner(UPPER_BOUND, max(min_hz, highest_hz))
     if log_sd < _MAX_CORNER_LOG_SD:
         return _Corner(ESTIMATE, corner_hz)
-    return _Corner(UNRESOLVED, np.nan)
+    return _Corner(NONE, np.nan)

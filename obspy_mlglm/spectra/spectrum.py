@@ -18,7 +18,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.clipping import Clipping, clipped_times
 from obspy_mlglm.waveforms.quality import without_spikes
-from obspy_mlglm.waveforms.response import GroundResponse
+from obspy_mlglm.waveforms.response import MAX_NYQUIST_FRACTION, GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow, quantum_of
 
 #: A ramp of a taper is sin². The mean of its square is 3/8, and that of its fourth power is 35/128.
@@ -44,7 +44,6 @@ _RINGING_PERIODS = 3
 #: Above the band, the passband falls to zero between these multiples of the band's top, and before Nyquist.
 _ROLL_OFF_START = 1.2
 _ROLL_OFF_END = 2
-_MAX_NYQUIST_FRACTION = 0.97
 #: A window is padded to this many times its length, which makes its spectrum fine enough to interpolate.
 _OVERSAMPLING = 8
 
@@ -283,7 +282,7 @@ class GroundMotion:
     def _correction(self, frequency_hz: Floats, response: GroundResponse) -> Complexes:
         """Return the factor that turns the recorded spectrum into that of the filtered velocity."""
         high_hz = self.band_hz[1]
-        stop_hz = min(_ROLL_OFF_END * high_hz, _MAX_NYQUIST_FRACTION * response.nyquist_hz)
+        stop_hz = min(_ROLL_OFF_END * high_hz, MAX_NYQUIST_FRACTION * response.nyquist_hz)
         roll_off_start_hz = min(_ROLL_OFF_START * high_hz, (high_hz + stop_hz) / 2)
         roll_off_in_hz = Taper(stop_hz, 0, stop_hz - roll_off_start_hz)
 

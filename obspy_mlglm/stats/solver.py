@@ -28,7 +28,7 @@ _MAX_PRIOR_OVER_SIGMA = 6
 #: The degrees of freedom of an estimated σ are kept above this, so that its correction stays finite.
 _MIN_DOF = 0.5
 #: Residuals contradict an assumed σ if it would give such large ones with less than this probability.
-_CONTRADICTION_PROBABILITY = 0.01
+CONTRADICTION_PROBABILITY = 0.01
 #: The σ of iterative least squares is found to this relative precision.
 _LOG_SIGMA_TOLERANCE = 1e-7
 
@@ -162,7 +162,7 @@ def widen_contradicted_sigma(fit: Fit, values: Censored, spare: float) -> Fit:
     residual[values.intervals] = 0
     squares = float(residual @ residual)
     dof = max(spare + int(np.count_nonzero(is_broken)), 1)
-    if squares > chdtri(dof, _CONTRADICTION_PROBABILITY) * fit.sigma**2:
+    if squares > chdtri(dof, CONTRADICTION_PROBABILITY) * fit.sigma**2:
         return fit.with_sigma(np.sqrt(squares / dof), dof)
     return fit
 

@@ -21,6 +21,8 @@ _SAME_LOG_GAIN = 0.005
 _MIN_RELATIVE_GAIN = 3e-3
 #: The fraction of the Nyquist frequency below which anti-alias filters leave a record alone.
 _USABLE_NYQUIST_FRACTION = 0.8
+#: The pass band in which a response is removed has fallen to zero by this fraction of the Nyquist frequency.
+MAX_NYQUIST_FRACTION = 0.97
 #: The evalresp library keeps global state, so only one thread at a time may call it.
 _EVALRESP_LOCK = threading.Lock()
 

@@ -10,7 +10,7 @@ from obspy_mlglm.core.arrays import Complexes, Floats
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.instruments import Instrument
-from obspy_mlglm.waveforms.response import GroundResponse
+from obspy_mlglm.waveforms.response import MAX_NYQUIST_FRACTION, GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 
 #: The samples in a cycle at the top of the band. A parabola through three of them then gives a peak within 3 %.
@@ -20,7 +20,6 @@ _BAND_PASS_ORDER = 3
 #: The cosine flanks reach zero at these multiples of the pass band's limits, and below the Nyquist frequency.
 _LOW_FLANK_FACTOR = 0.6
 _HIGH_FLANK_FACTOR = 1.5
-_MAX_NYQUIST_FRACTION = 0.97
 #: The argument of the flanks' cosine at the four corners.
 _FLANK_ANGLES = np.array([0, np.pi, np.pi, 0])
 #: A sensor may lose low frequencies faster than the instrument does. The band ends where making up for that would
@@ -93,7 +92,7 @@ def design_pre_filter(
     boost = np.abs(instrument.response(falling_hz) / response(falling_hz))
     is_too_noisy = boost > _MAX_LOW_FREQUENCY_BOOST * boost[0]
     low_hz = float(falling_hz[is_too_noisy].max(initial=widest_low_hz))
-    top_hz = min(_HIGH_FLANK_FACTOR * high_hz, _MAX_NYQUIST_FRACTION * response.nyquist_hz)
+    top_hz = min(_HIGH_FLANK_FACTOR * high_hz, MAX_NYQUIST_FRACTION * response.nyquist_hz)
     return PreFilter((_LOW_FLANK_FACTOR * low_hz, low_hz, high_hz, top_hz), band_pass_hz)
 
 

@@ -14,6 +14,8 @@ from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
+from obspy_mlglm.scales.local import STANDARD_A, STANDARD_B_PER_KM
+from obspy_mlglm.scales.surface_wave import PRAGUE_DISTANCE_SLOPE
 from obspy_mlglm.waveforms.arrivals import travel_time
 from obspy_mlglm.waveforms.inventory import Position
 from obspy_mlglm.waveforms.samples import TimeWindow
@@ -378,9 +380,9 @@ def _log_decay(geometry: SourceStationGeometry, long_period: bool) -> float:
     """
     distance_km = max(geometry.hypocentral_km, 1.0)
     if long_period:
-        return 1.66 * math.log10(distance_km)
+        return PRAGUE_DISTANCE_SLOPE * math.log10(distance_km)
     distance_km = min(distance_km, 1000)
-    return 1.11 * math.log10(distance_km) + 0.00189 * distance_km
+    return STANDARD_A * math.log10(distance_km) + STANDARD_B_PER_KM * distance_km
 
 
 def _large_waves(geometry: SourceStationGeometry, long_period: bool, earth_model: str) -> TimeWindow:

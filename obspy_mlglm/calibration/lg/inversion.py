@@ -19,10 +19,10 @@ from obspy_mlglm.calibration.lg.paths import (
 from obspy_mlglm.calibration.lg.readings import prepare_lg_readings
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.notes import Note, add_note
-from obspy_mlglm.core.readings import in_order
+from obspy_mlglm.core.readings import NONE, in_order
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.lg import LgInversionSettings
-from obspy_mlglm.magnitudes.averages import NONE, average_magnitudes, complete_events, events_of_fit
+from obspy_mlglm.magnitudes.averages import average_magnitudes, complete_events, events_of_fit
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels

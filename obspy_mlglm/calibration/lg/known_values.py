@@ -9,9 +9,8 @@ from obspy_mlglm.calibration.lg.paths import path_names
 from obspy_mlglm.calibration.lg.readings import SCALE
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import distance_azimuth
-from obspy_mlglm.core.readings import SIGNAL, as_text, require
+from obspy_mlglm.core.readings import ESTIMATE, SIGNAL, as_text, require
 from obspy_mlglm.core.settings.lg import bounded_number
-from obspy_mlglm.magnitudes.averages import ESTIMATE
 
 #: Magnitudes by name, or a table with the columns ``event`` and ``magnitude``.
 MagnitudesLike: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame

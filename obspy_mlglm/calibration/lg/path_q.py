@@ -21,10 +21,9 @@ from obspy_mlglm.calibration.lg.readings import PRIOR_ETA, PRIOR_ETA_SD, LgReadi
 from obspy_mlglm.calibration.regression import fit_line
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.notes import Note, add_note
-from obspy_mlglm.core.readings import SIGNAL, in_order, limits, usable
+from obspy_mlglm.core.readings import NONE, SIGNAL, in_order, limits, usable
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.lg import LgPathSettings
-from obspy_mlglm.magnitudes.averages import NONE
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.selection import exclude_unselected, reject_outliers
 from obspy_mlglm.stats.likelihood import Censored

@@ -9,9 +9,9 @@ import pandas as pd
 from obspy_mlglm.calibration.lg.readings import SCALE, LgReadings, loss_per_gamma
 from obspy_mlglm.core.arrays import Bools, Floats, Texts
 from obspy_mlglm.core.notes import Note, add_note, first_few, rows_by_remark
-from obspy_mlglm.core.readings import numbers, usable
+from obspy_mlglm.core.readings import ESTIMATE, NONE, numbers, usable
 from obspy_mlglm.core.settings.lg import LgPathSettings
-from obspy_mlglm.magnitudes.averages import ESTIMATE, NONE, count_by_status
+from obspy_mlglm.magnitudes.averages import count_by_status
 from obspy_mlglm.magnitudes.constants import plain
 from obspy_mlglm.magnitudes.corrections import (
     ATTENUATION_COLUMNS,

@@ -29,8 +29,8 @@ _MAX_USEFUL_CURVE_SD = 0.2
 # Fewer corrections than this say nothing of how far an unknown station may be off.
 _MIN_STATIONS_FOR_SPREAD = 3
 
-# The rows of options.csv. The settings that other methods share are in settings.toml alone.
-_TABULATED_OPTIONS = (
+#: The settings of this method alone, which are the rows of options.csv. Those that others share are in settings.toml.
+ML_SCALE_OPTIONS = (
     *("scale", "segments_km", "a", "b", "station_terms", "nodes_km", "smoothing", "roughness"),
     *("reference_distance_km", "reference_amplitude_mm", "reference_magnitude"),
     *("components", "ignore_stations", "ignore_channels", "max_period_s", "min_velocity_km_s", "max_amplitude_ratio"),
@@ -63,7 +63,7 @@ class MlScaleFindings(Findings):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables, and one more of the options with which the scale was solved."""
-        rows = [(name, str(getattr(self._options, name))) for name in _TABULATED_OPTIONS]
+        rows = [(name, str(getattr(self._options, name))) for name in ML_SCALE_OPTIONS]
         return super()._tables() | {"options": pd.DataFrame(rows, columns=["option", "value"])}
 
     def _figures(self) -> dict[str, Any]:

@@ -12,10 +12,9 @@ from obspy_mlglm.calibration.yields.resampling import Resampling
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.notes import Note, add_note
-from obspy_mlglm.core.readings import REJECTED, as_text, require
+from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, REJECTED, UPPER_BOUND, as_text, require
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.lg import MAX_ABSOLUTE_VALUE
-from obspy_mlglm.magnitudes.averages import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
 
 #: The report's band starts from the outermost of its 800 lines. That is this many deviations out, on average.
 _OUTERMOST_LINE_SD = 3.18

@@ -12,6 +12,7 @@ import obspy
 from obspy.core.event import Amplitude, Catalog, Event, Origin, WaveformStreamID
 
 from obspy_mlglm.core.errors import InputError, warn
+from obspy_mlglm.core.geometry import M_PER_KM
 from obspy_mlglm.io.amplitude_types import NM_PER_M
 from obspy_mlglm.io.formats import ims, nordic
 from obspy_mlglm.io.formats.bulletin import AmplitudeLine, BulletinEvent
@@ -28,7 +29,6 @@ from obspy_mlglm.io.formats.quakeml.xml_files import is_xml, read_xml_events
 from obspy_mlglm.textio.encoding import checked_file, read_head
 from obspy_mlglm.textio.files import PathName
 
-_M_PER_KM = 1000
 _SI_UNITS = {"nm": "m", "nm/s": "m/s"}
 
 #: ObsPy needs a Nordic event's line of titles, but looks in it only for the word AIN.
@@ -142,7 +142,7 @@ def _event_with_origin_only(parsed: BulletinEvent) -> Event:
     event = Event()
     has_epicentre = abs(parsed.latitude) <= 90 and math.isfinite(parsed.longitude)
     if parsed.time is not None and has_epicentre and parsed.rejection is None:
-        depth_m = parsed.depth_km * _M_PER_KM
+        depth_m = parsed.depth_km * M_PER_KM
         origin = Origin(
             time=obspy.UTCDateTime(parsed.time),
             latitude=parsed.latitude,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM, Mag2Parameters, Orientation
-from obspy_mlglm.core.errors import InputError, Rejection, warn
-from obspy_mlglm.core.readings import REJECTED, SIGNAL
+from obspy_mlglm.core.errors import InputError, Rejection, reason_cells, warn
+from obspy_mlglm.core.readings import REJECTED, SIGNAL, station_code
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.fields import number_range
 from obspy_mlglm.io.formats.bulletin import AmplitudeLine, BulletinEvent
@@ -237,7 +237,7 @@ def read_mag2_stations(path: PathName) -> pd.DataFrame:
     for line_number in stations.index:
         line = lines[line_number - 1] if 0 < line_number <= len(lines) else ""
         line_starts.append(line[_STATION_LINE_START] if STATION_LINE.match(line) else None)
-    codes = [name.rpartition(".")[2] for name in stations["station"]]
+    codes = [station_code(name) for name in stations["station"]]
     stations = stations.assign(station=codes, line=pd.Series(line_starts, stations.index, dtype=object))
     return stations.drop_duplicates("station").set_index("station")
 
@@ -260,8 +260,7 @@ def mag2_lines(events: list[BulletinEvent], path: PathName) -> pd.DataFrame:
                 "station": line.station,
                 "channel": f"{line.network}.{line.station}.{line.location}.{line.component}" if line.component else "",
                 "status": SIGNAL if rejection is None else REJECTED,
-                "reason": "" if rejection is None else rejection.message,
-                "reason_code": "" if rejection is None else rejection.code.value,
+                **reason_cells(rejection),
                 "amplitude_nm": line.amplitude,
                 "period_s": line.period_s,
                 "time": line.time,

@@ -19,6 +19,7 @@ import obspy
 from obspy.core.inventory import Channel, Network, PolesZerosResponseStage, Response, Station
 
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.io.signatures import fortran_float
 from obspy_mlglm.textio.encoding import decode_head
 from obspy_mlglm.waveforms.response import ground_unit
 
@@ -142,20 +143,15 @@ def _read_listings(path: Path) -> list[_Listing]:
                 roots_keyword = words[0]
                 listing.counts[roots_keyword] = int(words[1])
             elif words[0] == "CONSTANT":
-                listing.constant = _fortran_float(words[1])
+                listing.constant = fortran_float(words[1])
             else:
-                real, imaginary = map(_fortran_float, words)
+                real, imaginary = map(fortran_float, words)
                 listing.roots[roots_keyword].append(complex(real, imaginary))
         except (IndexError, KeyError, ValueError) as error:
             raise InputError(
                 f"{path}, line {line_number}: {line[:_MAX_QUOTED_LENGTH]!r} is no part of a pole-zero listing."
             ) from error
     return [listing for listing in listings if listing.counts]
-
-
-def _fortran_float(word: str) -> float:
-    """Read a number whose exponent may be written with a D."""
-    return float(word.replace("D", "E"))
 
 
 def _make_network(listing: _Listing, path: Path) -> Network:

@@ -15,6 +15,7 @@ import pandas as pd
 from obspy_mlglm.calibration.ml.findings import MlScaleFindings
 from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.readings import station_code
 from obspy_mlglm.textio.files import PathName, existing_file, replacing
 
 
@@ -110,7 +111,7 @@ def _corrections_by_code(stations: pd.DataFrame) -> dict[str, float]:
     """Key the corrections by station code, since SEISAN knows no networks."""
     corrections: dict[str, float] = {}
     for name, correction in zip(stations["station"], stations["correction"], strict=True):
-        code = name.rpartition(".")[2]
+        code = station_code(name)
         if code in corrections or len(code) > _MAX_CODE_LENGTH:
             raise InputError(f"SEISAN needs station codes that are unique and up to 5 letters long. Rename {name}.")
         corrections[code] = correction

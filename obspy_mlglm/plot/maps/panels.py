@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.errors import InputError, warn
-from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, as_text
+from obspy_mlglm.core.readings import CLIPPED, LOWER_BOUND, NOISE, NONE, REJECTED, SIGNAL, UPPER_BOUND, as_text
 from obspy_mlglm.io.maps.data import VALUE_TABLES, MapTables, column_values
 from obspy_mlglm.plot.maps.projections import Position, mean_position
 from obspy_mlglm.plot.style import NothingToPlot, check_name, short_name
@@ -54,13 +54,13 @@ _WEAK = "weak"
 #: The statuses of all kinds of table, as those of readings. Any other is drawn as a signal.
 _STATUSES = {
     NOISE: NOISE,
-    "upper_bound": NOISE,
+    UPPER_BOUND: NOISE,
     "<": NOISE,
     CLIPPED: CLIPPED,
-    "lower_bound": CLIPPED,
+    LOWER_BOUND: CLIPPED,
     ">": CLIPPED,
     REJECTED: REJECTED,
-    "none": REJECTED,
+    NONE: REJECTED,
     _WEAK: _WEAK,
 }
 

@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.readings import SIGNAL
+from obspy_mlglm.core.readings import SIGNAL, station_code
 from obspy_mlglm.plot.maps.panels import Panel
 from obspy_mlglm.plot.maps.projections import Frame
 from obspy_mlglm.plot.style import BLACK, BLUE, POINTS_PER_INCH, VERMILION, YELLOW, draw_values, plain_text, short_name
@@ -222,7 +222,7 @@ def draw_station_names(ax: Axes, frame: Frame, points: pd.DataFrame, limit: floa
 
     largest_first = shown[np.argsort(-np.abs(values[shown]), kind="stable")]
     for row in largest_first[:_MAX_NAMES]:
-        code = points["station"].iloc[row].rpartition(".")[2]
+        code = station_code(points["station"].iloc[row])
         name = plain_text(short_name(code, _MAX_NAME_LENGTH))
         if not name:
             continue

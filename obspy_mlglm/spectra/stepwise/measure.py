@@ -8,7 +8,7 @@ import numpy as np
 import obspy
 import pandas as pd
 
-from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.errors import Rejection, reason_cells
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import REJECTED, SIGNAL
 from obspy_mlglm.core.reasons import Reason
@@ -97,13 +97,6 @@ class _Measurement:
             row["min_hz"] = self.spectrum.frequency_hz[0]
             row["max_hz"] = self.spectrum.frequency_hz[-1]
         return row
-
-
-def reason_cells(rejection: Rejection | None) -> dict[str, str]:
-    """Return the cells ``reason`` and ``reason_code`` of a row, which are blank without a rejection."""
-    if rejection is None:
-        return {"reason": "", "reason_code": ""}
-    return {"reason": rejection.message, "reason_code": rejection.code.value}
 
 
 def measure_spectra(

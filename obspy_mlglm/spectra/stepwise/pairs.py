@@ -17,7 +17,7 @@ from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.stepwise import CODA, KnownMomentSettings, PairSettings
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW
-from obspy_mlglm.spectra.stepwise.measure import MeasuredSpectra, reason_cells
+from obspy_mlglm.spectra.stepwise.measure import MeasuredSpectra
 from obspy_mlglm.spectra.stepwise.model import PAIR, StepwiseFindings, with_step
 from obspy_mlglm.waveforms.samples import Samples
 
@@ -223,7 +223,7 @@ def _pairs_table(candidates: pd.DataFrame, events: pd.DataFrame, min_magnitude_d
 def _give_reason(table: pd.DataFrame, rows: Bools, rejection: Rejection) -> None:
     """Give a reason, in place, to those of these rows that have none yet."""
     new_rows = rows & (table["reason_code"] == "").to_numpy()
-    for column, text in reason_cells(rejection).items():
+    for column, text in rejection.cells.items():
         table.loc[new_rows, column] = text
 
 

@@ -87,7 +87,8 @@ def correct_spectra(findings: StepwiseFindings, measured: MeasuredSpectra) -> Co
             propagation = _propagation(findings, station, phase, latitude, longitude)
             parts.append(_source_spectrum(findings, phase, spectrum, propagation))
         except Rejection as rejection:
-            records.loc[row, ["status", "reason", "reason_code"]] = [REJECTED, rejection.message, rejection.code.value]
+            cells = {"status": REJECTED, **rejection.cells}
+            records.loc[row, list(cells)] = list(cells.values())
     spectra = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_CORRECTED_COLUMNS)
     return CorrectedFindings(records, spectra, notes=tuple(measured.notes))
 

@@ -5,18 +5,10 @@ import pandas as pd
 
 from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.stepwise import MOMENT_MAGNITUDE, SourceSettings
-from obspy_mlglm.spectra.brune import (
-    ESTIMATE,
-    LOWER_BOUND,
-    MIN_FREQUENCIES,
-    UNRESOLVED,
-    UPPER_BOUND,
-    BruneFit,
-    Ratios,
-    fit_brune,
-)
+from obspy_mlglm.spectra.brune import MIN_FREQUENCIES, BruneFit, Ratios, fit_brune
 from obspy_mlglm.spectra.inputs import POSITIVE, check_unique, checked_table
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW, log_moment, stress_drop_mpa
 from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepwiseFindings, with_step
@@ -163,7 +155,7 @@ def _fit_pair(ratios: pd.DataFrame, larger_mw: float, shear_km_s: float) -> dict
     row: dict[str, object] = {
         "log_moment_ratio": np.nan,
         "log_moment_ratio_sd": np.nan,
-        "moment_ratio_status": UNRESOLVED,
+        "moment_ratio_status": NONE,
         "smaller_mw": np.nan,
     }
     stress_mpa = np.full(2, np.nan)
@@ -208,7 +200,7 @@ def _fit_group(ratios: pd.DataFrame, known_mw: pd.Series, shear_km_s: float) -> 
     mw = given_mw[reference] + (fit.log_moment - fit.log_moment[reference]) / LOG_MOMENT_PER_MW
     mw = np.where(has_moment, mw, np.nan)
     reason = np.select(
-        [np.array(fit.status) == UNRESOLVED, ~fit.has_plateau, ~has_moment],
+        [np.array(fit.status) == NONE, ~fit.has_plateau, ~has_moment],
         ["the ratios do not resolve its corner", "its corner is below the band", "no event of its pairs has an Mw"],
         default="",
     )

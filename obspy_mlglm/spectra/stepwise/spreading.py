@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.readings import ESTIMATE
 from obspy_mlglm.core.settings.stepwise import SpreadingSettings
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW, WAVES, beyond_crossover, log_spreading
 from obspy_mlglm.spectra.stepwise.model import PATH, STATION_POSITION, StepwiseFindings, stack_tables, with_step
 from obspy_mlglm.spectra.stepwise.paths import TRIAL_ETAS
 
-#: The statuses of an exponent: given by the user, mostly its prior, or mostly from the data.
+#: The statuses of an exponent that the user gives, and of one that is mostly its prior. Any other is an ``estimate``.
 FIXED = "fixed"
 ASSUMED = "assumed"
-ESTIMATE = "estimate"
 
 #: The prior mean and standard deviation of η.
 PRIOR_ETA = 0.45

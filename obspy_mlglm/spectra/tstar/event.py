@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Texts
-from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.readings import ESTIMATE, REJECTED
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.spectra.tstar.measure import EventSpectra
-from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK
+from obspy_mlglm.spectra.tstar.records import WEAK
 
 #: A record needs this many frequencies: two for a level and a slope, and one for the scatter about them.
 MIN_POINTS = 3

@@ -9,9 +9,9 @@ import obspy
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.notes import first_few
-from obspy_mlglm.core.readings import REJECTED, as_times
+from obspy_mlglm.core.readings import ESTIMATE, REJECTED, as_times, station_code
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.tstar import COMMON_SPECTRUM, TstarSettings
@@ -20,7 +20,7 @@ from obspy_mlglm.spectra.tstar.event import EventFit
 from obspy_mlglm.spectra.tstar.measure import EventSpectra, SpectrumSurvey, is_trace_id
 from obspy_mlglm.spectra.tstar.multi_step import fit_by_common_spectrum
 from obspy_mlglm.spectra.tstar.onsets import Arrivals
-from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK, Record
+from obspy_mlglm.spectra.tstar.records import WEAK, Record
 from obspy_mlglm.spectra.tstar.spectral_ratio import fit_by_ratios
 from obspy_mlglm.waveforms.access import WaveformsLike
 from obspy_mlglm.waveforms.inventory import VERTICAL, station_of
@@ -136,7 +136,7 @@ def _reference_station(name: str | None, records: Sequence[Record]) -> str | Non
     stations = sorted({record.station for record in records if record.station})
     if name in stations:
         return name
-    with_that_code = [station for station in stations if station.rpartition(".")[2] == name]
+    with_that_code = [station for station in stations if station_code(station) == name]
     if len(with_that_code) != 1:
         choices = first_few(with_that_code or stations)
         raise InputError(f"The reference {name!r} names no one station. Choose from: {choices}.")
@@ -170,9 +170,9 @@ def _average_over_events(
     averages = average_events(estimates, reference=reference, absolute=absolute, outlier_sigma=outlier_sigma)
     records.loc[is_estimate, "residual"] = averages.residual_s
     for row in estimates.index[averages.is_outlier]:
-        records.loc[row, "status"] = REJECTED
-        records.loc[row, "reason"] = Reason.OUTLIER.message(f"{records['residual'][row]:+.2f} s from the joint fit")
-        records.loc[row, "reason_code"] = Reason.OUTLIER.value
+        rejection = Rejection(Reason.OUTLIER, f"{records['residual'][row]:+.2f} s from the joint fit")
+        cells = {"status": REJECTED, **rejection.cells}
+        records.loc[row, list(cells)] = list(cells.values())
     return averages
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.readings import ESTIMATE, station_code
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.tstar import TstarSettings, window_frequencies_hz
 from obspy_mlglm.spectra.tstar.common_spectrum import FREE_SD, Posterior, Priors, invert_common_spectrum
 from obspy_mlglm.spectra.tstar.event import MIN_POINTS, EventFit, variance_about_baseline
 from obspy_mlglm.spectra.tstar.measure import signal_taper
-from obspy_mlglm.spectra.tstar.records import ESTIMATE, WEAK
+from obspy_mlglm.spectra.tstar.records import WEAK
 from obspy_mlglm.spectra.tstar.spectral_ratio import fit_ratios
 from obspy_mlglm.stats.medians import MAD_TO_SIGMA
 
@@ -109,7 +110,7 @@ def _value_of_station(values: Mapping[str, float], station: str) -> float:
     """Look up a station as NET.STA, or else by its bare code. Return NaN if it is not there."""
     if station in values:
         return values[station]
-    return values.get(station.rpartition(".")[2], np.nan)
+    return values.get(station_code(station), np.nan)
 
 
 def misfitting_records(misfit: Floats, max_misfit: float | None) -> list[int]:

@@ -8,12 +8,12 @@ from typing import Final
 
 import pandas as pd
 
-from obspy_mlglm.core.readings import REJECTED
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.readings import ESTIMATE, REJECTED
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.planner import as_rejection
 
-#: The statuses besides ``rejected``. The t* of a weak record rests on the priors more than on its wave.
-ESTIMATE: Final = "estimate"
+#: The status besides ``estimate`` and ``rejected``. The t* of a weak record rests on the priors more than on its wave.
 WEAK: Final = "weak"
 
 
@@ -65,5 +65,5 @@ class Record:
     def _set_status(self, status: str, code: Reason, detail: str) -> None:
         """Give the record a status, with its reason."""
         self.status = status
-        self.reason = code.message(detail)
-        self.reason_code = code.value
+        for column, text in Rejection(code, detail).cells.items():
+            setattr(self, column, text)

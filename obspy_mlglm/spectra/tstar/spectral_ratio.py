@@ -7,11 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.readings import ESTIMATE
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.tstar import DEFAULT_RATIO_SNR_CUT, TstarSettings, window_frequencies_hz
 from obspy_mlglm.spectra.tstar.event import MIN_POINTS, EventFit, variance_about_baseline
 from obspy_mlglm.spectra.tstar.measure import signal_taper
-from obspy_mlglm.spectra.tstar.records import ESTIMATE
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from obspy import Catalog, UTCDateTime
 from obspy.core.event import Amplitude, Event, Origin, Pick, StationMagnitude, WaveformStreamID
 
 from obspy_mlglm.core.errors import InputError, Rejection
-from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
-from obspy_mlglm.core.readings import CLIPPED, COLUMNS, NOISE, REJECTED, SIGNAL
+from obspy_mlglm.core.geometry import KM_PER_DEGREE, M_PER_KM, distance_azimuth
+from obspy_mlglm.core.readings import CLIPPED, COLUMNS, NOISE, REJECTED, SIGNAL, station_code
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.io.amplitude_types import (
     CONVENTIONAL_UNITS,
@@ -31,7 +31,6 @@ from obspy_mlglm.io.formats.agency_checks import UNIT_GIVEN_COLUMN, UNKNOWN_PATH
 from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, get_tag, preferred_origin
 from obspy_mlglm.io.formats.quakeml.writer import POSITION_KEY, ROW_COLUMN_KEY, TYPE_SUFFIX, Row
 
-_M_PER_KM = 1000
 #: No instrument resolves less. A value that a convention puts below this is in some other unit.
 _MIN_AMPLITUDE_NM = 0.005
 #: Where two epicentres are closer than these fractions of a station's distance, its distance and its azimuth from the
@@ -325,7 +324,7 @@ class _AgencyEvent:
         if station in self.paths:
             return self.paths[station]
         if "." in station:
-            bare_code = station.rpartition(".")[2]
+            bare_code = station_code(station)
             return self.paths.get(bare_code, UNKNOWN_PATH)
         paths_with_code = [path for name, path in self.paths.items() if name.endswith(f".{station}")]
         return paths_with_code[0] if len(paths_with_code) == 1 else UNKNOWN_PATH
@@ -337,7 +336,7 @@ def _event_cells(event: Event, name: str, origin: Origin | None) -> Row:
         origin = Origin(force_resource_id=False)
     cells = {
         "event": name,
-        "depth_km": float_or_nan(origin.depth) / _M_PER_KM,
+        "depth_km": float_or_nan(origin.depth) / M_PER_KM,
         "origin_time": _as_datetime(origin.time),
         "event_latitude": float_or_nan(origin.latitude),
         "event_longitude": float_or_nan(origin.longitude),

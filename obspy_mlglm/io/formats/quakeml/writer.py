@@ -18,9 +18,19 @@ from obspy import Catalog, UTCDateTime
 from obspy.core import event as quakeml
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.geometry import azimuthal_gap
+from obspy_mlglm.core.geometry import M_PER_KM, azimuthal_gap
 from obspy_mlglm.core.origin import Origin
-from obspy_mlglm.core.readings import BEFORE_FIT_COLUMNS, CLIPPED, NOISE, REJECTED, SIGNAL, in_order
+from obspy_mlglm.core.readings import (
+    BEFORE_FIT_COLUMNS,
+    CLIPPED,
+    ESTIMATE,
+    LOWER_BOUND,
+    NOISE,
+    REJECTED,
+    SIGNAL,
+    UPPER_BOUND,
+    in_order,
+)
 from obspy_mlglm.io.formats.quakeml.identifiers import (
     CATALOG_ID,
     PREFIX,
@@ -45,7 +55,6 @@ TYPE_SUFFIX = {SIGNAL: "", NOISE: "_below", CLIPPED: "_above", REJECTED: "_rejec
 _COLUMNS_NOT_IN_TAGS = ("reason_code", "note_codes", *BEFORE_FIT_COLUMNS)
 
 _M_PER_NM = 1e-9
-_M_PER_KM = 1000
 #: Magnitudes and depths are rounded to this many decimals, which hides the rounding errors of arithmetic.
 _DECIMALS = 6
 #: The longest type and the longest network, station, location or channel code that QuakeML's schema allows.
@@ -58,7 +67,7 @@ _NOT_ALLOWED_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0
 #: The lists of an event to which the writer adds.
 _WRITTEN_LISTS = ("picks", "amplitudes", "station_magnitudes", "magnitudes", "comments")
 _METHODS_WITHOUT_BOUNDS = ("mean", "median", "trimmed_mean", "joint_ls")
-_SIDE_OF_BOUND = {"upper_bound": "below", "lower_bound": "above"}
+_SIDE_OF_BOUND = {UPPER_BOUND: "below", LOWER_BOUND: "above"}
 
 
 def build_catalog(
@@ -182,7 +191,7 @@ def _new_event(origin: Origin) -> quakeml.Event:
     if not (math.isfinite(origin.time) and math.isfinite(origin.longitude) and abs(origin.latitude) <= 90):
         return event
 
-    depth_m = origin.depth_km * _M_PER_KM
+    depth_m = origin.depth_km * M_PER_KM
     event.origins = [
         quakeml.Origin(
             resource_id=f"{event.resource_id}/origin",
@@ -222,7 +231,7 @@ class _ScaleWriter:
         contributions = self._add_readings(rows)
 
         magnitude_id = f"{self.id_prefix}magnitude"
-        if network_magnitude is not None and network_magnitude["status"] == "estimate":
+        if network_magnitude is not None and network_magnitude["status"] == ESTIMATE:
             self._add_magnitude(magnitude_id, network_magnitude, rows, contributions, method)
             if is_preferred:
                 self.event.preferred_magnitude_id = magnitude_id
