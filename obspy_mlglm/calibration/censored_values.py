@@ -65,8 +65,8 @@ class Rejections(NamedTuple):
         """Return the columns ``status``, ``reason`` and ``reason_code`` of values with these limits."""
         conditions = [~self.is_used, lower == upper, np.isneginf(lower), np.isposinf(upper)]
         status = np.select(conditions, [REJECTED, EXACT, UPPER_BOUND, LOWER_BOUND], INTERVAL)
-        # These reasons start with no code. They are counted by their own words.
-        reason_code = np.where(self.is_used, "", Reason.OTHER.value)
+        # Unlike most messages, these do not start with their code.
+        reason_code = np.where(self.is_used, "", Reason.BAD_VALUE.value)
         return {"status": status.astype(object), "reason": self.reason, "reason_code": reason_code.astype(object)}
 
 

@@ -39,6 +39,7 @@ class Reason(StrEnum):
     # The event and the table
     BAD_EVENT = "bad event"
     BAD_ROW = "bad row"
+    BAD_VALUE = "bad value"
     BAD_AMPLITUDE = "bad amplitude"
     DUPLICATE = "duplicate"
     NO_MAGNITUDE = "no magnitude"
@@ -138,6 +139,10 @@ ADVICE = {
     Reason.SECOND_SENSOR: "Nothing need be done: another sensor of the same station was used.",
     Reason.BAD_EVENT: "Give the event a valid origin time, latitude and longitude in the catalogue or table.",
     Reason.BAD_ROW: "Mend the line or the cell that is named. If a column was misread, name it with --column.",
+    Reason.BAD_VALUE: (
+        "Mend the value in the input, or remove the row. Where a bound or a range is taken, write it as <20, >150 or "
+        "20-150."
+    ),
     Reason.BAD_AMPLITUDE: (
         "Mend the amplitude in the input. An amplitude lost in noise is a row of the status noise, with the noise "
         "level as its amplitude."
