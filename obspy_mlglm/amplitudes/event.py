@@ -1,7 +1,7 @@
 """Measuring the amplitudes of one event, on all its channels and for all scales."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -82,10 +82,10 @@ class EventMeasurer:
         origin = event.origin
         if origin.rejection is not None:
             return [rejected_row(origin, scale, origin.rejection) for scale in self.scales]
-        rows, traces = self._measure(event)
-        # Each trace fills in its row as it is measured, and is then dropped to keep the memory small.
-        for _ in traces:
-            pass
+        rows, requests, records = self._plan_and_fetch(event)
+        for request in requests:
+            # This fills in the request's rows. Its simulated trace is dropped at once, to keep the memory small.
+            _measure_request(request, records)
 
         scales_with_rows = {row["scale"] for row in rows}
         no_data = Rejection(Reason.NO_DATA, "no record of a fitting component covers the event")
@@ -94,11 +94,14 @@ class EventMeasurer:
 
     def traces(self, event: EventTraces) -> list[MeasuredTrace]:
         """Measure an event, and return the rows that got as far as a simulated trace, each with that trace."""
-        _, traces = self._measure(event)
-        return list(traces)
+        _, requests, records = self._plan_and_fetch(event)
+        traces = []
+        for request in requests:
+            traces += _measure_request(request, records)
+        return traces
 
-    def _measure(self, event: EventTraces) -> tuple[list[Row], Iterator[MeasuredTrace]]:
-        """Plan and fetch an event. Return its rows, and an iterator that measures them one at a time."""
+    def _plan_and_fetch(self, event: EventTraces) -> tuple[list[Row], list[_Request], FetchedRecords]:
+        """Return an event's rows, which have no readings yet, the traces to simulate, and the records for these."""
         components = [name for name in (VERTICAL, HORIZONTAL) if any(reads(scale, name) for scale in self.scales)]
         plan = self.reader.plan(event, components)
         rows = []
@@ -110,7 +113,7 @@ class EventMeasurer:
         records = plan.fetch(
             (request.channel, needed_window(request.window, request.recipe.instrument)) for request in requests
         )
-        return rows, (trace for request in requests for trace in _measure_request(request, records))
+        return rows, requests, records
 
 
 def reads(scale: Scale, component: str | None) -> bool:
