@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,8 @@ import pandas as pd
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings import Settings
-from obspy_mlglm.core.settings.stepwise import StepwiseSettings
 from obspy_mlglm.core.validation import add_reason_codes
-from obspy_mlglm.spectra.stepwise.model import TABLE_NAMES, TABLES_OF_STEP, StepwiseFindings
+from obspy_mlglm.spectra.stepwise.model import TABLE_NAMES, TABLES_OF_STEP, StepwiseFindings, UsedOptions
 from obspy_mlglm.textio.files import PathName, existing_file, write_text
 from obspy_mlglm.textio.json_files import read_versioned
 from obspy_mlglm.version import __version__
@@ -26,7 +25,7 @@ FILE_NAME = "stepwise.json"
 #: The file's name for each kind of NumPy dtype. Any other kind is stored as text.
 _TYPE_OF_KIND = {"f": "number", "i": "integer", "u": "integer", "b": "boolean"}
 _DTYPE_OF_TYPE = {"number": float, "integer": int, "boolean": bool, "text": object}
-#: The file gives the step of a note only at the start of its text.
+#: A file without the key ``note_steps`` gives the step of a note only at the start of its text.
 _NOTE_START = re.compile(r"Step (\d): ")
 _DAMAGED_STEP = "its step or its notes are not as they were written"
 
@@ -40,6 +39,7 @@ def write_stepwise(findings: StepwiseFindings, folder: PathName) -> Path:
         "step": findings.step,
         "options": findings.options,
         "notes": findings.notes,
+        "note_steps": findings._note_steps,
         "tables": {name: _stored_table(getattr(findings, name)) for name in TABLE_NAMES},
     }
     text = json.dumps(content, ensure_ascii=False, allow_nan=False)
@@ -68,7 +68,7 @@ def read_stepwise_file(path: PathName) -> tuple[StepwiseFindings, Settings]:
     content = read_versioned(file, FORMAT, FORMAT_VERSION, what, cure)
     try:
         findings = _findings_of(content)
-        return findings, _settings_of(findings.options)
+        return findings, Settings(**UsedOptions(findings).settings)
     except KeyError as error:
         raise InputError(f"{file} is a damaged {what}: it lacks {error}. {cure}") from error
     except (ArithmeticError, AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
@@ -102,7 +102,7 @@ def _findings_of(content: Mapping[str, Any]) -> StepwiseFindings:
         step=int(content["step"]),
         options=dict(content["options"]),
         notes=notes,
-        _note_steps=tuple(map(_step_of_note, notes)),
+        _note_steps=_steps_of_notes(notes, content.get("note_steps")),
         **tables,
     )
 
@@ -116,15 +116,21 @@ def _restored_table(columns: Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
+def _steps_of_notes(notes: Sequence[str], stored_steps: Sequence[int] | None) -> tuple[int, ...]:
+    """Return the step that made each note: as it is stored, or else as the note's text says."""
+    if stored_steps is None:
+        return tuple(map(_step_of_note, notes))
+    has_one_for_each_note = len(stored_steps) == len(notes)
+    are_steps = all(step in TABLES_OF_STEP for step in stored_steps)
+    are_texts = all(isinstance(note, str) for note in notes)
+    if not (has_one_for_each_note and are_steps and are_texts):
+        raise ValueError(_DAMAGED_STEP)
+    return tuple(map(int, stored_steps))
+
+
 def _step_of_note(note: str) -> int:
     """Read the step with which a stored note starts."""
     match = _NOTE_START.match(note)
     if match is None:
         raise ValueError(_DAMAGED_STEP)
     return int(match[1])
-
-
-def _settings_of(options: Mapping[str, Any]) -> Settings:
-    """Collect the settings among the stored options. Those of the records are stored under ``config``."""
-    values = {name: value for name, value in options.items() if name in StepwiseSettings.described() and value != {}}
-    return Settings(**{**options.get("config", {}), **values})

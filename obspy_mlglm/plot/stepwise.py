@@ -44,10 +44,11 @@ from obspy_mlglm.spectra.stepwise.model import (
     TWO_CLUSTERS,
     CorrectedFindings,
     StepwiseFindings,
+    UsedOptions,
 )
 from obspy_mlglm.spectra.stepwise.pairs import CODA_ONLY, SIMILAR
 from obspy_mlglm.spectra.stepwise.paths import source_corrected
-from obspy_mlglm.spectra.stepwise.predict import predict_spectrum, shear_velocity_km_s
+from obspy_mlglm.spectra.stepwise.predict import predict_spectrum
 from obspy_mlglm.spectra.stepwise.sources import JOINT
 
 #: Yellow is too faint for a thin line.
@@ -72,7 +73,7 @@ def _draw_pairs(result: StepwiseFindings, ax: Axes) -> None:
         rows = pairs[pairs["status"] == status]
         if len(rows):
             ax.plot(rows["magnitude_difference"], rows["correlation"], "o", markersize=4.5, color=colour, label=status)
-    ax.axhline(result.options["min_correlation"], color=BLACK, linewidth=0.8)
+    ax.axhline(UsedOptions(result).min_correlation, color=BLACK, linewidth=0.8)
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     finish_axes(ax, "Difference in magnitude", "Correlation (network median)")
 
@@ -132,7 +133,7 @@ def _draw_corners(result: StepwiseFindings, ax: Axes) -> None:
 
     mw = np.array([sources["mw"].min() - 0.1, sources["mw"].max() + 0.1])
     stress_mpa = law["stress_drop_mpa"] * 10 ** (np.nan_to_num(law["psi"]) * (log_moment(mw) - law["log_moment"]))
-    ax.plot(mw, corner_frequency_hz(mw, stress_mpa, shear_velocity_km_s(result)), color=GREY, linewidth=1)
+    ax.plot(mw, corner_frequency_hz(mw, stress_mpa, UsedOptions(result).shear_km_s), color=GREY, linewidth=1)
     log_axis(ax.yaxis)
     title = f"Δσ = {law['stress_drop_mpa']:.2g} MPa at {10 ** law['log_moment']:.2g} N m"
     if not np.isnan(law["psi"]):
@@ -171,7 +172,7 @@ def _draw_spectra(result: StepwiseFindings, ax: Axes, event: str | None = None, 
     spectra = _select(on_calibrated_paths, "spectra of events", phase=phase, event=event)
     shown_phase = spectra["phase"].iloc[0]
     source = result.sources.merge(spectra[["event"]].head(1)).iloc[0]
-    stress_mpa = float(stress_drop_mpa(source["mw"], source["fitted_corner_hz"], shear_velocity_km_s(result)))
+    stress_mpa = float(stress_drop_mpa(source["mw"], source["fitted_corner_hz"], UsedOptions(result).shear_km_s))
 
     for station, style in _line_styles(spectra["station"]).items():
         observed = spectra[spectra["station"] == station]

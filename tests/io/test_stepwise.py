@@ -52,3 +52,21 @@ def test_a_stored_result_of_format_version_1_still_opens(tmp_path):
     assert list(result.pairs)[4:6] == ["reason", "reason_code"]
     assert result.settings.phases == ("Lg",)
     assert [note[:6] for note in fit_spreading(result).notes] == ["Step 3", "Step 3", "Step 4", "Step 5"]
+
+
+def test_the_step_of_a_note_is_stored_and_is_read_from_its_text_only_where_it_is_not(tmp_path):
+    smooth_calibration().write(tmp_path)
+    file = tmp_path / "stepwise.json"
+    content = json.loads(file.read_text())
+    assert content["note_steps"] == [int(note.removeprefix("Step ")[0]) for note in content["notes"]]
+
+    def notes_kept_by_step_5(changed_content):
+        file.write_text(json.dumps(changed_content))
+        return [note for note in fit_spreading(read_stepwise(file)).notes if not note.startswith("Step 5")]
+
+    assert notes_kept_by_step_5(content | {"notes": ["early", "late"], "note_steps": [3, 6]}) == ["early"]
+    del content["note_steps"]
+    assert notes_kept_by_step_5(content | {"notes": ["Step 3: early", "Step 6: late"]}) == ["Step 3: early"]
+    for notes, steps in ((["a"], []), (["a"], [9]), (["a"], "3"), (["a"], 3), (["a"], [[3]]), ([1], [3])):
+        with pytest.raises(InputError, match="damaged"):
+            notes_kept_by_step_5(content | {"notes": notes, "note_steps": steps})

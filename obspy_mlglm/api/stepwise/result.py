@@ -23,7 +23,7 @@ from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.io.stepwise import read_stepwise_file, write_stepwise
 from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE
 from obspy_mlglm.spectra.stepwise.measure import measure_spectra
-from obspy_mlglm.spectra.stepwise.model import CorrectedFindings, StepwiseFindings
+from obspy_mlglm.spectra.stepwise.model import CorrectedFindings, StepwiseFindings, UsedOptions
 from obspy_mlglm.spectra.stepwise.predict import correct_spectra, predict_spectrum
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.waveforms.access import WaveformsLike
@@ -240,9 +240,10 @@ class StepwiseResult(Result, StepwiseFindings):
         0  BW.RJOB..EHZ    Lg  rejected
         """
         self._check_calibrated()
-        calibrated = {"phases": tuple(self.sites["phase"].unique()), "band_hz": self.options.get("band_hz")}
+        used = UsedOptions(self)
+        calibrated = {"phases": tuple(self.sites["phase"].unique()), "band_hz": used.band_hz}
         if config is None:
-            config = self.options.get("config")
+            config = used.record_settings
         settings = resolve_settings(config, RegionalSpectrumSettings, calibrated)
         origins = read_events(events).origins
         measured = measure_spectra(
@@ -250,7 +251,7 @@ class StepwiseResult(Result, StepwiseFindings):
             read_inventory(inventory),
             origins,
             settings.group(RegionalSpectrumSettings),
-            variance_factors=self.options.get("raggedness"),
+            variance_factors=used.variance_factors,
         )
         return CorrectedSpectra._of(correct_spectra(self, measured), settings)
 

@@ -19,7 +19,15 @@ from obspy_mlglm.core.settings.fields import Number
 from obspy_mlglm.core.settings.stepwise import KrigingSettings
 from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE, POSITIVE, TableLike, checked_table, is_table
 from obspy_mlglm.spectra.regional_phases import LN10
-from obspy_mlglm.spectra.stepwise.model import NETWORK, PATH_ENDS, StepwiseFindings, stack_tables, with_step
+from obspy_mlglm.spectra.stepwise.model import (
+    NETWORK,
+    PATH_ENDS,
+    StepOptions,
+    StepwiseFindings,
+    UsedOptions,
+    stack_tables,
+    with_step,
+)
 from obspy_mlglm.spectra.stepwise.variance import split_variance
 
 #: log10 of a prior model, as a function of latitudes and longitudes.
@@ -144,9 +152,9 @@ def _krige_points(
     sparse = n_points.index[n_points.between(_MIN_POINTS, _MIN_POINTS_FOR_VARIOGRAM - 1)]
     if len(sparse):
         notes.append(f"with under {_MIN_POINTS_FOR_VARIOGRAM} places, the variogram of {first_few(sparse)} is rough.")
-    options: dict[str, float | None] = {"spacing_deg": settings.spacing_deg}
-    if settings.length_km is not None or "length_km" in findings.options:
-        options["length_km"] = settings.length_km
+    options = StepOptions(spacing_deg=settings.spacing_deg)
+    if settings.length_km is not None or UsedOptions(findings).has_length_km:
+        options |= StepOptions(length_km=settings.length_km)
     return with_step(findings, 7, tables, notes=notes, options=options)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import obspy
@@ -15,7 +14,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.stepwise import RegionalSpectrumSettings
 from obspy_mlglm.spectra.regional_phases import MIN_SCATTER, WAVES
 from obspy_mlglm.spectra.regional_spectra import LG_END_KM_S, MAX_NOISE_S, ChannelRecord, PhaseSpectrum, phase_window
-from obspy_mlglm.spectra.stepwise.model import PATH_ENDS, RECORD
+from obspy_mlglm.spectra.stepwise.model import PATH_ENDS, RECORD, StepOptions
 from obspy_mlglm.spectra.third_octaves import spectral_variance_factor
 from obspy_mlglm.waveforms.access import WaveformsLike
 from obspy_mlglm.waveforms.inventory import VERTICAL
@@ -60,7 +59,7 @@ class MeasuredSpectra:
     traces: dict[str, dict[str, Samples]]
     notes: list[str]
     #: What is needed to measure other events alike.
-    options: dict[str, Any]
+    options: StepOptions
 
 
 @dataclass(eq=False)
@@ -147,12 +146,12 @@ def measure_spectra(
         events=_events_table(origins, measured_events=set(spectra["event"])),
         traces=traces,
         notes=planner.notes_on_unused_input(VERTICAL),
-        options={
-            "phases": settings.phases,
-            "band_hz": settings.band_hz,
-            "raggedness": variance_factors,
-            "config": {name: getattr(settings, name) for name in STORED_RECORD_SETTINGS},
-        },
+        options=StepOptions(
+            phases=settings.phases,
+            band_hz=settings.band_hz,
+            variance_factors=variance_factors,
+            record_settings={name: getattr(settings, name) for name in STORED_RECORD_SETTINGS},
+        ),
     )
 
 

@@ -1,15 +1,16 @@
 """The findings to which each step of the stepwise calibration adds its tables, and their Q as constants of mb_Lg."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.shared import FitSettings
+from obspy_mlglm.core.settings.stepwise import SHEAR_KM_S, StepwiseSettings
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.spectra.regional_phases import beyond_crossover, log_loss
 
@@ -94,7 +95,7 @@ class StepwiseFindings(Findings):
     variograms: pd.DataFrame = field(default_factory=pd.DataFrame)
     cross_validation: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    #: What the steps were run with, under the keys that stepwise.json stores.
+    #: What the steps were run with, under the keys that stepwise.json stores. Read it through ``UsedOptions``.
     options: Mapping[str, Any] = field(default_factory=dict)
     #: Q0 and η by station for mb_Lg. It is None until the Q of Lg is known.
     calibration: Calibration | None = field(init=False, default=None)
@@ -115,13 +116,101 @@ class StepwiseFindings(Findings):
         return "\n".join(line for line in super().__repr__().split("\n") if line not in empty_lines)
 
 
+class StepOptions(TypedDict, total=False):
+    """What a step was run with, to be added to the ``options`` of the findings. Most are settings of the same name."""
+
+    # Step 1
+    phases: Sequence[str]
+    band_hz: Sequence[float] | None
+    #: By phase, the factor on the variance of its spectra.
+    variance_factors: Mapping[str, float]
+    #: By name, the settings with which the records were read.
+    record_settings: Mapping[str, Any]
+    max_separation_km: float
+    min_magnitude_difference: float
+    min_correlation: float
+    correlation_band_hz: Sequence[float]
+    # Step 2
+    min_stations: int
+    # Step 3
+    shear_km_s: float
+    magnitudes: Mapping[str, float]
+    # Step 5
+    exponents: Mapping[str, float]
+    magnitude_sd: float
+    # Step 6
+    max_azimuth_deg: float
+    min_spacing_km: float
+    # Step 7
+    spacing_deg: float | None
+    length_km: float | None
+
+
+#: The keys of ``options`` and of stepwise.json, where they differ from the names in ``StepOptions``.
+_STORED_KEYS = {"variance_factors": "raggedness", "record_settings": "config"}
+
+
+class UsedOptions:
+    """What the steps of a calibration were run with. One that started from a table lacks those of the earlier steps.
+
+    >>> findings = with_step(StepwiseFindings(), 1, {}, options=StepOptions(variance_factors={"Lg": 1.5}))
+    >>> UsedOptions(findings).variance_factors, UsedOptions(findings).band_hz
+    ({'Lg': 1.5}, None)
+    """
+
+    def __init__(self, findings: StepwiseFindings) -> None:
+        self._stored = findings.options
+
+    @property
+    def band_hz(self) -> Sequence[float] | None:
+        """The band of the spectra, if step 1 was given one."""
+        return self._stored.get("band_hz")
+
+    @property
+    def variance_factors(self) -> Mapping[str, float] | None:
+        """By phase, the factor on the variance of its spectra. It is None without step 1."""
+        return self._stored.get(_STORED_KEYS["variance_factors"])
+
+    @property
+    def record_settings(self) -> Mapping[str, Any]:
+        """By name, the settings with which the records were read. There are none without step 1."""
+        return self._stored.get(_STORED_KEYS["record_settings"], {})
+
+    @property
+    def min_correlation(self) -> float:
+        """The correlation from which step 1 took two events as similar."""
+        return self._stored["min_correlation"]
+
+    @property
+    def shear_km_s(self) -> float:
+        """The shear velocity on which the stress drops rest. It is the default without step 3."""
+        return self._stored.get("shear_km_s", SHEAR_KM_S)
+
+    @property
+    def magnitude_sd(self) -> float:
+        """The error of a cluster's Mw that step 5 assumed."""
+        return self._stored["magnitude_sd"]
+
+    @property
+    def has_length_km(self) -> bool:
+        """Whether a run of step 7 has stored a length of the variogram."""
+        return "length_km" in self._stored
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """By name, all the settings among the options, with those of the records."""
+        names = StepwiseSettings.described()
+        of_steps = {name: value for name, value in self._stored.items() if name in names and value != {}}
+        return {**self.record_settings, **of_steps}
+
+
 def with_step(
     findings: StepwiseFindings,
     step: int,
     tables: Mapping[str, pd.DataFrame],
     *,
     notes: Iterable[str] = (),
-    options: Mapping[str, Any] | None = None,
+    options: StepOptions | None = None,
 ) -> StepwiseFindings:
     """Add the outcome of a step to the findings. What rested on an earlier run of that step is dropped."""
     new_tables: dict[str, Any] = {}
@@ -132,12 +221,13 @@ def with_step(
     earlier_notes = zip(findings._note_steps, findings.notes, strict=False)
     all_notes = [(note_step, note) for note_step, note in earlier_notes if note_step < step]
     all_notes += [(step, f"Step {step}: {note}") for note in notes]
+    new_options = {_STORED_KEYS.get(name, name): value for name, value in (options or {}).items()}
     return dataclasses.replace(
         findings,
         step=step,
         notes=tuple(note for _, note in all_notes),
         _note_steps=tuple(note_step for note_step, _ in all_notes),
-        options={**findings.options, **(options or {})},
+        options={**findings.options, **new_options},
         **new_tables,
     )
 

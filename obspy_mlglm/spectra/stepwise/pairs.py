@@ -18,7 +18,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.stepwise import CODA, KnownMomentSettings, PairSettings
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW
 from obspy_mlglm.spectra.stepwise.measure import MeasuredSpectra
-from obspy_mlglm.spectra.stepwise.model import PAIR, StepwiseFindings, with_step
+from obspy_mlglm.spectra.stepwise.model import PAIR, StepOptions, StepwiseFindings, with_step
 from obspy_mlglm.waveforms.samples import Samples
 
 #: The statuses of a pair that is used.
@@ -71,12 +71,12 @@ def pair_events(measured: MeasuredSpectra, settings: PairSettings) -> StepwiseFi
     no_pair = Rejection(Reason.NO_PAIR, "no event nearby is alike and of another size")
     _give_reason(events, ~is_paired.to_numpy(), no_pair)
 
-    options = measured.options | {
-        "max_separation_km": settings.max_separation_km,
-        "min_magnitude_difference": settings.min_magnitude_difference,
-        "min_correlation": settings.min_correlation,
-        "correlation_band_hz": settings.correlation_band_hz,
-    }
+    options = measured.options | StepOptions(
+        max_separation_km=settings.max_separation_km,
+        min_magnitude_difference=settings.min_magnitude_difference,
+        min_correlation=settings.min_correlation,
+        correlation_band_hz=settings.correlation_band_hz,
+    )
     tables = {"records": measured.records, "spectra": measured.spectra, "events": events, "pairs": pairs}
     return with_step(StepwiseFindings(), 1, tables, notes=[*measured.notes, *_notes(events, pairs)], options=options)
 

@@ -11,7 +11,6 @@ from obspy_mlglm.core.geometry import distance_azimuth
 from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.core.settings.stepwise import SHEAR_KM_S
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.spectra.regional_phases import (
     corner_frequency_hz,
@@ -23,7 +22,15 @@ from obspy_mlglm.spectra.regional_phases import (
     unbiased_log_amplitude,
 )
 from obspy_mlglm.spectra.stepwise.measure import MeasuredSpectra
-from obspy_mlglm.spectra.stepwise.model import EPICENTRE, NETWORK, PATH, RECORD, CorrectedFindings, StepwiseFindings
+from obspy_mlglm.spectra.stepwise.model import (
+    EPICENTRE,
+    NETWORK,
+    PATH,
+    RECORD,
+    CorrectedFindings,
+    StepwiseFindings,
+    UsedOptions,
+)
 
 #: An event this close to the centre of a cluster shares its paths and its stress drop.
 _CLUSTER_RADIUS_KM = 50.0
@@ -53,7 +60,7 @@ def predict_spectrum(
     if stress_drop_mpa is None:
         corner_hz = expected_corner_hz(findings, mw, latitude, longitude)
     else:
-        corner_hz = float(corner_frequency_hz(mw, stress_drop_mpa, shear_velocity_km_s(findings)))
+        corner_hz = float(corner_frequency_hz(mw, stress_drop_mpa, UsedOptions(findings).shear_km_s))
     if np.isnan(corner_hz):
         raise InputError("This calibration holds no stress drop. Give stress_drop_mpa.")
     try:
@@ -105,12 +112,7 @@ def expected_corner_hz(findings: StepwiseFindings, mw: float, latitude: float, l
     is_significant = abs(of_all_events["psi"]) > 2 * of_all_events["psi_sd"]
     psi = of_all_events["psi"] if is_significant else 0.0
     stress_mpa = law["stress_drop_mpa"] * 10 ** (psi * (log_moment(mw) - law["log_moment"]))
-    return float(corner_frequency_hz(mw, stress_mpa, shear_velocity_km_s(findings)))
-
-
-def shear_velocity_km_s(findings: StepwiseFindings) -> float:
-    """Return the shear velocity on which the stress drops of a calibration rest."""
-    return findings.options.get("shear_km_s", SHEAR_KM_S)
+    return float(corner_frequency_hz(mw, stress_mpa, UsedOptions(findings).shear_km_s))
 
 
 def _nearest_cluster(table: pd.DataFrame, latitude: float, longitude: float) -> pd.Series | None:

@@ -24,7 +24,9 @@ from obspy_mlglm.spectra.stepwise.model import (
     REGRESSION,
     STATION_POSITION,
     TWO_CLUSTERS,
+    StepOptions,
     StepwiseFindings,
+    UsedOptions,
     stack_tables,
     with_step,
 )
@@ -105,7 +107,7 @@ class _PhaseModel:
         is_held = spreading["status"] == FIXED
         prior_exponent = spreading["exponent"] if is_held else WAVES[self.phase].spreading
         prior_exponent_sd = 0 if is_held else WAVES[self.phase].spreading_sd
-        cluster_sd = LOG_MOMENT_PER_MW * findings.options["magnitude_sd"]
+        cluster_sd = LOG_MOMENT_PER_MW * UsedOptions(findings).magnitude_sd
         self._shared_prior = np.array([prior_exponent, *np.zeros(clusters.size), PRIOR_ETA])
         self._shared_prior_sd = np.array([prior_exponent_sd, *np.full(clusters.size, cluster_sd), PRIOR_ETA_SD])
         self.shared_covariance: Floats = np.diag(self._shared_prior_sd**2)
@@ -205,7 +207,7 @@ def separate_q_and_sites(findings: StepwiseFindings, settings: QAndSiteSettings)
     """
     parts = [_fit_phase(_PhaseModel(findings, spreading), settings) for _, spreading in findings.spreading.iterrows()]
     tables = stack_tables(parts)
-    options = {"max_azimuth_deg": settings.max_azimuth_deg, "min_spacing_km": settings.min_spacing_km}
+    options = StepOptions(max_azimuth_deg=settings.max_azimuth_deg, min_spacing_km=settings.min_spacing_km)
     return with_step(findings, 6, tables, notes=_notes(tables["stations"], tables["paths"]), options=options)
 
 

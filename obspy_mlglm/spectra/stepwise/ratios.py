@@ -11,7 +11,7 @@ from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.core.settings.fields import Number
 from obspy_mlglm.core.settings.stepwise import CODA, RatioSettings
 from obspy_mlglm.spectra.inputs import POSITIVE, check_unique, checked_table
-from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepwiseFindings, with_step
+from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepOptions, StepwiseFindings, with_step
 from obspy_mlglm.spectra.stepwise.pairs import SIMILAR
 from obspy_mlglm.stats.medians import MAD_TO_SIGMA
 
@@ -52,7 +52,7 @@ def take_ratios(findings: StepwiseFindings, settings: RatioSettings) -> Stepwise
     if without_ratio:
         notes.append(f"no frequency is above the noise at enough stations for {first_few(without_ratio)}.")
     tables = {"station_ratios": station_ratios, "ratios": ratios}
-    return with_step(findings, 2, tables, notes=notes, options={"min_stations": settings.min_stations})
+    return with_step(findings, 2, tables, notes=notes, options=StepOptions(min_stations=settings.min_stations))
 
 
 def ratios_from_table(given: object) -> StepwiseFindings:

@@ -11,7 +11,7 @@ from obspy_mlglm.core.settings.stepwise import MOMENT_MAGNITUDE, SourceSettings
 from obspy_mlglm.spectra.brune import MIN_FREQUENCIES, BruneFit, Ratios, fit_brune
 from obspy_mlglm.spectra.inputs import POSITIVE, check_unique, checked_table
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW, log_moment, stress_drop_mpa
-from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepwiseFindings, with_step
+from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepOptions, StepwiseFindings, with_step
 from obspy_mlglm.spectra.stepwise.pairs import known_magnitudes
 from obspy_mlglm.spectra.stepwise.ratios import RATIO_KEY, events_of, linked_groups, pair_names
 from obspy_mlglm.stats.likelihood import Censored
@@ -76,7 +76,7 @@ def fit_sources(findings: StepwiseFindings, settings: SourceSettings) -> Stepwis
         3,
         {"pair_fits": pair_fits, "sources": sources, "scaling": _scaling_table(sources)},
         notes=[*_notes(sources, all_ratios[~is_wide], given_mw), *_phase_notes(ratios)],
-        options={"shear_km_s": settings.shear_km_s, "magnitudes": given_mw},
+        options=StepOptions(shear_km_s=settings.shear_km_s, magnitudes=given_mw),
     )
 
 

@@ -15,7 +15,14 @@ from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import ESTIMATE
 from obspy_mlglm.core.settings.stepwise import SpreadingSettings
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW, WAVES, beyond_crossover, log_spreading
-from obspy_mlglm.spectra.stepwise.model import PATH, STATION_POSITION, StepwiseFindings, stack_tables, with_step
+from obspy_mlglm.spectra.stepwise.model import (
+    PATH,
+    STATION_POSITION,
+    StepOptions,
+    StepwiseFindings,
+    stack_tables,
+    with_step,
+)
 from obspy_mlglm.spectra.stepwise.paths import TRIAL_ETAS
 
 #: The statuses of an exponent that the user gives, and of one that is mostly its prior. Any other is an ``estimate``.
@@ -153,7 +160,7 @@ def separate_spreading(findings: StepwiseFindings, settings: SpreadingSettings) 
         5,
         tables,
         notes=_notes(tables["spreading"], tables["path_constants"], settings.magnitude_sd),
-        options={"exponents": held_exponents, "magnitude_sd": settings.magnitude_sd},
+        options=StepOptions(exponents=held_exponents, magnitude_sd=settings.magnitude_sd),
     )
 
 
