@@ -9,24 +9,39 @@ import obspy
 
 import obspy_mlglm as mlglm
 
+N_STATIONS = 24
+DISTANCE_DEG = 40.0
+SAMPLING_RATE_HZ = 40
+ONSET_S = 458.3  # 2 s later than predicted
+MEDIAN_AMPLITUDE_NM = 60
+SITE_SD = 0.3  # in log10: site effects make the stations differ
+
 rng = np.random.default_rng(1)
-origin = obspy.UTCDateTime(2020, 1, 1)
-events = [{"event": "test", "time": str(origin), "latitude": 0.0, "longitude": 0.0, "depth_km": 0.0}]
-time = np.arange(380, 540, 1 / 40)
-sizes_nm = 60 * 10 ** rng.normal(0, 0.3, 24)  # site effects make the stations differ
+origin_time = obspy.UTCDateTime(2020, 1, 1)
+events = [{"event": "test", "time": str(origin_time), "latitude": 0.0, "longitude": 0.0, "depth_km": 0.0}]
+time_s = np.arange(380, 540, 1 / SAMPLING_RATE_HZ)
+amplitudes_nm = MEDIAN_AMPLITUDE_NM * 10 ** rng.normal(0, SITE_SD, N_STATIONS)
+
+
+def p_wave():
+    """Make a wave of 1 Hz that grows over its first cycles, and then dies away."""
+    since_onset_s = np.maximum(time_s - ONSET_S, 0)
+    envelope = (0.3 + since_onset_s) * np.exp(-((since_onset_s / 1.8) ** 2))
+    smooth_start = 1 - np.exp(-10 * since_onset_s)
+    return envelope * np.sin(2 * np.pi * since_onset_s) * smooth_start
 
 
 def records(noise_nm):
-    """Ground displacement in nm. P comes 2 s later than predicted, and grows over its first cycles."""
-    age = np.maximum(time - 458.3, 0)
-    wave = (0.3 + age) * np.exp(-((age / 1.8) ** 2)) * np.sin(2 * np.pi * age) * (1 - np.exp(-10 * age))
+    """Make each station's ground displacement in nm, with noise of this standard deviation."""
+    start = origin_time + time_s[0]
     stream = obspy.Stream()
-    for number, size in enumerate(sizes_nm):
-        header = {"station": f"S{number:02d}", "channel": "BHZ", "sampling_rate": 40, "starttime": origin + time[0]}
-        noise = obspy.Trace(rng.normal(size=time.size), header).filter("bandpass", freqmin=0.3, freqmax=2)
-        noise.data = size * wave + noise_nm * noise.data / noise.std()
-        noise.stats.sac = {"stla": 0.0, "stlo": 40.0}
-        stream += noise
+    for number, amplitude_nm in enumerate(amplitudes_nm):
+        header = {"station": f"S{number:02d}", "channel": "BHZ", "sampling_rate": SAMPLING_RATE_HZ, "starttime": start}
+        header["sac"] = {"stla": 0.0, "stlo": DISTANCE_DEG}
+        noise = obspy.Trace(rng.normal(size=time_s.size), header)
+        noise.filter("bandpass", freqmin=0.3, freqmax=2)
+        displacement_nm = amplitude_nm * p_wave() + noise_nm * noise.data / noise.std()
+        stream += obspy.Trace(displacement_nm, header)
     return stream
 
 
@@ -40,7 +55,7 @@ def records(noise_nm):
 # %%
 corrected = {"corrected_unit": "nm"}
 scales = ["mb_Pa", "mb_Pb", "mb_Pmax"]
-quiet = mlglm.compute_magnitudes(records(0.2), None, events, scales, config=corrected)
+quiet = mlglm.compute_magnitudes(records(noise_nm=0.2), None, events, scales, config=corrected)
 print(quiet.events[["scale", "magnitude", "uncertainty", "n_signal", "n_noise"]].round(2))
 quiet.plot("record", event="test", station="S00", scale="mb_Pa").savefig("pa.png")
 
@@ -51,7 +66,7 @@ quiet.plot("record", event="test", station="S00", scale="mb_Pa").savefig("pa.png
 # smallest of the three, so it is the first to become one.
 
 # %%
-noisy = mlglm.compute_magnitudes(records(12), None, events, scales, config=corrected)
+noisy = mlglm.compute_magnitudes(records(noise_nm=12), None, events, scales, config=corrected)
 print(noisy.events[["scale", "status", "magnitude", "n_signal", "n_noise"]].round(2))
 noisy.plot("record", event="test", station="S03", scale="mb_Pmax").savefig("upper_bound.png")
 

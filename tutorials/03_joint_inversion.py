@@ -33,8 +33,9 @@ print(result.cross_validation.round(2))
 # %%
 result.calibration.write("calibration.json")
 for calibration in (None, "calibration.json"):
-    new = mlglm.compute_magnitudes(stream, inventory, catalog[4], "ML", calibration=calibration).events.iloc[0]
-    print(f"calibration {calibration}: ML {new.magnitude:.2f} ± {new.uncertainty:.2f}")
+    new = mlglm.compute_magnitudes(stream, inventory, catalog[4], "ML", calibration=calibration)
+    event = new.events.iloc[0]
+    print(f"calibration {calibration}: ML {event.magnitude:.2f} ± {event.uncertainty:.2f}")
 
 # %% [markdown]
 # ## Path terms
@@ -43,12 +44,26 @@ for calibration in (None, "calibration.json"):
 # eight stations, and a noise level that turns the smallest readings into upper bounds.
 
 # %%
+N_EVENTS = 80
+PATH_TERM = 0.2
+READING_SD = 0.15
+NOISE_MAGNITUDE = 4.1
+
 rng = np.random.default_rng(0)
-table = pd.MultiIndex.from_product([range(80), list("ABCDEFGH")], names=["event", "station"]).to_frame(index=False)
-table["region"] = np.where(table.event < 40, "north", "south")
-path = 0.2 * np.where(table.region == "north", 1, -1) * table.station.map({"A": 1, "B": -1}).fillna(0)
-true = rng.normal(4.5, 0.4, 80)[table.event] + path + rng.normal(0, 0.15, len(table))
-table = table.assign(scale="mb", magnitude=np.maximum(true, 4.1), status=np.where(true < 4.1, "noise", "signal"))
+every_pair = pd.MultiIndex.from_product([range(N_EVENTS), list("ABCDEFGH")], names=["event", "station"])
+table = every_pair.to_frame(index=False)
+table["region"] = np.where(table.event < N_EVENTS / 2, "north", "south")
+
+# A reads high for the north and low for the south, and B does the opposite.
+path_from_north = table.station.map({"A": PATH_TERM, "B": -PATH_TERM}).fillna(0)
+path_term = np.where(table.region == "north", path_from_north, -path_from_north)
+event_magnitudes = rng.normal(4.5, 0.4, N_EVENTS)
+scatter = rng.normal(0, READING_SD, len(table))
+true_magnitude = event_magnitudes[table.event] + path_term + scatter
+
+table["scale"] = "mb"
+table["magnitude"] = np.maximum(true_magnitude, NOISE_MAGNITUDE)
+table["status"] = np.where(true_magnitude < NOISE_MAGNITUDE, "noise", "signal")
 
 with_paths = mlglm.invert_joint(table, paths=True)
 print(with_paths.paths.pivot(index="region", columns="station", values="correction").round(2))

@@ -33,9 +33,12 @@ curve.plot("terms").savefig("yield_terms.png")
 # wide because explosions of one yield differ in magnitude. A poorly known magnitude widens it further.
 
 # %%
+JVE_MAGNITUDE = 6.048
+
+yield_kt = curve.estimate(JVE_MAGNITUDE)
 for magnitude_sd in (0.03, 0.15):
-    low, high = curve.interval(6.048, magnitude_sd)
-    print(f"6.048 ± {magnitude_sd}: {curve.estimate(6.048):.0f} kt, 95 % within {low:.0f}-{high:.0f} kt")
+    low_kt, high_kt = curve.interval(JVE_MAGNITUDE, magnitude_sd)
+    print(f"{JVE_MAGNITUDE} ± {magnitude_sd}: {yield_kt:.0f} kt, 95 % within {low_kt:.0f}-{high_kt:.0f} kt")
 
 # %% [markdown]
 # ## Yields that were announced as ranges
@@ -63,7 +66,7 @@ with_ranges.plot().savefig("yield_ranges.png")
 # %%
 nevada = mlglm.yield_curve("nevada")
 print(curve.bias(nevada).round(2))
-print(f"In Nevada, 6.048 would be {nevada.estimate(6.048):.0f} kt")
+print(f"In Nevada, {JVE_MAGNITUDE} would be {nevada.estimate(JVE_MAGNITUDE):.0f} kt")
 
 # %% [markdown]
 # ## Any straight line with censored values
@@ -72,9 +75,13 @@ print(f"In Nevada, 6.048 would be {nevada.estimate(6.048):.0f} kt")
 # flattens the line. As lower bounds, they give it back.
 
 # %%
+CLIPPED_ABOVE = 0.6
+
 rng = np.random.default_rng(0)
 x = rng.uniform(0, 1, 120)
 y = x + rng.normal(0, 0.25, x.size)
-fit = mlglm.censored_regression(x, np.minimum(y, 0.6), np.where(y > 0.6, np.inf, y))
+lower = np.minimum(y, CLIPPED_ABOVE)
+upper = np.where(y > CLIPPED_ABOVE, np.inf, y)
+fit = mlglm.censored_regression(x, lower, upper)
 print(f"Synthetic slope of 1: {fit.slope:.2f} ± {fit.slope_sd:.2f} with the bounds, {fit.exact_slope:.2f} without")
 fit.plot().savefig("censored_line.png")

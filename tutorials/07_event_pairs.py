@@ -13,36 +13,89 @@ from obspy.geodetics import locations2degrees
 
 import obspy_mlglm as mlglm
 
-STRESS_DROP_MPA, Q0, ETA = 3.0, 400.0, 0.45
+# The true values, which the calibration should find.
+STRESS_DROP_MPA = 3.0
+Q0 = 400.0
+ETA = 0.45
+BASIN_RESONANCE_HZ = 2.0
+BASIN_WIDTH_HZ = 1.0
+BASIN_AMPLIFICATION = 3.0
+
+# Positions are latitude and longitude, in degrees. Each cluster has an event of each magnitude.
 CLUSTERS = [(0, 0), (0, 3), (0, 6), (3, 3)]
 STATIONS = {"WEST": (0, -2), "EAST": (0, 8.5), "NORTH": (5, 3), "BASIN": (-2.5, 3)}
+MAGNITUDES = (5.2, 4.5, 3.9)
+DEPTH_KM = 10
+
+DENSITY_KG_M3 = 2700
+SHEAR_M_S = 3500
+BRUNE_CONSTANT = 0.4906
+RADIATION = 0.63  # the mean radiation pattern of S waves
+FREE_SURFACE = 2
+CROSSOVER_KM = 100  # from here on, Lg spreads as the root of the distance
+LG_KM_S = 3.5
+ENVELOPE_KM_S = np.array([3.55, 3.45, 3.05])  # the group velocities of the start, the peak and the end of Lg
+NOISE_M = 1e-11
+SAMPLE_INTERVAL_S = 0.04
+KM_PER_DEGREE = 111.195
+M_PER_KM = 1000
+PA_PER_MPA = 1e6
+
 rng = np.random.default_rng(0)
-seconds, f = np.arange(-80, 420, 0.04), np.fft.rfftfreq(12500, 0.04)
+time_s = np.arange(-80, 420, SAMPLE_INTERVAL_S)
+frequency_hz = np.fft.rfftfreq(time_s.size, SAMPLE_INTERVAL_S)
 
 
-def displacement_m(mw, km, station, scattering):
-    """Brune's source, times spreading, attenuation and site, on a train of scattered waves."""
-    moment = 10 ** (1.5 * mw + 9.1)
-    corner_hz = 0.4906 * 3500 * (1e6 * STRESS_DROP_MPA / moment) ** (1 / 3)
-    source = 2 * 0.63 * moment / (4 * np.pi * 2700 * 3500**3) / (1 + 1j * f / corner_hz) ** 2
-    path = np.exp(-np.pi * f ** (1 - ETA) * km / (Q0 * 3.5)) / (1000 * np.sqrt(100 * km))
-    site = 1 + 2 * np.exp(-((f - 2) ** 2)) * (station == "BASIN")
-    envelope = np.interp(seconds, [km / 3.55, km / 3.45, km / 3.05], [0, 1, 0])
-    train = np.fft.rfft(scattering * envelope) / np.linalg.norm(envelope)
-    return np.fft.irfft(source * path * site * train) / 0.04 + 1e-11 * rng.normal(size=seconds.size)
+def source_spectrum(mw):
+    """Give Brune's spectrum of displacement times distance, in m² s."""
+    moment_n_m = 10 ** (1.5 * mw + 9.1)
+    stress_drop_pa = PA_PER_MPA * STRESS_DROP_MPA
+    corner_hz = BRUNE_CONSTANT * SHEAR_M_S * (stress_drop_pa / moment_n_m) ** (1 / 3)
+    plateau = FREE_SURFACE * RADIATION * moment_n_m / (4 * np.pi * DENSITY_KG_M3 * SHEAR_M_S**3)
+    return plateau / (1 + 1j * frequency_hz / corner_hz) ** 2
 
 
-stream, rows = obspy.Stream(), []
-for place in CLUSTERS:
-    scattering = {station: rng.normal(size=seconds.size) for station in STATIONS}
-    for mw in (5.2, 4.5, 3.9):
-        origin = obspy.UTCDateTime(2020, 1, 1 + len(rows))
-        rows.append((f"E{len(rows)}", str(origin), *place, 10, mw))
+def path_spectrum(distance_km):
+    """Give the spreading and the attenuation of Lg, in 1/m."""
+    spreading_per_m = 1 / (M_PER_KM * np.sqrt(CROSSOVER_KM * distance_km))
+    attenuation = np.exp(-np.pi * frequency_hz ** (1 - ETA) * distance_km / (Q0 * LG_KM_S))
+    return spreading_per_m * attenuation
+
+
+def site_spectrum(station):
+    """Give a station's amplification, which is flat except on the basin."""
+    if station != "BASIN":
+        return np.ones(frequency_hz.size)
+    resonance = np.exp(-(((frequency_hz - BASIN_RESONANCE_HZ) / BASIN_WIDTH_HZ) ** 2))
+    return 1 + (BASIN_AMPLIFICATION - 1) * resonance
+
+
+def displacement_m(mw, distance_km, station, scattering):
+    """Put source, path and site on a train of scattered waves, and add noise."""
+    envelope = np.interp(time_s, distance_km / ENVELOPE_KM_S, [0, 1, 0])
+    wave_train = np.fft.rfft(scattering * envelope) / np.linalg.norm(envelope)
+    spectrum_m_s = source_spectrum(mw) * path_spectrum(distance_km) * site_spectrum(station) * wave_train
+    signal_m = np.fft.irfft(spectrum_m_s) / SAMPLE_INTERVAL_S
+    noise_m = NOISE_M * rng.normal(size=time_s.size)
+    return signal_m + noise_m
+
+
+stream = obspy.Stream()
+rows = []
+for epicentre in CLUSTERS:
+    # The events of a cluster share their paths, and so their scattered waves.
+    scattering = {station: rng.normal(size=time_s.size) for station in STATIONS}
+    for mw in MAGNITUDES:
+        number = len(rows)
+        origin_time = obspy.UTCDateTime(2020, 1, 1 + number)
+        rows.append((f"E{number}", str(origin_time), *epicentre, DEPTH_KM, mw))
+        start = origin_time + time_s[0]
         for station, (latitude, longitude) in STATIONS.items():
-            km = 111.195 * locations2degrees(*place, latitude, longitude)
-            header = {"station": station, "channel": "BHZ", "delta": 0.04, "starttime": origin + seconds[0]}
+            distance_km = KM_PER_DEGREE * locations2degrees(*epicentre, latitude, longitude)
+            header = {"station": station, "channel": "BHZ", "delta": SAMPLE_INTERVAL_S, "starttime": start}
             header["sac"] = {"stla": latitude, "stlo": longitude}
-            stream += obspy.Trace(displacement_m(mw, km, station, scattering[station]), header)
+            samples_m = displacement_m(mw, distance_km, station, scattering[station])
+            stream += obspy.Trace(samples_m, header)
 events = pd.DataFrame(rows, columns=["event", "time", "latitude", "longitude", "depth_km", "magnitude"])
 
 # %% [markdown]
@@ -55,7 +108,8 @@ events = pd.DataFrame(rows, columns=["event", "time", "latitude", "longitude", "
 pairs = mlglm.find_event_pairs(stream, None, events[:-1], phases=["Lg"], config={"corrected_unit": "m"})
 print(pairs.pairs[["larger", "smaller", "cluster", "status", "correlation"]].round(2))
 
-sources = mlglm.fit_source_ratios(mlglm.source_ratios(pairs))
+ratios = mlglm.source_ratios(pairs)
+sources = mlglm.fit_source_ratios(ratios)
 print(sources.sources[["event", "mw", "corner_hz", "status", "stress_drop_mpa"]].round(2))
 sources.plot("ratio").savefig("pairs_ratio.png")
 sources.plot("corners").savefig("pairs_corners.png")
@@ -66,7 +120,8 @@ sources.plot("corners").savefig("pairs_corners.png")
 # Each step takes the result of the one before. `calibrate_stepwise` runs those that are left.
 
 # %%
-result = mlglm.calibrate_stepwise(mlglm.fit_spreading(sources, exponents={"Lg": 0.5}))
+spreading = mlglm.fit_spreading(sources, exponents={"Lg": 0.5})
+result = mlglm.calibrate_stepwise(spreading)
 print(f"True: Q0 {Q0:.0f}, η {ETA}")
 print(result.stations[["station", "method", "q0", "q0_sd", "eta", "eta_sd"]].round(2))
 print(result.variance.round(3))
@@ -84,7 +139,8 @@ saved = mlglm.read_stepwise("stepwise")
 print(saved.predict("BASIN", mw=3.9, latitude=3, longitude=3).round(2))
 
 corrected = saved.correct(stream, None, events[-1:])
-plateau = corrected.spectra.query("frequency_hz < 0.8")["moment_n_m"].median()
-print(f"Mw from the corrected spectra: {(np.log10(plateau) - 9.1) / 1.5:.2f} (true: 3.9)")
+plateau_n_m = corrected.spectra.query("frequency_hz < 0.8")["moment_n_m"].median()
+corrected_mw = (np.log10(plateau_n_m) - 9.1) / 1.5
+print(f"Mw from the corrected spectra: {corrected_mw:.2f} (true: 3.9)")
 corrected.plot().savefig("pairs_corrected.png")
 print(saved.calibration.scales["mb_Lg"].constants)
