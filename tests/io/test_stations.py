@@ -1,4 +1,4 @@
-"""Station lists, inventories, and the positions that they give to readings."""
+"""Inventories, and the positions that they and station lists give to readings."""
 
 import numpy as np
 import obspy
@@ -8,7 +8,7 @@ from obspy.core.inventory import Network, Station
 
 import obspy_mlglm as mlglm
 from obspy_mlglm import InputError, MlglmWarning
-from obspy_mlglm.io.stations import place_stations, read_inventory, read_station_list, station_positions
+from obspy_mlglm.io.stations import place_stations, read_inventory, station_positions
 
 
 @pytest.fixture
@@ -18,20 +18,6 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "RESET TEST(02)=500.0\n\n  BER 6022.50S  515.00W  21\n\n  6.2       0.0\n",
-        "  BER 6022500S  515000W  21\n",
-        "BER, BER, -60.37500, -5.25000, 21.0\n",
-        '"BER"\t-60.375\t-5.25\n',
-        "Code;Lat;Long\nBER;-60,375;-5,25\n",
-    ],
-)
-def test_station_lists(saved, content):
-    assert read_station_list(saved(content, "stations")).to_numpy().tolist() == [["BER", -60.375, -5.25]]
 
 
 def test_distances_and_regions_come_from_events_and_stations(saved):
