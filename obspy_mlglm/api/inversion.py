@@ -103,6 +103,10 @@ def station_magnitudes(readings: ReadingsLike, *, config: Config = None) -> pd.D
     DataFrame
         The readings with the column ``magnitude``. A row that cannot have one is rejected, with the reason.
 
+    References
+    ----------
+    IASPEI (2013); Jih et al. (1993), section 2.
+
     Examples
     --------
     >>> table = {"event": ["a"], "station": ["X"], "scale": ["ML"], "amplitude_nm": [481], "distance_km": [100]}

@@ -77,6 +77,10 @@ class Calibration:
         The same columns, after ``region``. An Lg calibration adds ``gamma_per_km`` and ``gamma_sd`` at
         ``frequency_hz`` and ``velocity_km_s``, and ``eta_applied`` and ``eta_applied_sd``.
 
+    References
+    ----------
+    Jih et al. (1993), section 4, for the station and path corrections.
+
     Examples
     --------
     >>> from obspy_mlglm import invert_joint, network_magnitudes

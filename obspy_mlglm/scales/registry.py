@@ -29,6 +29,10 @@ def get_scale(name: str | Scale) -> Scale:
     Scale
         Use its :meth:`~Scale.derive` to vary it.
 
+    References
+    ----------
+    IASPEI (2013); Jih et al. (1993), section 2.
+
     Examples
     --------
     >>> get_scale("Ms_20").period_s

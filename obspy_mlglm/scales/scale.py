@@ -86,6 +86,10 @@ class Scale:
     --------
     get_scale : The built-in scales.
 
+    References
+    ----------
+    IASPEI (2013) and Jih et al. (1993), section 2, for the built-in scales.
+
     Examples
     --------
     >>> from obspy_mlglm import Scale, station_magnitude

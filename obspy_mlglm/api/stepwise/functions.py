@@ -158,6 +158,10 @@ def find_event_pairs(
         With ``records``, ``spectra``, ``events`` and ``pairs``. The status of a pair is ``similar``, ``coda_only``
         where the events are close but their waveforms differ, or ``rejected`` with the reason.
 
+    References
+    ----------
+    Fisk and Phillips, figure 8.
+
     Examples
     --------
     A single event has no pair.
@@ -191,6 +195,10 @@ def source_ratios(pairs: StepwiseResult, *, min_stations: int | Unset = UNSET, c
     -------
     StepwiseResult
         With ``station_ratios`` and ``ratios`` added.
+
+    References
+    ----------
+    Fisk and Phillips, equation 2.
 
     Examples
     --------
@@ -420,6 +428,10 @@ def krige(
     -------
     StepwiseResult
         With ``grid``, ``variograms`` and ``cross_validation`` added, and after step 6 also ``variance``.
+
+    References
+    ----------
+    Fisk and Phillips, figure 5.
 
     Examples
     --------

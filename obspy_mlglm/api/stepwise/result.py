@@ -179,6 +179,10 @@ class StepwiseResult(Result, StepwiseFindings):
             ``frequency_hz, amplitude_nm_s, log_sd, basis``. The basis says whose Q was used: that of a calibrated
             ``path``, of the ``station`` or of the ``network``. ``log_sd`` is NaN until the variance has been split.
 
+        References
+        ----------
+        Fisk and Phillips, equation 1.
+
         Examples
         --------
         >>> import pandas as pd
@@ -223,6 +227,10 @@ class StepwiseResult(Result, StepwiseFindings):
         -------
         CorrectedSpectra
             The source spectrum in N m from each record.
+
+        References
+        ----------
+        Fisk and Phillips, equation 1.
 
         Examples
         --------

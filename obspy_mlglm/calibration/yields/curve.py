@@ -54,6 +54,10 @@ class Curve(Findings):
         float or array
             Magnitudes on the curve's scale.
 
+        References
+        ----------
+        Jih et al. (1993), section 5.
+
         Examples
         --------
         >>> from obspy_mlglm import yield_curve
@@ -79,6 +83,10 @@ class Curve(Findings):
         -----
         MlglmWarning
             If a yield is more than a factor of 2 outside those of the calibration.
+
+        References
+        ----------
+        Jih et al. (1993), section 5.
 
         Examples
         --------
