@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import decimate
 
-from helpers.synthetic_records import LOCAL_WINDOW, read_ml, record, rumble
+import obspy_mlglm as mlglm
+
+from helpers.synthetic_records import LOCAL_WINDOW, burst, catalog, inventory, read_ml, record, rumble
 
 
 def clip(how, fraction, seed, rate=100):
@@ -27,3 +29,14 @@ def test_a_clipped_record_is_a_lower_bound(how, rate, fraction):
         reading, truth = read_ml(clip(how, fraction, seed, rate)), read_ml(clip(how, 1.0, seed, rate))
         assert (reading.status, truth.status) == ("clipped", "signal")
         assert truth.magnitude - 1.2 < reading.magnitude < truth.magnitude + 0.02
+
+
+@pytest.mark.parametrize(("period_s", "stated_period_s"), [(0.8, 1.3), (1.0, 1.3), (1.8, 1.8)])
+def test_a_bound_on_lg_is_stated_at_no_shorter_a_period_than_the_longest_of_the_standard(period_s, stated_period_s):
+    """IASPEI (2013) reads Lg at 0.7-1.3 s. The longest period has the least correction for attenuation."""
+    stream = record(burst(5000, period_s, 222, 28), window=(0, 330))
+    limit = np.abs(stream[0].data).max() // 2
+    stream[0].data = np.clip(stream[0].data, -limit, limit)
+    reading = mlglm.measure(stream, inventory(800), catalog(), "mb_Lg").iloc[0]
+    assert reading.status == "clipped"
+    assert reading.period_s == pytest.approx(stated_period_s, rel=0.03)

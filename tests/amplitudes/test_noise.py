@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.amplitudes.noise import measure_noise
+from obspy_mlglm.amplitudes.noise import measure_noise, noise_at_record_ends
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON
 from obspy_mlglm.waveforms.samples import Samples
 
@@ -76,3 +76,13 @@ def test_lg_must_be_1_3_times_the_coda_ahead(ratio, status):
     lg = burst(500 * (ratio - 1), 1.0, 224, 24)
     stream = record(coda, lg, window=(0, 330))
     assert mlglm.measure(stream, inventory(800), catalog(), "mb_Lg").status[0] == status
+
+
+@pytest.mark.parametrize(("before_s", "after_s"), [(20, 60), (0, 40)], ids=["start", "end"])
+def test_the_first_and_the_last_period_of_a_record_are_not_taken_as_noise(before_s, after_s):
+    """The simulation spoils them, here by a factor of 100."""
+    time_s = np.arange(0, 60, 0.02)
+    is_spoilt = (time_s < 0.45) | (time_s > 59.55)
+    segment = Samples(steady_sine(7, 0.5)(time_s + 0.01) * np.where(is_spoilt, 100, 1), 0.0, 50.0)
+    noise = noise_at_record_ends(segment, before_s, after_s, WOOD_ANDERSON, simulate=Samples.cut)
+    assert noise.rms == pytest.approx(7 / np.sqrt(2), rel=0.01)

@@ -119,3 +119,18 @@ def test_error_bars_follow_the_residuals_where_sigma_cannot_be_estimated():
 def test_values_that_differ_by_rounding_alone():
     flat = [0.3, 0.1 + 0.2, 0.3, 0.3]
     assert mlglm.censored_regression([0, 1, 2, 3], flat, flat).slope == pytest.approx(0, abs=1e-12)
+
+
+def test_cross_validation_holds_out_every_fifth_event():
+    """In a full table, a station's term is its mean residual from the means of the events."""
+    magnitudes = np.random.default_rng(0).normal(5, 0.2, (15, 4)) + np.array([0.3, -0.1, 0.0, -0.2])
+    event, station = np.indices(magnitudes.shape).reshape(2, -1)
+    readings = pd.DataFrame({"event": event + 100, "station": station, "magnitude": magnitudes.ravel()})
+    residuals = magnitudes - magnitudes.mean(axis=1, keepdims=True)
+    corrected = residuals.copy()
+    for first in range(5):
+        held_out = np.arange(first, 15, 5)
+        corrected[held_out] -= np.delete(residuals, held_out, axis=0).mean(axis=0)
+    found = invert_joint(readings, outlier_sigma=None).cross_validation.iloc[0]
+    assert found.scatter_before == pytest.approx(np.sqrt(residuals.var(axis=1, ddof=1).mean()))
+    assert found.scatter_after == pytest.approx(np.sqrt(corrected.var(axis=1, ddof=1).mean()))

@@ -46,3 +46,12 @@ def test_a_polygon_may_be_concave_and_comes_before_a_circle():
     regions = Regions(polygons={"polygon": notched}, centres={"circle": [2, 2]}, radius_km=200)
     latitude, longitude = np.array([[0.5, 2], [2, 2], [2, 3.5], [2, 4.5]]).T
     assert list(regions.locate(latitude, longitude)) == ["polygon", "circle", "polygon", ""]
+
+
+def test_the_densest_epicentre_is_the_first_centre():
+    """Three places lie 89 km apart on a line. Only the middle one has both others within 100 km."""
+    readings = synthetic_network(13).readings
+    longitude = 30 + 0.8 * (readings.event.str[1:].astype(int) % 3)
+    readings = readings.assign(event_latitude=0.0, event_longitude=longitude)
+    result = invert_joint(readings, paths=True, region_radius_km=100)
+    assert set(result.readings.region) == {"0.00N_30.80E"}

@@ -79,3 +79,21 @@ def test_gross_errors_go_and_the_values_that_they_drag_stay(n_rows):
     np.testing.assert_array_equal(np.sign(dropped), np.sign(errors))
     np.testing.assert_array_equal(solution.used, np.flatnonzero(errors == 0))
     assert not fit_with(threshold=None, min_scale=0.05)[1].any()
+
+
+@pytest.mark.parametrize(("times_the_drag", "goes_at_once"), [(9, False), (11, True)])
+def test_a_second_error_goes_with_the_first_if_it_is_ten_times_what_that_drags_the_mean(times_the_drag, goes_at_once):
+    """An error of 100 drags the mean of 200 values by 0.5. Either way both errors go, in one round or in two."""
+    n = 200
+    values = np.tile([0.1, -0.1], n // 2)
+    values[:2] = [100, 0.5 + times_the_drag * 0.5]
+    n_kept = []
+
+    def solve(keep, previous):
+        n_kept.append(keep.sum())
+        fit = fit_censored(Censored(values[keep], values[keep]), Model.build(np.ones((keep.sum(), 1))))
+        return SimpleNamespace(fit=fit, used=np.flatnonzero(keep))
+
+    _, dropped = fit_without_outliers(solve, values, values, np.ones(n, bool), [np.zeros(n, int)], THRESHOLD, 0.05)
+    assert np.flatnonzero(dropped).tolist() == [0, 1]
+    assert (n - 1 not in n_kept) == goes_at_once

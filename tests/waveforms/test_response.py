@@ -76,3 +76,13 @@ def test_gain_and_phase_are_those_of_evalresp():
     frequency_hz = np.array([0.3, 1.0, 2.7, 11.0])
     counts_per_m = geophone.get_evalresp_response_for_frequencies(frequency_hz, output="DISP")
     np.testing.assert_allclose(ground_response(geophone, 100)(frequency_hz), counts_per_m * 1e-9, rtol=1e-3)
+
+
+@pytest.mark.parametrize("magnitude_difference", [-0.0055, -0.0045, 0.0045, 0.0055])
+def test_overlapping_epochs_must_give_one_magnitude_to_two_decimals(magnitude_difference):
+    stations = inventory(100, ["BHE"]) + inventory(100, ["BHE"], response=response(gain=10**magnitude_difference))
+    reading = read_ml(local_record(), stations)
+    if round(magnitude_difference, 2) == 0:
+        assert reading.magnitude == pytest.approx(flawless_ml(), abs=0.005)
+    else:
+        assert_rejected(reading, "bad response: epochs that disagree")

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy.signal import butter, freqs
+from scipy.signal.windows import hann
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.waveforms.simulation import PreFilter
+from obspy_mlglm.waveforms.simulation import PreFilter, _rising_cosine
 
 from helpers.synthetic_records import (
     FAR_KM,
@@ -59,3 +60,8 @@ def test_the_band_pass_has_the_gain_of_third_order_butterworth_filters():
 
 def test_a_sensor_that_lacks_the_instrument_s_band_is_rejected():
     assert_rejected(read_ml(local_record(rate=5)), "unsuitable sensor")
+
+
+def test_the_taper_is_the_rising_half_of_a_hann_window():
+    # Its values lie halfway between the samples, which are the odd points of a window twice as fine.
+    np.testing.assert_allclose(_rising_cosine(25), hann(101)[1:50:2])

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from obspy.taup import TauPyModel
 
 import obspy_mlglm as mlglm
 from obspy_mlglm.core.errors import Rejection
@@ -81,3 +82,48 @@ def test_an_event_at_the_same_place_disturbs_unless_it_is_ten_times_smaller(neig
             clear_of_others(window, **arguments)
     else:
         assert clear_of_others(window, **arguments) == window
+
+
+def first_arrival_s(phases, distance_km):
+    """Ask TauP for the travel time from a source at the surface."""
+    return TauPyModel("iasp91").get_travel_times(0, distance_km / KM_PER_DEGREE, [phases])[0].time
+
+
+def test_pn_is_read_until_pg_but_for_1_5_to_4_s():
+    """Pg travels at 6 km/s. It is under 1 s behind Pn at 180 km, and far behind it at 600 km."""
+    until_pg_s = 240 / 6.0 - first_arrival_s("Pn", 240)
+    assert window_at("pn", 240).after_onset_s == pytest.approx(until_pg_s, abs=0.1)
+    assert window_at("pn", 180).after_onset_s == 1.5
+    assert window_at("pn", 600).after_onset_s == 4
+
+
+def test_the_first_p_is_read_for_5_s_from_an_onset_within_5_s_of_its_time_or_1_s_of_its_pick():
+    p_wave_s = first_arrival_s("P", FAR_KM)
+    window = window_at("first_p", FAR_KM)
+    assert window.after_onset_s == 5
+    assert window.p_search == pytest.approx((p_wave_s - 5, p_wave_s + 5), abs=0.1)
+    assert window_at("first_p", FAR_KM, P=460).p_search == (459, 461)
+
+
+def test_the_p_wave_train_is_read_until_pp_but_for_at_least_20_s():
+    window = window_at("p_train", FAR_KM)
+    assert window.signal[1] == pytest.approx(first_arrival_s("PP", FAR_KM), abs=0.1)
+    assert window.core[1] == pytest.approx(first_arrival_s("P", FAR_KM) + 20, abs=0.1)
+    # At 20° PP is less than 20 s behind P.
+    assert window_at("p_train", 20 * KM_PER_DEGREE, P=275).signal[1] == pytest.approx(295)
+
+
+def test_ml_is_read_until_15_s_after_2_8_km_s():
+    assert window_at("local", 280).signal[1] == pytest.approx(115)
+
+
+@pytest.mark.parametrize("distance_km", [100, 400, 900])
+def test_a_record_for_ml_must_cover_s_and_lg(distance_km):
+    """Lg lasts until 3.2 km/s (IASPEI 2013)."""
+    window = window_at("local", distance_km)
+    assert window.core[0] < first_arrival_s("tts", distance_km)
+    assert distance_km / 3.2 < window.core[1] < window.signal[1]
+
+
+def test_lg_is_read_for_at_least_5_s():
+    assert window_at("lg", 72).signal == pytest.approx((20, 25))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 
 from obspy_mlglm import InputError, krige
 from obspy_mlglm.core.geometry import distance_azimuth
@@ -53,3 +54,21 @@ def test_points_that_scatter_by_their_stated_errors_are_predicted_with_that_erro
     # An error of 0.05 in log10 is one of 11.5 %.
     checks = krige(field.assign(value=value, uncertainty=0.115 * value), spacing_deg=4).cross_validation
     assert checks["log_sd"].median() == pytest.approx(0.05, rel=0.15)
+
+
+def test_the_variogram_is_the_most_probable_one_under_its_lognormal_priors(field):
+    """The priors centre on the points' variance, a tenth of it, and a quarter of their extent."""
+    points = field[:25]
+    residual = np.log10(points["value"].to_numpy() / 400)
+    latitude, longitude = points[["latitude", "longitude"]].to_numpy().T
+    km = distance_azimuth(latitude[:, None], longitude[:, None], latitude, longitude)[0]
+    priors = stats.norm(np.log([residual.var(), residual.var() / 10, km.max() / 4]), [2, 2, 1])
+
+    def negative_log_posterior(logs):
+        sill, nugget, length_km = np.exp(logs)
+        covariance = sill * np.exp(-km / length_km) + nugget * np.eye(len(points))
+        return -stats.multivariate_normal.logpdf(residual, cov=covariance) - priors.logpdf(logs).sum()
+
+    expected = np.exp(optimize.minimize(negative_log_posterior, priors.mean(), method="Nelder-Mead").x)
+    found = krige(points, priors={"q0_Lg": 400.0}, spacing_deg=4).variograms.iloc[0]
+    assert [found["sill"], found["nugget"], found["length_km"]] == pytest.approx(expected, rel=0.01)

@@ -41,3 +41,13 @@ def test_records_weigh_by_their_errors_and_the_scatter_between_events_is_found()
     assert found.scatter_s == pytest.approx(0.05, rel=0.2) and found.is_outlier.mean() < 0.002
     # Six good records give 0.054 / √6. Equal weights would give 0.083.
     assert (error_s.std(), found.stations["uncertainty"].mean()) == pytest.approx((0.022, 0.022), rel=0.25)
+
+
+def test_with_equal_errors_the_scatter_is_that_of_a_two_way_analysis_of_variance():
+    tstar = np.random.default_rng(0).normal(0.5, 0.1, (4, 5))
+    residual = tstar - tstar.mean(axis=0) - tstar.mean(axis=1, keepdims=True) + tstar.mean()
+    mean_square = np.sum(residual**2) / ((4 - 1) * (5 - 1))
+    event, station = np.indices(tstar.shape).reshape(2, -1)
+    table = pd.DataFrame({"event": event, "station": station, "tstar": tstar.ravel(), "uncertainty": 0.03})
+    found = average_events(table, reference=None, absolute=False, outlier_sigma=None)
+    assert found.scatter_s == pytest.approx(np.sqrt(mean_square - 0.03**2), abs=2e-4)
