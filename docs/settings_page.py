@@ -27,8 +27,8 @@ offers the nearest name. The tables under `scales` are described in
 
 ## Repeating a run
 
-Each run writes the settings that it used to `settings.toml`, and a result holds them as `.settings`. To repeat the
-run, name its input files again and give that file:
+Each run writes the settings that it used to `settings.toml`. To repeat the run, name its input files again and give
+that file:
 
     mlglm ml-scale readings.csv --nodes-km auto --ignore-station BER --out first
     mlglm ml-scale readings.csv --config first/settings.toml --out second
@@ -36,6 +36,10 @@ run, name its input files again and give that file:
 The settings include `joint`, `paths` and the file of `--calibration`. To reuse them without the inversion, give
 `--no-joint` or `joint=False`. Giving a calibration turns the inversion off by itself, and the other way round. `mlglm
 map` only draws, and has no settings.
+
+A result's `.settings` can be given as the `config` of another call. Those of `compute_magnitudes`, `invert_joint`,
+`invert_ml_scale` and `estimate_tstar` hold only the settings that methods share, so `joint`, `paths` and the options of
+the ML scale and of t* do not carry over.
 """
 
 

@@ -165,7 +165,9 @@ def open_readings(readings: ReadingsLike, settings: Settings) -> pd.DataFrame:
         return readings
     if isinstance(readings, dict):
         return pd.DataFrame(readings)
-    table, _ = read_readings_and_catalog(readings, settings.group(ReadingSettings), with_catalog=False)
+    table, _ = read_readings_and_catalog(
+        readings, settings.group(ReadingSettings), with_catalog=False, units_are_from_config=True
+    )
     return table
 
 

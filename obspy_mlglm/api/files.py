@@ -95,7 +95,12 @@ def read_readings(
     given = {name: value for name, value in keywords.items() if value is not None}
     settings = resolve_settings(config, ReadingSettings, {**given, "min_snr": min_snr})
     readings, _ = read_readings_and_catalog(
-        path, settings.group(ReadingSettings), inventory=inventory, events=events, with_catalog=False
+        path,
+        settings.group(ReadingSettings),
+        inventory=inventory,
+        events=events,
+        with_catalog=False,
+        units_are_from_config=not units,
     )
     return readings
 

@@ -60,7 +60,7 @@ class JointResult(Result, JointFindings):
     calibration : Calibration
         The corrections, ready for new events.
     settings : Settings
-        The settings of the run.
+        The settings that methods share, without ``paths``. ``write`` saves those too.
     notes : tuple of str
         What a reader of the numbers should know.
 
@@ -75,6 +75,7 @@ class JointResult(Result, JointFindings):
 
     _title = "Magnitudes"
     _settings_group = JointSettings
+    _settings_omit_own_keywords = True
 
     def _plots(self) -> Mapping[str, Callable[..., None]]:
         """Return the plots of magnitudes."""

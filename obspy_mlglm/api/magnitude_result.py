@@ -61,7 +61,7 @@ class MagnitudeResult(Result, MagnitudeFindings):
     joint : JointResult or None
         The joint inversion with its diagnostics, where there was one.
     settings : Settings
-        The settings of the run.
+        The settings that methods share, without ``joint`` and ``paths``. ``write`` saves those too.
     notes : tuple of str
         What a reader of the numbers should know.
 
@@ -78,6 +78,7 @@ class MagnitudeResult(Result, MagnitudeFindings):
 
     _title = "Magnitudes"
     _settings_group = PipelineSettings
+    _settings_omit_own_keywords = True
 
     joint: JointResult | None
     #: The user's Catalog, where the events came as one.

@@ -19,7 +19,6 @@ from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings, MlScaleSettings
 from obspy_mlglm.io.formats.seisan import write_seisan_scale
 from obspy_mlglm.io.formats.seiscomp import write_seiscomp_scale
-from obspy_mlglm.io.settings import settings_text
 from obspy_mlglm.textio.files import PathName
 
 
@@ -64,7 +63,7 @@ class MlScaleResult(Result, MlScaleFindings):
     calibration : Calibration
         The curve and the corrections, ready for new events.
     settings : Settings
-        The settings of the run.
+        The settings that methods share, without the options of the scale. ``write`` saves those too.
     notes : tuple of str
         What a reader of the numbers should know.
 
@@ -82,6 +81,7 @@ class MlScaleResult(Result, MlScaleFindings):
 
     _title = "ML scale"
     _settings_group = MlCommandSettings
+    _settings_omit_own_keywords = True
 
     def _plots(self) -> Mapping[str, Callable[..., None]]:
         """Return the plots of an ML scale."""
@@ -94,9 +94,7 @@ class MlScaleResult(Result, MlScaleFindings):
 class _Mag2Result(MlScaleResult):
     """A scale whose options came from MAG2's parameter file, so that its settings are the switches of that command."""
 
-    def _settings_text(self) -> str:
-        """Return the content of settings.toml."""
-        return settings_text(self.settings, Mag2Settings)
+    _settings_group = Mag2Settings
 
 
 def result_of_mag2(findings: MlScaleFindings, settings: Settings) -> MlScaleResult:

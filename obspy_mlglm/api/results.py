@@ -11,7 +11,7 @@ from obspy import Catalog
 from obspy_mlglm.api.maps import plot_map
 from obspy_mlglm.core.errors import check_choice
 from obspy_mlglm.core.result import Findings
-from obspy_mlglm.core.settings import Settings
+from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
 from obspy_mlglm.core.settings.fields import SettingsGroup
 from obspy_mlglm.io.results import write_result
 from obspy_mlglm.io.settings import settings_text
@@ -33,14 +33,23 @@ class Result(Findings):
     #: The settings that its method reads, which come first in its settings.toml.
     _settings_group: ClassVar[type[SettingsGroup]]
 
+    #: Programs pass its ``settings`` on to other runs, and count on them not to hold the keywords of this one.
+    _settings_omit_own_keywords: ClassVar[bool] = False
+
     #: The settings of the run.
     settings: Settings = dataclasses.field(default_factory=Settings, kw_only=True)
+    #: All of them, where ``settings`` omits some.
+    _all_settings: Settings | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def _of(cls, findings: Findings, settings: Settings, **further_fields: Any) -> Self:
         """Make the public result of a method's findings."""
         fields = {field.name: getattr(findings, field.name) for field in dataclasses.fields(findings) if field.init}
-        return cls(**{**fields, "settings": settings, **further_fields})
+        fields["settings"] = settings
+        if cls._settings_omit_own_keywords:
+            fields["settings"] = Settings(**{name: getattr(settings, name) for name in VERSION_1_SETTINGS})
+            fields["_all_settings"] = settings
+        return cls(**{**fields, **further_fields})
 
     def _plots(self) -> Mapping[str, Callable[..., None]]:
         """Return a function ``draw(result, ax, **options)`` for each kind of plot. The first is the default.
@@ -55,7 +64,7 @@ class Result(Findings):
 
     def _settings_text(self) -> str:
         """Return the content of settings.toml."""
-        return settings_text(self.settings, self._settings_group)
+        return settings_text(self._all_settings or self.settings, self._settings_group)
 
     def write(self, folder: PathName) -> list[Path]:
         """Write the result's files into a folder, each whole or not at all.

@@ -52,7 +52,7 @@ class TstarResult(Result, TstarFindings):
     event_scatter_s : float
         The scatter of a station's t* from event to event, beyond the records' errors. It is NaN with one event.
     settings : Settings
-        The settings of the run.
+        The settings that methods share, without the options of t*. ``write`` saves those too.
     notes : tuple of str
         What a reader of the numbers should know.
 
@@ -71,6 +71,7 @@ class TstarResult(Result, TstarFindings):
 
     _title = "t*"
     _settings_group = TstarSettings
+    _settings_omit_own_keywords = True
 
     #: The content of options.csv.
     _options: Mapping[str, object] = field(default_factory=dict, kw_only=True)

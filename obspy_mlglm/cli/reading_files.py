@@ -6,7 +6,7 @@ import click
 import pandas as pd
 from obspy import Catalog
 
-from obspy_mlglm.cli.options import Options, repeated_path, setting_options, together
+from obspy_mlglm.cli.options import Options, is_given, repeated_path, setting_options, together
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.io.readings import read_readings_and_catalog
@@ -41,4 +41,5 @@ def take_readings(
         inventory=list(options.pop("inventory")) or None,
         events=options.pop("events_file"),
         with_catalog=with_catalog,
+        units_are_from_config=not is_given(click.get_current_context().params["units"]),
     )

@@ -37,6 +37,7 @@ class Note(StrEnum):
     # The table or the bulletin
     UNREADABLE_TIME = "unreadable time", "its time could not be read"
     WOOD_ANDERSON_TRACE = "wood-anderson trace", "amplitude taken as on a trace of gain {gain}"
+    NO_GAIN_STATED = "no gain stated", "the amplitude was given in {unit}, with no gain"
     POSITION_MISFIT = "position misfit", "the listed position does not fit the bulletin"
     REPORTED_MAGNITUDE = "reported magnitude", "the bulletin's station magnitude"
     NO_CORRECTION = "no correction", "no correction for this station"

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Texts
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.labels import equals, factorize, first_of_each
@@ -177,7 +176,9 @@ def _as_numbers(readings: pd.DataFrame, name: str) -> pd.Series:
 
 def _fill_reason_codes(readings: pd.DataFrame, distinct_texts: Mapping[str, list[str]]) -> None:
     """Bring ``reason_code``, and what each excluded row was before its fit, into line with the messages, in place."""
-    given_before_fit = {name: readings.pop(name).to_numpy() for name in BEFORE_FIT_COLUMNS if name in readings}
+    for name in BEFORE_FIT_COLUMNS:
+        if name in readings:
+            del readings[name]
     has_reasons = any(distinct_texts["reason"]) or any(distinct_texts["reason_code"])
     if not has_reasons and set(distinct_texts["status"]) <= {SIGNAL, NOISE, CLIPPED}:
         return
@@ -195,7 +196,7 @@ def _fill_reason_codes(readings: pd.DataFrame, distinct_texts: Mapping[str, list
 
     excluded = [row for row in np.flatnonzero(is_rejected).tolist() if codes[row] in _CODES_OF_ONE_FIT]
     if excluded:
-        _fill_before_fit(readings, excluded, given_before_fit)
+        _fill_before_fit(readings, excluded)
 
 
 def _reason_code_of(message: str) -> str:
@@ -203,6 +204,8 @@ def _reason_code_of(message: str) -> str:
     prefix = message.partition(":")[0]
     if not message or prefix in _REASON_CODES:
         return prefix
+    if message.startswith(Reason.BLOCKED_PATH):
+        return Reason.BLOCKED_PATH.value  # users mark such paths themselves, with any words after these
     return Reason.OTHER.value
 
 
@@ -217,21 +220,19 @@ def _still_holds(code: str, status: str) -> bool:
     return status == REJECTED or code == Reason.UNCLEAR_FIRST_MOTION
 
 
-def _fill_before_fit(readings: pd.DataFrame, rows: list[int], given: Mapping[str, Texts]) -> None:
-    """Say what these excluded rows were before their fit: as their messages end, or else as the table gave it."""
+def _fill_before_fit(readings: pd.DataFrame, rows: list[int]) -> None:
+    """Say what these excluded rows were before their fit, as their messages end.
+
+    A message that has lost that ending is the user's own, and its row stays rejected.
+    """
     messages = readings["reason"].to_numpy()
     statuses = constant_texts(len(readings), "")
     reasons = constant_texts(len(readings), "")
-    given_statuses = given.get("status_before_fit", statuses)
-    given_reasons = given.get("reason_before_fit", reasons)
     for row in rows:
         match = _BEFORE_FIT.fullmatch(messages[row])
         if match:
             statuses[row] = match["status"]
             reasons[row] = match["reason"] or ""
-        elif given_statuses[row] in (SIGNAL, NOISE, CLIPPED):
-            statuses[row] = given_statuses[row]
-            reasons[row] = given_reasons[row]
     readings["status_before_fit"] = pd.Series(statuses, dtype=object, copy=False)
     readings["reason_before_fit"] = pd.Series(reasons, dtype=object, copy=False)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.scales.instruments import WOOD_ANDERSON, WOOD_ANDERSON_GAIN
+from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.scales.scale import Scale
 
@@ -90,29 +90,6 @@ def parse_unit(text: str) -> Unit:
         size_nm=size_nm,
         is_velocity=bool(parts["velocity"]),
         has_clear_gain=bool(parts["gain"]) or parts["length"] in _UNITS_OF_GROUND_MOTION,
-    )
-
-
-def is_wood_anderson(scale: Scale | None) -> bool:
-    """Tell whether a scale's amplitudes are read on a Wood-Anderson trace, as those of ML are.
-
-    >>> from obspy_mlglm.scales.registry import known_scales
-    >>> is_wood_anderson(known_scales({"ML_Norway": {"like": "ML"}})["ML_Norway"])
-    True
-    """
-    return scale is not None and scale.recipe is not None and scale.recipe.instrument == WOOD_ANDERSON
-
-
-def unclear_gain_detail(scale_name: str, unit_key: str, unit_text: str) -> str:
-    """Say why a length on a scale that is not known may be misread, and what the user can do.
-
-    Such a scale may be defined later as like ML. ``unit_key`` is the name under which the user would give the unit.
-    """
-    return (
-        f"the scale {scale_name!r} is not known here, and if it is like ML, an amplitude in {unit_text} may be on a "
-        "Wood-Anderson trace or at gain 1, which differ by 3.3 units. Give the settings that define the scale with "
-        f"--config, or --unit {unit_key}={unit_text}@{WOOD_ANDERSON_GAIN:g} or {unit_key}={unit_text}@1 "
-        "(in Python, config= or units=)"
     )
 
 

@@ -28,9 +28,9 @@ from obspy_mlglm.core.readings import (
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
-from obspy_mlglm.io.amplitude_types import is_wood_anderson, parse_unit, unclear_gain_detail
+from obspy_mlglm.io.amplitude_types import parse_unit
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
-from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.scale import Scale, is_wood_anderson
 from obspy_mlglm.textio.columns import join_date_and_time, map_columns, with_usual_names
 from obspy_mlglm.textio.dates import parse_times
 from obspy_mlglm.textio.files import PathName
@@ -362,7 +362,7 @@ def _convert_amplitudes(
 
     unclear_units = [unit for unit in units_in_use if parse_unit(unit).may_be_trace_length]
     if unclear_units:
-        _distrust_unknown_scales(readings, unclear_units[0], scales, path)
+        _note_unclear_gain(readings, unclear_units[0], scales)
 
 
 def _check_gain_is_stated(readings: pd.DataFrame, unit: str, scales: Mapping[str, Scale], path: PathName) -> None:
@@ -378,20 +378,11 @@ def _check_gain_is_stated(readings: pd.DataFrame, unit: str, scales: Mapping[str
             )
 
 
-def _distrust_unknown_scales(readings: pd.DataFrame, unit: str, scales: Mapping[str, Scale], path: PathName) -> None:
-    """Warn of amplitudes of unclear gain on scales that are not known, since a later step may define those as like ML.
-
-    A row that names such a scale and has no magnitude could only be used in that way, so it is rejected, in place.
-    """
+def _note_unclear_gain(readings: pd.DataFrame, unit: str, scales: Mapping[str, Scale]) -> None:
+    """Mark the amplitudes on scales that are not known, in place. A later step may define such a scale as like ML."""
     is_on_unknown_scale = ~readings["scale"].isin(list(scales)).to_numpy()
-    is_unclear = is_on_unknown_scale & (numbers(readings, "amplitude_nm") > 0) & usable(readings)
-    scale_names = readings["scale"].to_numpy()
-    lacks_magnitude = ~np.isfinite(numbers(readings, "magnitude"))
-    for name in pd.unique(scale_names[is_unclear]):
-        detail = unclear_gain_detail(name, "amplitude", unit)
-        warn(f"{path}: {detail}.")
-        if name != UNNAMED_SCALE:
-            reject(readings, is_unclear & lacks_magnitude & (scale_names == name), Reason.NO_UNIT, detail)
+    has_amplitude = (numbers(readings, "amplitude_nm") > 0) & usable(readings)
+    add_note(readings, is_on_unknown_scale & has_amplitude, Note.NO_GAIN_STATED, unit=unit)
 
 
 def _bound_by_noise(readings: pd.DataFrame, noise_nm: Floats, min_snr: float) -> None:

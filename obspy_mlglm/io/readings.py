@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -65,6 +66,7 @@ def read_readings_and_catalog(
     inventory: StationsLike | None = None,
     events: EventsLike | None = None,
     with_catalog: bool,
+    units_are_from_config: bool = False,
 ) -> ReadingsAndCatalog:
     """Read the readings of a table, a bulletin, a folder of bulletins, a Catalog or an Event.
 
@@ -80,6 +82,8 @@ def read_readings_and_catalog(
         Origins and regions, for readings without them.
     with_catalog : bool
         Make the Catalog of a Nordic or IMS1.0 bulletin too, which takes much longer than its readings do.
+    units_are_from_config : bool
+        The units were not given for this very source, so a header that states another unit has the last word.
 
     Returns
     -------
@@ -91,6 +95,7 @@ def read_readings_and_catalog(
         positions=None if inventory is None else station_positions(inventory),
         origins=None if events is None else read_origin_table(events),
         with_catalog=with_catalog,
+        units_are_from_config=units_are_from_config,
     )
     if isinstance(source, pd.DataFrame | dict):
         return ReadingsAndCatalog(in_order(reader.read_table_in_memory(source)))
@@ -112,7 +117,9 @@ class _Reader:
         positions: pd.DataFrame | None,
         origins: pd.DataFrame | None,
         with_catalog: bool,
+        units_are_from_config: bool,
     ) -> None:
+        self.units_are_from_config = units_are_from_config
         self.settings = settings
         self.positions = positions
         self.origins = origins
@@ -145,6 +152,8 @@ class _Reader:
         """Read one file, in the format that is given or else detected."""
         head = read_head(checked_file(file, "readings"))
         settings = _settings_that_apply(self.settings, file, head)
+        if self.units_are_from_config:
+            settings = _without_contradicted_units(settings, file, head)
         file_format = settings.format or _detect_format(file, head, has_mapped_columns=bool(settings.columns))
 
         if file_format is None:
@@ -295,6 +304,28 @@ def _settings_that_apply(settings: ReadingSettings, file: Path, head: str) -> Re
     if skipped:
         warn(f"{file} has this package's columns and units already, so these are skipped: {', '.join(skipped)}.")
     return dataclasses.replace(settings, format=kept_format, columns=kept_columns, units=kept_units)
+
+
+def _without_contradicted_units(settings: ReadingSettings, file: Path, head: str) -> ReadingSettings:
+    """Skip, with a warning, the units that the table's header contradicts. They were recorded for another table."""
+    if not settings.units:
+        return settings
+    names = [usual_name(name) for name in _column_names(head)]
+    remapped = {_COLUMN_MADE_FROM.get(name, name) for name in settings.columns or {}}
+    kept_units = dict(settings.units)
+    for quantity, our_column in COLUMN_OF_QUANTITY.items():
+        if quantity not in kept_units or our_column in remapped:
+            continue
+        unit = str(kept_units[quantity])
+        length_unit = re.split("[@:/]", unit.strip().lower())[0]
+        stating = [name for name in names if re.fullmatch(f"{quantity}_(nm|um|mm|m|km|deg)", name)]
+        if stating and not {quantity, f"{quantity}_{length_unit}"} & set(names):
+            del kept_units[quantity]
+            warn(
+                f"{file} has the column {stating[0]}, so the setting {quantity}={unit} is skipped. "
+                f"If the header is wrong, give --unit {quantity}={unit} (in Python, units=)."
+            )
+    return dataclasses.replace(settings, units=kept_units)
 
 
 def _columns_that_apply(columns: Mapping[str, str], names_in_file: list[str]) -> dict[str, str]:

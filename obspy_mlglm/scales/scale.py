@@ -11,7 +11,7 @@ import numpy as np
 
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, check_choice
-from obspy_mlglm.scales.instruments import Instrument
+from obspy_mlglm.scales.instruments import WOOD_ANDERSON, Instrument
 
 COMPONENTS = ("vertical", "horizontal", "all")
 #: The time windows of ``waveforms.windows``.
@@ -188,3 +188,8 @@ def is_set(value: Any) -> bool:
     if value is None or value is False:
         return False
     return not isinstance(value, list | tuple | np.ndarray) or len(value) > 0
+
+
+def is_wood_anderson(scale: Scale | None) -> bool:
+    """Tell whether a scale's amplitudes are read on a Wood-Anderson trace, as those of ML are."""
+    return scale is not None and scale.recipe is not None and scale.recipe.instrument == WOOD_ANDERSON

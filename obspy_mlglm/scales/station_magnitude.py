@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.labels import factorize
-from obspy_mlglm.core.notes import Note, add_note
+from obspy_mlglm.core.notes import Note, add_note, has_note, remove_notes
 from obspy_mlglm.core.readings import COLUMNS, column_names, numbers, reject, usable
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
@@ -24,9 +24,10 @@ from obspy_mlglm.scales.constants import (
     numeric_constants,
     regional_constants,
 )
+from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.scales.ranges import Amplitudes, Violation, find_violations
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale, get_scale
-from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.scale import Scale, is_wood_anderson
 
 # A number beyond this is no magnitude on any scale, and would upset a fit.
 _MAX_MAGNITUDE = 30
@@ -122,6 +123,7 @@ def fill_magnitudes(
             reject(readings, rows, Reason.NO_MAGNITUDE, detail)
         elif rows.any():
             magnitude[rows] = _magnitudes_of_rows(readings, rows, scale, settings.default_depth_km)
+            magnitude[_reject_unclear_gain(readings, rows, scale)] = np.nan
 
     is_missing = ~np.isfinite(magnitude)
     reject(readings, is_missing, Reason.NO_MAGNITUDE, "the row has neither a finite magnitude nor an amplitude")
@@ -134,6 +136,22 @@ def check_constants(scale: Scale) -> None:
     """Raise now, and not after hours of measuring, where a constant that the user set cannot be used."""
     trial = {"event": ["trial"], "station": "trial", "amplitude_nm": 1.0, "period_s": 1.0, "distance_km": 100.0}
     _magnitudes_of_rows(as_readings(trial), np.ones(1, bool), scale, default_depth_km=0.0)
+
+
+def _reject_unclear_gain(readings: pd.DataFrame, rows: Bools, scale: Scale) -> Bools:
+    """Settle, in place, the lengths that were read with no gain before their scale was known. Return those rejected."""
+    if not is_wood_anderson(scale):
+        remove_notes(readings, rows, [Note.NO_GAIN_STATED])
+        return np.zeros(rows.size, bool)
+    is_unclear = rows & has_note(readings, [Note.NO_GAIN_STATED])
+    if is_unclear.any():
+        detail = (
+            f"an amplitude of {scale.name} may be on a Wood-Anderson trace or at gain 1, which differ by 3.3 units. "
+            f"Read the file again with its gain, as in --unit amplitude=mm@{WOOD_ANDERSON_GAIN:g} (in Python, units=)"
+        )
+        reject(readings, is_unclear, Reason.NO_UNIT, detail)
+        warn(f"Some readings are rejected: {detail}.")
+    return is_unclear
 
 
 def _broadcast(arguments: list[Any], constants: list[Floats]) -> Amplitudes:

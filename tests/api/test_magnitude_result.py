@@ -33,4 +33,4 @@ def test_events_whose_names_differ_only_in_case_get_different_files(tmp_path):
 def test_the_joint_inversion_of_a_run_is_a_public_result():
     result = network_result(READINGS, joint=True)
     assert isinstance(result.joint, JointResult)
-    assert result.joint.settings is result.settings
+    assert result.joint.settings == result.settings

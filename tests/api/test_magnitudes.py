@@ -12,6 +12,7 @@ def test_the_settings_of_an_inversion_serve_with_its_calibration(demo):
         stream, inventory, catalog[:2], "ML", calibration=inverted, config=inverted.settings
     )
     assert applied.joint is None
+    assert mlglm.compute_magnitudes(stream, inventory, catalog[:2], "ML", config=inverted.settings).joint is None
     assert list(applied.events.magnitude) == pytest.approx(list(inverted.events.magnitude), abs=1e-3)
     with pytest.raises(mlglm.InputError, match="Choose one"):
         mlglm.compute_magnitudes(stream, inventory, catalog[:2], "ML", calibration=inverted, joint=True)

@@ -25,7 +25,7 @@ def test_invert_then_apply(tmp_path, mlglm_command):
         readings, paths=True, estimator="ils", reference_stations=["S001"], outlier_sigma=None
     )
     assert list(pd.read_csv(tmp_path / "a/paths.csv").correction) == pytest.approx(list(expected.paths.correction))
-    assert read_settings(tmp_path / "a/settings.toml") == dataclasses.replace(expected.settings, joint=True)
+    assert read_settings(tmp_path / "a/settings.toml") == dataclasses.replace(expected.settings, joint=True, paths=True)
     applied = ["--calibration", tmp_path / "a/calibration.json", "--no-report", "--out", tmp_path / "b"]
     assert mlglm_command("network", tmp_path / "in.csv", *applied).exit_code == 0
     corrected = mlglm.network_magnitudes(readings, calibration=expected)
@@ -63,3 +63,18 @@ def test_settings_repeat_a_calibration_and_give_way_to_an_option(tmp_path, mlglm
     assert pd.read_csv(first / "readings.csv").correction[1] == pytest.approx(-0.30103)
     again = mlglm_command("invert", table, "--config", first / "settings.toml", "--no-report", "--out", tmp_path / "b")
     assert again.exit_code == 0
+
+
+@pytest.mark.parametrize(("column", "amplitude"), [("amplitude_nm", 480.8), ("Amplitude (um)", 0.4808)])
+def test_a_recorded_unit_gives_way_to_the_header_of_another_table(tmp_path, mlglm_command, column, amplitude):
+    (tmp_path / "settings.toml").write_text('[units]\namplitude = "mm@2080"\ndistance = "deg"\n')
+    (tmp_path / "in.csv").write_text(f"event,station,scale,{column},distance_km\na,X,ML,{amplitude},100\n")
+    run = mlglm_command("station", tmp_path / "in.csv", "--config", tmp_path / "settings.toml", "--out", tmp_path / "a")
+    assert "amplitude=mm@2080 is skipped" in run.stderr
+    assert pd.read_csv(tmp_path / "a/readings.csv").magnitude[0] == pytest.approx(3.0, abs=0.002)
+
+
+def test_a_unit_that_is_given_as_an_option_overrules_the_header(tmp_path, mlglm_command):
+    (tmp_path / "in.csv").write_text("event,station,scale,amplitude_nm,distance_km\na,X,ML,1,100\n")
+    mlglm_command("station", tmp_path / "in.csv", "--unit", "amplitude=mm@2080", "--out", tmp_path)
+    assert pd.read_csv(tmp_path / "readings.csv").magnitude[0] == pytest.approx(3.0, abs=0.002)

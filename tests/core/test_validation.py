@@ -18,9 +18,14 @@ OURS = {"reason_code": "outlier", "status_before_fit": "noise", "reason_before_f
         ({"status": "rejected", "reason": "gap: of 2 s"}, ("rejected", "gap")),
         ({"status": "rejected", "reason": "outlier: says the analyst"}, ("rejected", "outlier")),
         # The detail of a message may be reworded.
-        ({"status": "rejected", "reason": "outlier: far too low", **OURS}, ("noise", "blocked path")),
+        (
+            {"status": "rejected", "reason": "outlier: far too low; was noise (blocked path: x)", **OURS},
+            ("noise", "blocked path"),
+        ),
         ({"status": "noise", "reason": "Lg never came", "reason_code": "blocked path"}, ("noise", "blocked path")),
         # A user's edit wins over the codes that it leaves stale.
+        ({"status": "rejected", "reason": "outlier: bad clock, keep out", **OURS}, ("rejected", "outlier")),
+        ({"status": "noise", "reason": "blocked path (ocean)"}, ("noise", "blocked path")),
         ({"status": "rejected", "reason": "wrong gain", **OURS}, ("rejected", "other")),
         ({"status": "rejected", "reason": "", **OURS}, ("rejected", "no reason given")),
         ({"status": "signal", "reason": "", **OURS}, ("signal", "")),

@@ -7,8 +7,9 @@ import pytest
 
 import obspy_mlglm as mlglm
 from obspy_mlglm import InputError
-from obspy_mlglm.io.amplitude_types import is_wood_anderson, parse_unit, scale_of
+from obspy_mlglm.io.amplitude_types import parse_unit, scale_of
 from obspy_mlglm.scales.registry import known_scales
+from obspy_mlglm.scales.scale import is_wood_anderson
 
 from helpers.bulletins import IMS, rows
 

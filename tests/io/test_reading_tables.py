@@ -229,17 +229,24 @@ def test_a_scale_like_ml_gives_richters_magnitude_in_one_step_or_two(saved):
     assert mlglm.network_magnitudes(readings, config=LIKE_ML).magnitude[0] == RICHTER
 
 
-def test_millimetres_on_a_scale_that_is_defined_only_later_give_no_magnitude(saved):
-    with pytest.warns(MlglmWarning, match="'ML_local' is not known here.*amplitude=mm@2080"):
-        readings = mlglm.read_readings(saved(ONE_MILLIMETRE + "a,B,mb,0.001,5000\n"))
-    assert rows(readings, "status", "reason_code") == [("rejected", "no unit"), ("signal", "")]
-    assert np.isnan(mlglm.station_magnitudes(readings, config=LIKE_ML).magnitude[0])
+def test_millimetres_on_a_scale_that_is_defined_only_later_as_like_ml_give_no_magnitude(saved):
+    readings = mlglm.read_readings(saved(ONE_MILLIMETRE))
+    with pytest.warns(MlglmWarning, match="Wood-Anderson trace or at gain 1.*amplitude=mm@2080"):
+        settled = mlglm.station_magnitudes(readings, config=LIKE_ML)
+    assert rows(settled, "status", "reason_code") == [("rejected", "no unit")]
+    assert np.isnan(settled.magnitude[0])
 
 
-def test_millimetres_without_a_scale_are_read_with_a_warning(saved):
-    with pytest.warns(MlglmWarning, match="Wood-Anderson trace or at gain 1"):
-        readings = mlglm.read_readings(saved(ONE_MILLIMETRE.replace("ML_local", "")))
-    assert rows(readings, "status", "amplitude_nm") == [("signal", 1e6)]
+@pytest.mark.filterwarnings("error")
+def test_millimetres_on_a_scale_that_is_defined_only_later_as_like_ms_are_ground_motion(saved):
+    file = saved("event,station,scale,amplitude_mm,period_s,distance_deg\na,A,MsX,0.002,20,100\n")
+    settled = mlglm.station_magnitudes(mlglm.read_readings(file), config={"scales": {"MsX": {"like": "Ms_20"}}})
+    assert (settled.magnitude[0], settled.note[0]) == (pytest.approx(2 + 3.32 + 0.3), "")
+
+
+def test_millimetres_without_a_scale_are_read_with_a_note(saved):
+    readings = mlglm.read_readings(saved(ONE_MILLIMETRE.replace("ML_local", "")))
+    assert rows(readings, "status", "amplitude_nm", "note_codes") == [("signal", 1e6, "no gain stated")]
 
 
 @pytest.mark.filterwarnings("error")

@@ -14,9 +14,8 @@ from obspy_mlglm.core.errors import MlglmWarning, Rejection, warn
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import REJECTED, numbers, reject, usable
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.io.amplitude_types import is_wood_anderson
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
-from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.scale import Scale, is_wood_anderson
 from obspy_mlglm.scales.station_magnitude import station_magnitude
 
 #: Two columns that the readers add for these checks, and that the checks take away: whether the user gave the row's

@@ -56,8 +56,9 @@ def test_metres_on_the_trace_are_told_on_a_scale_like_ml_too():
 
 def test_metres_on_a_scale_that_is_defined_only_later_need_their_gain():
     event = event_with(ON_THE_TRACE, station_magnitude=("ML", 3.2))
-    with pytest.warns(MlglmWarning, match="'ML_local' is not known here.*AML=m@2080"):
-        unclear = mlglm.read_readings(event, amplitude_types={"AML": "ML_local"})
+    unsettled = mlglm.read_readings(event, amplitude_types={"AML": "ML_local"})
+    with pytest.warns(MlglmWarning, match="Wood-Anderson trace or at gain 1"):
+        unclear = mlglm.station_magnitudes(unsettled, config=LIKE_ML)
     assert rows(unclear, "status", "reason_code") == [("rejected", "no unit")]
     clear = mlglm.read_readings(event, amplitude_types={"AML": "ML_local"}, units={"AML": "m@2080"})
     assert mlglm.station_magnitudes(clear, config=LIKE_ML).magnitude[0] == pytest.approx(3, abs=0.002)

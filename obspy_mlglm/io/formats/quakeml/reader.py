@@ -14,6 +14,7 @@ from obspy.core.event import Amplitude, Event, Origin, Pick, StationMagnitude, W
 
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.geometry import KM_PER_DEGREE, M_PER_KM, distance_azimuth
+from obspy_mlglm.core.notes import Note, note_cells
 from obspy_mlglm.core.readings import CLIPPED, COLUMNS, NOISE, REJECTED, SIGNAL, station_code
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.io.amplitude_types import (
@@ -22,14 +23,13 @@ from obspy_mlglm.io.amplitude_types import (
     AmplitudeTypes,
     ScaleChoice,
     first_scale_of,
-    is_wood_anderson,
     parse_unit,
     scale_of,
-    unclear_gain_detail,
 )
 from obspy_mlglm.io.formats.agency_checks import UNIT_GIVEN_COLUMN, UNKNOWN_PATH, StationPath, status_cells
 from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, get_tag, preferred_origin
 from obspy_mlglm.io.formats.quakeml.writer import POSITION_KEY, ROW_COLUMN_KEY, TYPE_SUFFIX, Row
+from obspy_mlglm.scales.scale import is_wood_anderson
 
 #: No instrument resolves less. A value that a convention puts below this is in some other unit.
 _MIN_AMPLITUDE_NM = 0.005
@@ -251,13 +251,14 @@ class _AgencyEvent:
         scale = self.types.choose_scale(names, usual_scale)
         displacement = self._displacement(amplitude, names, scale.name)
         rejection = scale.rejection or _rejection_by_bulletin(amplitude, status_in_type)
-        rejection = rejection or self._rejection_for_unclear_gain(amplitude, names, scale)
         if magnitude is None:  # Otherwise that can stand in for an amplitude that cannot be converted.
             rejection = rejection or displacement.rejection
 
         row = self._row(_first_stream(amplitude, magnitude, pick), scale.name, rejection, magnitude)
         if row["status"] == SIGNAL:
             row["status"] = status_in_type
+        if rejection is None and self._has_unclear_gain(amplitude, names, scale):
+            row |= note_cells([Note.NO_GAIN_STATED.remark(unit="m")])
         return {
             **row,
             "amplitude_nm": displacement.amplitude_nm,
@@ -293,13 +294,10 @@ class _AgencyEvent:
             return _without_unit(names[0])
         return _Displacement(amplitude_nm)
 
-    def _rejection_for_unclear_gain(
-        self, amplitude: Amplitude, names: list[str], scale: ScaleChoice
-    ) -> Rejection | None:
-        """Reject metres on a scale that is not known. Without its formula, nothing can check their gain."""
-        if scale.name in self.types.scales or self.types.given_unit(names) or _stated_unit(amplitude) != "m":
-            return None
-        return Rejection(Reason.NO_UNIT, unclear_gain_detail(scale.name, names[0], "m"))
+    def _has_unclear_gain(self, amplitude: Amplitude, names: list[str], scale: ScaleChoice) -> bool:
+        """Tell metres on a scale that is not known. Without its formula, nothing can check their gain."""
+        is_unknown_scale = scale.name not in self.types.scales
+        return is_unknown_scale and not self.types.given_unit(names) and _stated_unit(amplitude) == "m"
 
     def _paths_of_arrivals(self) -> dict[str, StationPath]:
         """Find by station its path from the preferred origin. An arrival of another origin is moved to that one."""
