@@ -11,11 +11,12 @@ from typing import Any
 
 import tomli_w
 
-from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
 from obspy_mlglm.core.settings.fields import SettingsGroup
 from obspy_mlglm.core.settings.shared import PipelineSettings
 from obspy_mlglm.magnitudes.constants import plain
+from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.textio.files import PathName, existing_file, write_text
 
 FORMAT_VERSION = 2
@@ -36,6 +37,8 @@ def read_settings(path: PathName) -> Settings:
     if version not in _READABLE_VERSIONS:
         raise InputError(f"{file} has format_version {version!r}, which this release cannot read. Upgrade obspy-mlglm.")
     _locate_files(values, file.parent)
+    if version == 1:
+        _mark_scales_given_as_objects(values.get("scales"), file)
     try:
         return Settings(**values)
     except InputError as error:
@@ -51,6 +54,22 @@ def _locate_files(values: dict[str, Any], folder: Path) -> None:
         name = table.get(key)
         if isinstance(name, str) and not os.path.isabs(name) and os.path.isfile(folder / name):
             table[key] = str((folder / name).resolve())
+
+
+def _mark_scales_given_as_objects(scales: object, file: Path) -> None:
+    """Migrate, in place, the entries that version 1 wrote for a user's own Scale objects. A misspelt name stays."""
+    if not isinstance(scales, dict):
+        return
+    built_in_names = {_letters_of(name) for name in BUILT_IN}
+    for name, changes in scales.items():
+        if isinstance(changes, dict) and "like" not in changes and _letters_of(name) not in built_in_names:
+            changes["like"] = False
+            warn(f"{file}: [scales.{name}] names no built-in scale, so it changes only a Scale object of that name.")
+
+
+def _letters_of(name: str) -> str:
+    """Reduce a scale's name to what its misspellings share."""
+    return name.lower().replace("_", "")
 
 
 def settings_text(settings: Settings, group: type[SettingsGroup] = PipelineSettings) -> str:

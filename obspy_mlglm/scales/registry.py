@@ -55,10 +55,10 @@ def configured(scale: str | Scale, changes: ScaleChanges) -> Scale:
     like = changes_of_scale.pop("like", None)
     if isinstance(scale, Scale):
         base = scale
-    elif like is not None:
+    elif like is not None and like is not False:
         base = get_scale(like)
     else:
-        new_names = [other for other in changes if "like" in changes[other]]
+        new_names = [other for other in changes if changes[other].get("like")]
         check_choice("scale", name, [*BUILT_IN, *new_names])
         base = get_scale(name)
     return base.derive(name, **changes_of_scale)
@@ -73,8 +73,14 @@ def find_scale(name: str, changes: ScaleChanges) -> Scale | None:
 
 def known_scales(changes: ScaleChanges) -> dict[str, Scale]:
     """Return by name the built-in scales, and those that the setting ``scales`` defines with ``like``."""
-    defined = {name: configured(name, changes) for name in changes if "like" in changes[name]}
+    defined = {name: configured(name, changes) for name in changes if _is_like_built_in(changes[name])}
     return {**BUILT_IN, **defined}
+
+
+def _is_like_built_in(entry: Mapping[str, Any]) -> bool:
+    """Tell whether an entry of the setting ``scales`` makes a new scale from a built-in one."""
+    like = entry.get("like")
+    return isinstance(like, str) and like in BUILT_IN
 
 
 def chosen(scales: ScalesLike, changes: ScaleChanges) -> list[Scale]:
@@ -92,12 +98,15 @@ def chosen(scales: ScalesLike, changes: ScaleChanges) -> list[Scale]:
 def check_scale_changes(changes: ScaleChanges, own_scales: Collection[str] = ()) -> None:
     """Raise an InputError where the setting ``scales`` names a scale or a constant that there is not.
 
-    ``own_scales`` are defined elsewhere, as objects or by a calibration, and are checked where they are used.
+    Some entries are checked only where their scale is used: ``own_scales``, which are given as objects or by a
+    calibration; those with ``like = false``, which stands for such an object; and those that are like another entry.
     """
-    for name in changes:
-        if name in own_scales:
+    for name, entry in changes.items():
+        like = entry.get("like")
+        is_like_another_entry = isinstance(like, str) and like in changes and like not in BUILT_IN
+        if name in own_scales or like is False or is_like_another_entry:
             continue
-        if name not in BUILT_IN and "like" not in changes[name]:
+        if name not in BUILT_IN and like is None:
             unknown = unknown_name_message("scale", name, BUILT_IN)
             raise InputError(f'[scales.{name}] changes no scale. {unknown} A new scale needs a line like = "ML".')
         configured(name, changes)

@@ -6,6 +6,7 @@ import pytest
 
 import obspy_mlglm as mlglm
 from obspy_mlglm.io.settings import read_settings, write_settings
+from obspy_mlglm.scales.registry import configured
 
 from helpers import STORED
 
@@ -42,3 +43,15 @@ def test_a_calibration_is_looked_for_beside_the_settings(tmp_path):
     (tmp_path / "ours.json").write_text("{}")
     (tmp_path / "settings.toml").write_text('calibration_file = "ours.json"\n')
     assert Path(read_settings(tmp_path / "settings.toml").calibration_file).samefile(tmp_path / "ours.json")
+
+
+def test_version_1_may_hold_changes_to_a_scale_object_but_no_misspelt_scale(tmp_path):
+    reading = {"event": ["a"], "station": "X", "scale": "ML", "amplitude_nm": 1e6 / 2080, "distance_km": 100}
+    (tmp_path / "old.toml").write_text("format_version = 1\n[scales.MN]\nc = -1.09\n")
+    with pytest.warns(mlglm.MlglmWarning, match="scales.MN"):
+        settings = read_settings(tmp_path / "old.toml")
+    assert mlglm.station_magnitudes(reading, config=settings).magnitude[0] == pytest.approx(3, abs=0.002)
+    assert configured(mlglm.get_scale("ML").derive("MN"), settings.scales).given == {"c": -1.09}
+    (tmp_path / "old.toml").write_text("format_version = 1\n[scales.mblg]\nq0 = 600\n")
+    with pytest.raises(mlglm.InputError, match="Did you mean 'mb_Lg'"):
+        mlglm.station_magnitudes(reading, config=tmp_path / "old.toml")
