@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
@@ -15,7 +15,7 @@ from obspy_mlglm.calibration.ml.scale import STANDARD_ML, scale_changes
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import UNNAMED_SCALE
 from obspy_mlglm.core.settings import Config, Settings
-from obspy_mlglm.core.settings.fields import UNSET, Unset
+from obspy_mlglm.core.settings.fields import UNSET, SettingsGroup, Unset
 from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings, MlScaleSettings
 from obspy_mlglm.io.formats.seisan import write_seisan_scale
 from obspy_mlglm.io.formats.seiscomp import write_seiscomp_scale
@@ -80,7 +80,7 @@ class MlScaleResult(Result, MlScaleFindings):
     """
 
     _title = "ML scale"
-    _settings_group = MlCommandSettings
+    _settings_group: ClassVar[type[SettingsGroup]] = MlCommandSettings
     _settings_omit_own_keywords = True
 
     def _plots(self) -> Mapping[str, Callable[..., None]]:
