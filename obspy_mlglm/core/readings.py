@@ -97,7 +97,8 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
     others = [name for name in readings.columns if name not in COLUMNS]
     if known + others == list(readings.columns):
         return readings
-    return readings[known + others]
+    # Selecting the columns would copy them all under pandas 2.
+    return pd.DataFrame({name: readings[name] for name in known + others}, copy=False)
 
 
 def station_code(station: str) -> str:
