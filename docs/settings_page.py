@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from obspy_mlglm.cli import COMMANDS, main
+from obspy_mlglm.cli.options import flag_of
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.fields import Flag, SettingsGroup, Text
 
@@ -78,7 +79,7 @@ def page_text():
         for name, about in group.described().items():
             if name not in vars(group).get("__annotations__", {}):
                 continue  # it is listed with the group that declares it
-            flag = about.flag or f"--{name.replace('_', '-')}"
+            flag = flag_of(name, group)
             option = f"`{flag}`" if flag in flags.get(name, ()) else ""
             valid = "" if type(about.kind) in (Flag, Text) else about.kind.describe()
             cells = [f"`{name}`", option, default_text(about.default), valid, about.meaning]

@@ -24,7 +24,7 @@ from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.joint import NO_REGIONS
 from obspy_mlglm.magnitudes.pipeline import solve_magnitudes
 from obspy_mlglm.magnitudes.station import prepare_readings
-from obspy_mlglm.scales.registry import ScalesLike, chosen
+from obspy_mlglm.scales.registry import ScalesLike, as_scale_list, chosen
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.waveforms.access import WaveformsLike
@@ -97,7 +97,7 @@ def compute_magnitudes(
     0    ML  estimate         5
     1    ML  estimate         5
     """
-    scales = _as_list(scales)
+    scales = as_scale_list(scales)
     keywords = {"joint": joint, "paths": paths}
     settings, opened_calibration = pipeline_settings(config, keywords, calibration, _names_of_objects(scales))
     survey, catalog = plan_survey(waveforms, inventory, events, scales, settings)
@@ -161,7 +161,7 @@ def measure(
     0  GR.TNS..HHE  signal
     1  GR.TNS..HHN  signal
     """
-    scales = _as_list(scales)
+    scales = as_scale_list(scales)
     settings = resolve_settings(config, PipelineSettings, own_scales=_names_of_objects(scales))
     survey, _ = plan_survey(waveforms, inventory, events, scales, settings)
     run = survey.measure_all(executor, checkpoint)
@@ -285,11 +285,6 @@ def magnitudes_of(
     if settings.quakeml == "auto" and len(readings) > MAX_READINGS_IN_A_CATALOG:
         notes.append("with so many readings, QuakeML is written only on request: --quakeml per_event")
     return MagnitudeResult._of(findings, settings, _catalog=catalog, _survey=survey, notes=(*notes, *findings.notes))
-
-
-def _as_list(scales: ScalesLike) -> list[str | Scale]:
-    """Make a list of one scale or of several."""
-    return [scales] if isinstance(scales, str | Scale) else list(scales)
 
 
 def _names_of_objects(scales: list[str | Scale]) -> list[str]:

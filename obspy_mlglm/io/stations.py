@@ -16,7 +16,7 @@ import obspy
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Floats
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.geometry import distance_azimuth
 from obspy_mlglm.core.readings import numbers, station_code
 from obspy_mlglm.io.formats.sacpz import is_pole_zero_file, read_pole_zero_file
@@ -106,7 +106,7 @@ def _merge_inventories(items: list[object]) -> obspy.Inventory:
     if errors and not networks:
         raise InputError(f"No inventory could be read. {errors[0]}")
     for message in errors:
-        warnings.warn(f"An inventory file was skipped. {message}", MlglmWarning, stacklevel=3)
+        warn(f"An inventory file was skipped. {message}")
     return obspy.Inventory(networks=networks)
 
 
@@ -222,9 +222,7 @@ def place_stations(readings: pd.DataFrame, positions: pd.DataFrame) -> None:
         readings[column] = np.where(np.isnan(given_values), listed_values, given_values)
     if ambiguous_stations:
         names = ", ".join(ambiguous_stations[:_MAX_STATIONS_NAMED])
-        warnings.warn(
-            f"These stations are listed at several places, and get no position: {names}.", MlglmWarning, stacklevel=2
-        )
+        warn(f"These stations are listed at several places, and get no position: {names}.")
 
 
 def _matching_entries(name: str, entries_with_code: list[int], listed_names: list[str]) -> list[int]:

@@ -83,9 +83,14 @@ def _is_like_built_in(entry: Mapping[str, Any]) -> bool:
     return isinstance(like, str) and like in BUILT_IN
 
 
+def as_scale_list(scales: ScalesLike) -> list[str | Scale]:
+    """Make a list of one scale or of several."""
+    return [scales] if isinstance(scales, str | Scale) else list(scales)
+
+
 def chosen(scales: ScalesLike, changes: ScaleChanges) -> list[Scale]:
     """Return the scales that a user asks for, each once and with the settings' changes."""
-    listed = [scales] if isinstance(scales, str | Scale) else list(scales)
+    listed = as_scale_list(scales)
     if not listed:
         raise InputError(f"No scale was given. Choose from: {', '.join(BUILT_IN)}.")
     by_name = {}

@@ -6,11 +6,10 @@ ObsPy's plugin uses this module on every event file, so it imports neither NumPy
 import codecs
 import gzip
 import re
-import warnings
 import zlib
 from pathlib import Path
 
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.textio.files import PathName, existing_file
 
 #: A file is held in memory whole, so this is the limit on its size, packed or unpacked.
@@ -215,11 +214,9 @@ def _decode(raw: bytes, file: Path, quiet: bool) -> str:
 
     code_page = _guess_code_page(raw)
     if not quiet:
-        warnings.warn(
+        warn(
             f"{file}, line {first_invalid_line}: the text is not UTF-8, and is read in the code page {code_page}. "
-            "If letters come out wrong, save the file as UTF-8.",
-            MlglmWarning,
-            stacklevel=2,
+            "If letters come out wrong, save the file as UTF-8."
         )
     return raw.decode(code_page, "replace")
 

@@ -15,23 +15,8 @@ from obspy.io.quakeml.core import _validate
 import obspy_mlglm as mlglm
 from obspy_mlglm.waveforms import access
 
-from helpers.long_run import EVENTS, STATIONS, TIMES, long_stream, of_the_channel, serial_readings, write_archive
+from helpers.long_run import EVENTS, STATIONS, TIMES, of_the_channel
 from helpers.synthetic_records import LOCAL_STATION, catalog, local_record
-
-
-@pytest.fixture
-def stream():
-    return long_stream()
-
-
-@pytest.fixture
-def serial():
-    return serial_readings()
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    return write_archive(tmp_path_factory.mktemp("job"))
 
 
 def test_a_file_that_cannot_be_read_is_named(tmp_path):

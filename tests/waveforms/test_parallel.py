@@ -15,23 +15,8 @@ from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms import parallel
 from obspy_mlglm.waveforms.planner import RecordPlanner
 
-from helpers.long_run import EVENTS, STATIONS, TIMES, long_stream, of_the_channel, serial_readings, write_archive
+from helpers.long_run import EVENTS, STATIONS, TIMES, of_the_channel
 from helpers.synthetic_records import ORIGIN, inventory
-
-
-@pytest.fixture
-def stream():
-    return long_stream()
-
-
-@pytest.fixture
-def serial():
-    return serial_readings()
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    return write_archive(tmp_path_factory.mktemp("job"))
 
 
 def test_threads_and_new_processes_give_the_serial_table(stream, serial):

@@ -1,7 +1,6 @@
 """Lists of station positions: a table, SEISAN's STATION0.HYP, the ISC's list, or ``List`` of Jih et al. (1993)."""
 
 import re
-import warnings
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools
-from obspy_mlglm.core.errors import InputError, MlglmWarning
+from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import as_text, require, with_network
 from obspy_mlglm.textio.encoding import checked_file, read_head, read_text
 from obspy_mlglm.textio.files import PathName
@@ -96,11 +95,9 @@ def read_station_list(path: PathName) -> pd.DataFrame:
         raise InputError(f"{path} has no station with a latitude and a longitude in degrees.")
     skipped_lines = positions.index[~has_position]
     if len(skipped_lines) > 0:
-        warnings.warn(
+        warn(
             f"{path}, line {skipped_lines[0]}: the station has no position that can be read. "
-            f"Lines skipped: {len(skipped_lines)}.",
-            MlglmWarning,
-            stacklevel=2,
+            f"Lines skipped: {len(skipped_lines)}."
         )
     return positions[has_position]
 
