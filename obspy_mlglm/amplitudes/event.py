@@ -17,7 +17,7 @@ from obspy_mlglm.scales.ranges import check_in_range
 from obspy_mlglm.scales.scale import Recipe, Scale
 from obspy_mlglm.waveforms.inventory import HORIZONTAL, UNKNOWN, VERTICAL, station_of
 from obspy_mlglm.waveforms.planner import ChannelPlan, EventTraces, FetchedRecords, RecordReader, as_rejection
-from obspy_mlglm.waveforms.windows import PhaseWindow, make_window
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow, make_window
 
 #: One row of the readings table, by column. It holds only what JSON can, and its times are POSIX seconds.
 Row: TypeAlias = dict[str, Any]
@@ -182,6 +182,7 @@ def _geometry_cells(channel: ChannelPlan) -> Row:
     return {
         "distance_km": channel.geometry.distance_km,
         "depth_km": channel.geometry.depth_km,
+        "elevation_m": channel.elevation_m,
         "azimuth_deg": channel.azimuth_deg,
         "station_latitude": channel.position[0],
         "station_longitude": channel.position[1],

@@ -15,7 +15,7 @@ from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.windows import PhaseWindow
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 # These four lengths are in nominal periods of the instrument.
 #: Less noise than this is not used.

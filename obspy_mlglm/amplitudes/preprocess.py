@@ -24,14 +24,14 @@ from obspy_mlglm.core.notes import Note, Remark
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.instruments import Instrument
-from obspy_mlglm.waveforms.arrivals import find_onset
 from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, Clipping, clipped_times
 from obspy_mlglm.waveforms.planner import RawRecord
 from obspy_mlglm.waveforms.quality import has_glitch, without_spikes
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import PreFilter, design_pre_filter, simulate
-from obspy_mlglm.waveforms.windows import PhaseWindow
+from obspy_mlglm.waveforms.timing.onset import find_onset
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The trace goes on for this many nominal periods after the signal window, so that its last half cycles are whole.
 _TAIL_PERIODS = 3

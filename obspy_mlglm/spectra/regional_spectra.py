@@ -20,7 +20,8 @@ from obspy_mlglm.spectra import third_octaves
 from obspy_mlglm.spectra.spectrum import CheckedRecord, GroundMotion, Taper
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.windows import PhaseWindow, SourceStationGeometry, make_window
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow, make_window
 
 
 class _HeadWave(NamedTuple):
@@ -103,7 +104,7 @@ def phase_window(phase: str, geometry: SourceStationGeometry, settings: RecordSe
     _check_range(phase, geometry)
     lg_window = make_window("lg", geometry, settings)
     if phase in _HEAD_WAVES:
-        start_s, end_s = _head_wave_window(phase, geometry, lg_window.delay_s, settings.earth_model)
+        start_s, end_s = _head_wave_window(phase, geometry, lg_window.delay_s, settings)
     else:
         lg_onset_s = lg_window.signal[0]
         lg_length_s = geometry.hypocentral_km / LG_END_KM_S - geometry.hypocentral_km / _LG_START_KM_S
@@ -121,7 +122,7 @@ def phase_window(phase: str, geometry: SourceStationGeometry, settings: RecordSe
         preceding_end_s = start_s - _TAPER_S
         preceding = (preceding_end_s - min(max(length_s, _MIN_WINDOW_S), _MAX_PRECEDING_S), preceding_end_s)
 
-    p_onset_s = geometry.travel_time_s("P", settings.earth_model) + lg_window.delay_s
+    p_onset_s = geometry.travel_time_s("P", settings) + lg_window.delay_s
     noise_end_s = min(lg_window.p_search[0], p_onset_s - _PICKED_LEAD_S)
     return PhaseWindow(signal=signal, core=signal, p_search=(noise_end_s, p_onset_s), coda=preceding, gap_free=True)
 
@@ -135,10 +136,12 @@ def _check_range(phase: str, geometry: SourceStationGeometry) -> None:
         raise Rejection(Reason.OUT_OF_RANGE, f"regional phases are read of events down to {_MAX_DEPTH_KM:g} km")
 
 
-def _head_wave_window(phase: str, geometry: SourceStationGeometry, delay_s: float, earth_model: str) -> TimeWindow:
+def _head_wave_window(
+    phase: str, geometry: SourceStationGeometry, delay_s: float, settings: RecordSettings
+) -> TimeWindow:
     """Place the window of Pn or Sn. ``delay_s`` is how much later than predicted the picked P is."""
     head_wave = _HEAD_WAVES[phase]
-    predicted_s = geometry.travel_time_s(head_wave.wave, earth_model) + delay_s
+    predicted_s = geometry.travel_time_s(head_wave.wave, settings) + delay_s
     latest_end_s = geometry.hypocentral_km / head_wave.end_km_s + delay_s
     onset_s = geometry.picks.get(head_wave.wave, predicted_s)
     if phase == "Sn" and onset_s > latest_end_s - _MIN_WINDOW_S:

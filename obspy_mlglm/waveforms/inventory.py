@@ -56,6 +56,7 @@ class Epoch:
     start: float
     end: float
     position: Position | None
+    elevation_m: float = np.nan
     dip: float | None = None
     #: In Hz, or zero where the inventory gives none.
     sampling_rate: float = 0.0
@@ -158,6 +159,10 @@ class Channels:
             if epoch.position is not None:
                 return epoch.position
         return None
+
+    def sensor_elevation_m(self, seed_id: str, time: float) -> float:
+        """Return the height of a channel's sensor above sea level, or NaN if it is not known."""
+        return next((epoch.elevation_m for epoch in self._epochs(seed_id, time, time)), np.nan)
 
     def twin(self, seed_id: str, time: float) -> str | None:
         """For a channel that is listed without a position, find the same channel under another network's code.

@@ -41,18 +41,20 @@ from typing import NamedTuple
 import obspy
 
 from obspy_mlglm.core.errors import InputError, Rejection, warn
-from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.core.geometry import M_PER_KM, distance_azimuth
 from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.access import Fetch, Fetched, Header, WaveformsLike, open_waveforms
-from obspy_mlglm.waveforms.arrivals import earth_model
 from obspy_mlglm.waveforms.inventory import UNKNOWN, Channels, Position, station_of
 from obspy_mlglm.waveforms.quality import assemble
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.windows import PhaseWindow, SourceStationGeometry, clear_of_others, depth_or_default_km
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry, depth_or_default_km
+from obspy_mlglm.waveforms.timing.neighbours import clear_of_others
+from obspy_mlglm.waveforms.timing.travel_times import check_velocity_model
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: Traces from this long before an origin are kept with the event, since they may hold its noise window.
 _LEAD_S = 1200.0
@@ -95,6 +97,8 @@ class ChannelPlan:
         The station's latitude and longitude in degrees, from the inventory or else from the record's header.
     position_from : str
         The station that lent its position, being this one under another network's code. It is usually empty.
+    elevation_m : float
+        The height of the sensor above sea level, which a borehole lowers. It is NaN where it is not known.
     picks : mapping
         The picked times of "P", "S" and "Lg", in seconds after the origin. They are known even without a position.
     geometry : SourceStationGeometry or None
@@ -114,6 +118,7 @@ class ChannelPlan:
     component: str | None
     position: Position | None
     position_from: str
+    elevation_m: float
     picks: Mapping[str, float]
     geometry: SourceStationGeometry | None
     azimuth_deg: float
@@ -266,6 +271,7 @@ class RecordReader:
         """Find a channel's position and picks, and from these its place relative to the event."""
         origin = found.origin
         position, position_from = self._locate(header, origin.time)
+        elevation_m = self.metadata.sensor_elevation_m(header.seed_id, origin.time)
         picks = self._picks(origin, header.seed_id)
         rejection = None
         geometry = None
@@ -276,13 +282,17 @@ class RecordReader:
             rejection = Rejection(Reason.BAD_EVENT, "it has no epicentre")
         else:
             distance_km, azimuth_deg = map(float, distance_azimuth(origin.latitude, origin.longitude, *position))
-            geometry = SourceStationGeometry(distance_km, depth_or_default_km(origin, self.settings), picks)
+            depth_km = depth_or_default_km(origin, self.settings)
+            is_elevation_used = self.settings.station_elevation and not math.isnan(elevation_m)
+            elevation_km = elevation_m / M_PER_KM if is_elevation_used else 0.0
+            geometry = SourceStationGeometry(distance_km, depth_km, picks, elevation_km)
         return ChannelPlan(
             origin=origin,
             seed_id=header.seed_id,
             component=component,
             position=position,
             position_from=position_from,
+            elevation_m=elevation_m,
             picks=picks,
             geometry=geometry,
             azimuth_deg=azimuth_deg,
@@ -391,7 +401,7 @@ class RecordPlanner:
         self._origin_times = [origin.time for origin in self._located]
         if located:
             # A wrong name of the model is reported now, and not as the reason of every record.
-            earth_model(settings.earth_model)
+            check_velocity_model(settings)
 
         metadata = Channels(inventory, "nm" if self.uncorrected else settings.corrected_unit)
         self._waveforms = open_waveforms(waveforms, metadata)

@@ -5,7 +5,7 @@ import pytest
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.spectra.regional_spectra import phase_window
-from obspy_mlglm.waveforms.windows import SourceStationGeometry
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
 
 
 def window(phase, distance_km, depth_km=0.0, **picks):

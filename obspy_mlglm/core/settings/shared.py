@@ -46,11 +46,14 @@ class NoiseSettings(SettingsGroup):
 
 @dataclass(frozen=True, kw_only=True)
 class DepthSettings(SettingsGroup):
-    """What stands in for a missing depth."""
+    """What gives the vertical distance from a source to a sensor."""
 
     title: ClassVar[str] = "Measuring"
 
     default_depth_km: float = setting(10.0, Number(-10, 800), "The depth of an origin that has none.")
+    station_elevation: bool = setting(
+        True, Flag(), "Include the elevation of the sensor, less any borehole, in the hypocentral distance."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

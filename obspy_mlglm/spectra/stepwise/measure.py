@@ -20,7 +20,7 @@ from obspy_mlglm.waveforms.access import WaveformsLike
 from obspy_mlglm.waveforms.inventory import VERTICAL
 from obspy_mlglm.waveforms.planner import ChannelPlan, FetchedRecords, RecordPlanner, as_rejection
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.windows import PhaseWindow
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The settings of the records that a calibration stores, so that new events are measured alike.
 STORED_RECORD_SETTINGS = (

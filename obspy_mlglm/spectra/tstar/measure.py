@@ -22,7 +22,7 @@ from obspy_mlglm.waveforms.access import WaveformsLike
 from obspy_mlglm.waveforms.inventory import VERTICAL, station_of
 from obspy_mlglm.waveforms.planner import ChannelPlan, EventPlan, FetchedRecords, RecordPlanner
 from obspy_mlglm.waveforms.samples import TimeWindow
-from obspy_mlglm.waveforms.windows import make_window
+from obspy_mlglm.waveforms.timing.windows import make_window
 
 #: The first P has reached every distance by then.
 _MAX_P_TRAVEL_TIME_S = 1300.0
@@ -176,7 +176,7 @@ class SpectrumSurvey:
             channel,
             onset_s=(earliest_onset_s + latest_onset_s) / 2,
             is_predicted="P" not in picks,
-            s_wave_s=picks.get("S", geometry.travel_time_s("S", self.settings.earth_model)),
+            s_wave_s=picks.get("S", geometry.travel_time_s("S", self.settings)),
         )
         # The whole window is the core, so another event's waves anywhere in it reject the record.
         window = self._window(arrival)

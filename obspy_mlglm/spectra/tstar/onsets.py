@@ -12,8 +12,8 @@ from scipy.signal import butter, sosfilt
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.settings.tstar import TstarSettings
-from obspy_mlglm.waveforms.arrivals import find_onset
 from obspy_mlglm.waveforms.samples import Samples
+from obspy_mlglm.waveforms.timing.onset import find_onset
 
 #: A record that is less like the others keeps its own onset: noise would decide its shift.
 _MIN_CORRELATION = 0.7

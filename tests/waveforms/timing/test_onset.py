@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from obspy.taup import TauPyModel
 
-from obspy_mlglm.waveforms.arrivals import find_onset, travel_time
 from obspy_mlglm.waveforms.samples import Samples
+from obspy_mlglm.waveforms.timing.onset import find_onset
+from obspy_mlglm.waveforms.timing.travel_times import travel_time
 
 
 @pytest.mark.parametrize(("distance_deg", "depth_km"), [(0.37, 7), (4.2, 12), (63.1, 12)])

@@ -1,24 +1,18 @@
-"""Where on a record each wave is looked for, and how a window is kept clear of other events' waves.
+"""Where on a record each wave is looked for.
 
 Times are seconds after the origin. The table of the windows is in docs/measuring.md.
 """
 
-import dataclasses
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.geometry import KM_PER_DEGREE, distance_azimuth
-from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
-from obspy_mlglm.scales.local import STANDARD_A, STANDARD_B_PER_KM
-from obspy_mlglm.scales.surface_wave import PRAGUE_DISTANCE_SLOPE
-from obspy_mlglm.waveforms.arrivals import travel_time
-from obspy_mlglm.waveforms.inventory import Position
 from obspy_mlglm.waveforms.samples import TimeWindow
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
 
 #: The onset may lie this far from a P pick.
 _PICK_TOLERANCE_S = 1.0
@@ -37,9 +31,9 @@ _MAX_PN_LENGTH_S = 4.0
 _MIN_P_TRAIN_LENGTH_S = 20.0
 
 #: The group velocities of Rayleigh waves at the start of their window, at the end of its core and at its end.
-_SURFACE_START_KM_S = 4.0
+SURFACE_START_KM_S = 4.0
 _SURFACE_CORE_END_KM_S = 2.9
-_SURFACE_END_KM_S = 2.5
+SURFACE_END_KM_S = 2.5
 _MIN_SURFACE_LENGTH_S = 60.0
 
 #: The core of a local window opens shortly before S. The core and the window end a while after these velocities.
@@ -59,44 +53,6 @@ _LG_PICK_LEAD_S = 0.5
 #: fraction of the travel time, or this many seconds if that is more.
 _CODA_MARGIN_FRACTION = 0.05
 _MIN_CODA_MARGIN_S = 1.5
-
-#: Origins that are closer in time are taken for one event that is listed twice.
-_SAME_EVENT_S = 2.0
-#: Waves that are smaller by this much, in log10, do not disturb a reading.
-_NEGLIGIBLE_LOG_RATIO = 1.0
-#: Up to this distance an event's large short-period waves last from P until just after Lg. Beyond it, only P is large.
-_REGIONAL_KM = 2000.0
-_REGIONAL_END_KM_S = 3.0
-_REGIONAL_TAIL_S = 3.0
-_TELESEISMIC_P_LENGTH_S = 30.0
-
-
-@dataclass(frozen=True)
-class SourceStationGeometry:
-    """Where a station lies from an event, and what was picked there.
-
-    Attributes
-    ----------
-    distance_km : float
-        The epicentral distance.
-    depth_km : float
-        The depth of the source.
-    picks : mapping
-        The picked times of "P", "S" and "Lg", where there are any, in seconds after the origin.
-    """
-
-    distance_km: float
-    depth_km: float
-    picks: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def hypocentral_km(self) -> float:
-        """The straight distance from the source to the station."""
-        return math.hypot(self.distance_km, self.depth_km)
-
-    def travel_time_s(self, wave: str, earth_model: str) -> float:
-        """Predict the travel time of the first "P", "S" or "PP". It is NaN where the model has no such wave."""
-        return travel_time(wave, self.distance_km / KM_PER_DEGREE, self.depth_km, earth_model)
 
 
 @dataclass(frozen=True)
@@ -180,11 +136,11 @@ def make_window(kind: str, geometry: SourceStationGeometry, settings: RecordSett
         until_pg_s = geometry.hypocentral_km / _PG_KM_S - first_p.predicted_s
         return _window_from_onset(first_p, min(max(until_pg_s, _MIN_PN_LENGTH_S), _MAX_PN_LENGTH_S))
     if kind == "p_train":
-        return _p_train_window(first_p, geometry, settings.earth_model)
+        return _p_train_window(first_p, geometry, settings)
     if kind == "surface":
         return _surface_wave_window(first_p, geometry)
 
-    predicted_s_wave_s = geometry.travel_time_s("S", settings.earth_model)
+    predicted_s_wave_s = geometry.travel_time_s("S", settings)
     _check_s_picks(geometry.picks, predicted_s_wave_s)
     if kind == "local":
         return _local_window(first_p, geometry, predicted_s_wave_s)
@@ -194,7 +150,7 @@ def make_window(kind: str, geometry: SourceStationGeometry, settings: RecordSett
 def _first_p(geometry: SourceStationGeometry, settings: RecordSettings) -> _FirstP:
     """Take the time of P from its pick, if that can be right, or else from the Earth model."""
     picks = geometry.picks
-    predicted_s = geometry.travel_time_s("P", settings.earth_model)
+    predicted_s = geometry.travel_time_s("P", settings)
     earliest_shear_pick_s = min(picks.get("S", math.inf), picks.get("Lg", math.inf))
     if "P" in picks and picks["P"] > earliest_shear_pick_s:
         raise Rejection(Reason.BAD_PICK, "the P pick is later than the S pick")
@@ -232,9 +188,9 @@ def _window_from_onset(first_p: _FirstP, length_s: float) -> PhaseWindow:
     )
 
 
-def _p_train_window(first_p: _FirstP, geometry: SourceStationGeometry, earth_model: str) -> PhaseWindow:
+def _p_train_window(first_p: _FirstP, geometry: SourceStationGeometry, settings: RecordSettings) -> PhaseWindow:
     """Make the window of the whole P wave train, which ends at PP."""
-    until_pp_s = geometry.travel_time_s("PP", earth_model) - first_p.predicted_s
+    until_pp_s = geometry.travel_time_s("PP", settings) - first_p.predicted_s
     # A deep source has no PP at short distances. Its window lasts a minute, and longer the deeper it is.
     length_without_pp_s = 60 + geometry.depth_km / 4
     length_s = max(until_pp_s, _MIN_P_TRAIN_LENGTH_S) if until_pp_s > 0 else length_without_pp_s
@@ -250,10 +206,10 @@ def _p_train_window(first_p: _FirstP, geometry: SourceStationGeometry, earth_mod
 
 def _surface_wave_window(first_p: _FirstP, geometry: SourceStationGeometry) -> PhaseWindow:
     """Make the window of the Rayleigh waves from their group velocities."""
-    start_s = geometry.distance_km / _SURFACE_START_KM_S + first_p.delay_s
+    start_s = geometry.distance_km / SURFACE_START_KM_S + first_p.delay_s
     earliest_end_s = start_s + _MIN_SURFACE_LENGTH_S
     core_end_s = max(geometry.distance_km / _SURFACE_CORE_END_KM_S + first_p.delay_s, earliest_end_s)
-    end_s = max(geometry.distance_km / _SURFACE_END_KM_S + first_p.delay_s, earliest_end_s)
+    end_s = max(geometry.distance_km / SURFACE_END_KM_S + first_p.delay_s, earliest_end_s)
     return PhaseWindow(
         signal=(start_s, end_s),
         core=(start_s, core_end_s),
@@ -306,90 +262,3 @@ def _lg_window(first_p: _FirstP, geometry: SourceStationGeometry, predicted_s_wa
         gap_free=True,
         delay_s=first_p.delay_s,
     )
-
-
-def depth_or_default_km(origin: Origin, settings: RecordSettings) -> float:
-    """Return the depth of an origin, or the default depth if it has none."""
-    return settings.default_depth_km if math.isnan(origin.depth_km) else origin.depth_km
-
-
-def clear_of_others(
-    window: PhaseWindow,
-    long_period: bool,
-    origin: Origin,
-    geometry: SourceStationGeometry,
-    neighbours: Iterable[Origin],
-    station: Position,
-    settings: RecordSettings,
-) -> PhaseWindow:
-    """End a window before the waves of other events arrive.
-
-    An event counts unless its waves are expected to be under a tenth of this event's. Where either has no
-    catalogue magnitude, the two are taken to be of one size.
-
-    Parameters
-    ----------
-    window : PhaseWindow
-        The window of the event that is measured.
-    long_period : bool
-        Whether surface waves are measured, which only other surface waves disturb.
-    origin : Origin
-        The event that is measured.
-    geometry : SourceStationGeometry
-        Its distance and depth.
-    neighbours : iterable of Origin
-        The events that are near it in time.
-    station : tuple of float
-        The station's latitude and longitude, in degrees.
-    settings : RecordSettings
-        They give the Earth model and the default depth.
-
-    Raises
-    ------
-    Rejection
-        If another event's waves arrive before the end of the window's core.
-    """
-    for neighbour in neighbours:
-        lag_s = neighbour.time - origin.time
-        if abs(lag_s) <= _SAME_EVENT_S:
-            continue
-        distance_km, _ = distance_azimuth(neighbour.latitude, neighbour.longitude, *station)
-        neighbour_geometry = SourceStationGeometry(float(distance_km), depth_or_default_km(neighbour, settings))
-
-        magnitude_excess = neighbour.magnitude - origin.magnitude
-        if math.isnan(magnitude_excess):
-            magnitude_excess = 0.0
-        log_ratio = magnitude_excess + _log_decay(geometry, long_period) - _log_decay(neighbour_geometry, long_period)
-        if log_ratio < -_NEGLIGIBLE_LOG_RATIO:
-            continue
-
-        first_s, last_s = _large_waves(neighbour_geometry, long_period, settings.earth_model)
-        arrival_s = first_s + lag_s
-        if arrival_s < window.core[1] and last_s + lag_s > window.signal[0]:
-            raise Rejection(Reason.OVERLAP, f"the waves of event {neighbour.event} arrive in the window")
-        if window.core[1] <= arrival_s < window.signal[1]:
-            window = dataclasses.replace(window, signal=(window.signal[0], arrival_s))
-    return window
-
-
-def _log_decay(geometry: SourceStationGeometry, long_period: bool) -> float:
-    """Estimate by how much amplitudes have fallen at a distance, in log10 and up to a constant.
-
-    Surface waves follow the distance term of Ms. Short periods follow that of ML up to 1,000 km, where it meets the
-    nearly constant term of teleseismic mb.
-    """
-    distance_km = max(geometry.hypocentral_km, 1.0)
-    if long_period:
-        return PRAGUE_DISTANCE_SLOPE * math.log10(distance_km)
-    distance_km = min(distance_km, 1000)
-    return STANDARD_A * math.log10(distance_km) + STANDARD_B_PER_KM * distance_km
-
-
-def _large_waves(geometry: SourceStationGeometry, long_period: bool, earth_model: str) -> TimeWindow:
-    """Return when an event's large waves pass a station. Its coda afterwards counts as noise."""
-    if long_period:
-        return geometry.distance_km / _SURFACE_START_KM_S, geometry.distance_km / _SURFACE_END_KM_S
-    p_wave_s = geometry.travel_time_s("P", earth_model)
-    if geometry.distance_km > _REGIONAL_KM:
-        return p_wave_s, p_wave_s + _TELESEISMIC_P_LENGTH_S
-    return p_wave_s, geometry.hypocentral_km / _REGIONAL_END_KM_S + _REGIONAL_TAIL_S

@@ -11,8 +11,10 @@ import obspy_mlglm as mlglm
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.settings.shared import RecordSettings
-from obspy_mlglm.waveforms.arrivals import travel_time
-from obspy_mlglm.waveforms.windows import SourceStationGeometry, clear_of_others, make_window
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
+from obspy_mlglm.waveforms.timing.neighbours import clear_of_others
+from obspy_mlglm.waveforms.timing.travel_times import travel_time
+from obspy_mlglm.waveforms.timing.windows import make_window
 
 from helpers.synthetic_records import (
     FAR_KM,

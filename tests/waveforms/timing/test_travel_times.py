@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from obspy_mlglm.waveforms.arrivals import travel_time
+from obspy_mlglm.waveforms.timing.travel_times import travel_time
 
 
 def test_travel_times_agree_with_taup():
