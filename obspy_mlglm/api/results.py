@@ -11,7 +11,7 @@ from obspy import Catalog
 from obspy_mlglm.api.maps import plot_map
 from obspy_mlglm.core.errors import check_choice
 from obspy_mlglm.core.result import Findings
-from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Settings
+from obspy_mlglm.core.settings import SHARED_SETTINGS, Settings
 from obspy_mlglm.core.settings.fields import SettingsGroup
 from obspy_mlglm.io.results import write_result
 from obspy_mlglm.io.settings import settings_text
@@ -47,7 +47,7 @@ class Result(Findings):
         fields = {field.name: getattr(findings, field.name) for field in dataclasses.fields(findings) if field.init}
         fields["settings"] = settings
         if cls._settings_omit_own_keywords:
-            fields["settings"] = Settings(**{name: getattr(settings, name) for name in VERSION_1_SETTINGS})
+            fields["settings"] = Settings(**{name: getattr(settings, name) for name in SHARED_SETTINGS})
             fields["_all_settings"] = settings
         return cls(**{**fields, **further_fields})
 

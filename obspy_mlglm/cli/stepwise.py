@@ -53,6 +53,7 @@ _source_options = shared.together(
     _settings("magnitudes", "phases", "band_hz"),
     _settings("max_separation_km", "min_magnitude_difference", "min_correlation", "correlation_band_hz"),
     _settings("min_stations", "shear_km_s", "min_snr", "corrected_unit", "full_scale_counts"),
+    shared.station_elevation,
     shared.config,
 )
 

@@ -15,7 +15,7 @@ from obspy_mlglm.core.errors import UnknownKeywordError, unknown_name_message
 from obspy_mlglm.core.settings.fields import Band, Text, setting
 from obspy_mlglm.core.settings.lg import LgSettings
 from obspy_mlglm.core.settings.ml_scale import Mag2Settings, MlCommandSettings
-from obspy_mlglm.core.settings.shared import PipelineSettings, ReadingSettings
+from obspy_mlglm.core.settings.shared import PipelineSettings, ReadingSettings, RecordSettings
 from obspy_mlglm.core.settings.stepwise import StepwiseSettings
 from obspy_mlglm.core.settings.tstar import TstarSettings
 from obspy_mlglm.core.settings.yields import RegressionSettings, YieldSettings
@@ -99,6 +99,9 @@ VERSION_1_SETTINGS = (
     *("reference_stations", "fixed_magnitudes", "mean_magnitude", "shared_scales", "path_shrinkage"),
     *("region_polygons", "region_radius_km", "preferred_scale", "quakeml", "scales"),
 )
+
+#: The settings that methods share. A result passes these on to another run, even where it omits its own keywords.
+SHARED_SETTINGS = tuple(dict.fromkeys([*VERSION_1_SETTINGS, *RecordSettings.described()]))
 
 #: What the argument ``config`` of a public function takes.
 Config = Settings | Mapping[str, Any] | str | os.PathLike[str] | None
