@@ -23,6 +23,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 import numpy as np
 import obspy
 
+from obspy_mlglm.core.elevation import sensor_elevation_m
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.textio.files import find_files
@@ -90,6 +91,8 @@ class Header:
     #: The station's position and the channel's dip in degrees, where the trace itself states them, as SAC does.
     position: Position | None = None
     dip: float | None = None
+    #: Likewise the height of the sensor above sea level, or NaN.
+    elevation_m: float = np.nan
     #: The trace if it is in memory, or its file. A client's trace has neither.
     trace: obspy.Trace | None = None
     file: WaveformFile | None = None
@@ -180,9 +183,23 @@ def _header_of(trace: obspy.Trace, file: WaveformFile | None = None) -> Header:
         end=stats.endtime.timestamp,
         position=position,
         dip=dip,
+        elevation_m=_stated_elevation_m(stats),
         trace=trace if file is None else None,
         file=file,
     )
+
+
+def _stated_elevation_m(stats: obspy.core.Stats) -> float:
+    """Return the height of the sensor above sea level as a trace states it, or NaN."""
+    sac = stats.get("sac", {})
+    if "stel" in sac:
+        # rdseed copies these two from the elevation and the depth of the SEED channel.
+        return sensor_elevation_m(sac["stel"], sac.get("stdp"))
+    coordinates = stats.get("coordinates", {})
+    # Those of Inventory.get_coordinates have a depth, and are in m. ObsPy's array tools want an elevation in km.
+    if "local_depth" in coordinates:
+        return sensor_elevation_m(coordinates.get("elevation"), coordinates["local_depth"])
+    return np.nan
 
 
 def _requested(requests: Requests, headers: Sequence[Header]) -> list[Header]:

@@ -1,7 +1,7 @@
 """An inventory, indexed by channel and time: positions, orientations and responses. Times are POSIX seconds."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 import obspy
 from obspy.core.inventory import Channel, Response, Station
 
+from obspy_mlglm.core.elevation import sensor_elevation_m
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.response import GroundResponse, declared_response, ground_response, ground_unit, input_unit
@@ -56,6 +57,7 @@ class Epoch:
     start: float
     end: float
     position: Position | None
+    #: That of a channel's sensor, or of the ground at a station. It is NaN where it is not known.
     elevation_m: float = np.nan
     dip: float | None = None
     #: In Hz, or zero where the inventory gives none.
@@ -80,13 +82,17 @@ class Epoch:
         return evaluated
 
 
-def _epoch_of(item: Station | Channel) -> Epoch:
-    """Convert ObsPy's epoch of a station or of a channel."""
+def _epoch_of(item: Station | Channel, station: Station) -> Epoch:
+    """Convert ObsPy's epoch of a station, or of one of its channels."""
     epoch = Epoch(
         start=-np.inf if item.start_date is None else item.start_date.timestamp,
         end=np.inf if item.end_date is None else item.end_date.timestamp,
         position=_position_of(item),
     )
+    # Where the position is made up, so is the elevation.
+    if epoch.position is not None or _position_of(station) is not None:
+        depth_m = item.depth if isinstance(item, Channel) else None
+        epoch.elevation_m = sensor_elevation_m(item.elevation, depth_m, station.elevation)
     if isinstance(item, Channel):
         epoch.dip = item.dip
         epoch.sampling_rate = float(item.sample_rate or 0)
@@ -124,17 +130,18 @@ class Channels:
         self._networks_by_station_code: dict[str, set[str]] = defaultdict(set)
         for network in inventory or ():
             for station in network:
-                self._station_epochs[f"{network.code}.{station.code}"].append(_epoch_of(station))
+                self._station_epochs[f"{network.code}.{station.code}"].append(_epoch_of(station, station))
                 self._networks_by_station_code[station.code].add(network.code)
                 for channel in station:
                     seed_id = normal_id(f"{network.code}.{station.code}.{channel.location_code}.{channel.code}")
-                    self._channel_epochs[seed_id].append(_epoch_of(channel))
+                    self._channel_epochs[seed_id].append(_epoch_of(channel, station))
 
     def describe(self) -> Iterator[str]:
-        """Yield lines of text that change whenever a position, an orientation or a response does."""
+        """Yield lines of text that change whenever a position, an elevation, an orientation or a response does."""
         for name, epochs in sorted({**self._station_epochs, **self._channel_epochs}.items()):
             for epoch in epochs:
                 yield f"{name} {epoch.start} {epoch.end} {epoch.position} {epoch.dip} {epoch.sampling_rate}"
+                yield repr(epoch.elevation_m)
                 for stage in getattr(epoch.response, "response_stages", ()):
                     yield repr([getattr(stage, name, None) for name in _STAGE_FIELDS])
                 sensitivity = getattr(epoch.response, "instrument_sensitivity", None)
@@ -153,16 +160,26 @@ class Channels:
         for epoch in self._epochs(seed_id, time, time):
             if epoch.position is not None:
                 return epoch.position
-        station_id = self._listed_id(seed_id).rsplit(".", 2)[0]
-        station_epochs = self._station_epochs.get(station_id, [])
-        for epoch in sorted(station_epochs, key=lambda epoch: max(epoch.start - time, time - epoch.end)):
+        for epoch in self._nearest_station_epochs(seed_id, time):
             if epoch.position is not None:
                 return epoch.position
         return None
 
-    def sensor_elevation_m(self, seed_id: str, time: float) -> float:
-        """Return the height of a channel's sensor above sea level, or NaN if it is not known."""
-        return next((epoch.elevation_m for epoch in self._epochs(seed_id, time, time)), np.nan)
+    def sensor_elevation_m(self, seed_id: str, time: float, header_elevation_m: float = np.nan) -> float:
+        """Return the height of a channel's sensor above sea level, or NaN if it is not known.
+
+        The channel's own epoch comes first, and then ``header_elevation_m``, which the trace itself states. The
+        station's elevation comes after these, since it knows of no borehole. The last resort is the channel's twin.
+        """
+        elevation_m = _first_elevation_m(epoch.elevation_m for epoch in self._epochs(seed_id, time, time))
+        if np.isnan(elevation_m):
+            station_elevations_m = [epoch.elevation_m for epoch in self._nearest_station_epochs(seed_id, time)]
+            elevation_m = _first_elevation_m([header_elevation_m, *station_elevations_m])
+        if np.isnan(elevation_m) and self.position(seed_id, time) is None:
+            twin = self.twin(seed_id, time)
+            if twin is not None:
+                return self.sensor_elevation_m(twin, time)
+        return elevation_m
 
     def twin(self, seed_id: str, time: float) -> str | None:
         """For a channel that is listed without a position, find the same channel under another network's code.
@@ -246,10 +263,22 @@ class Channels:
             [network] = networks
         return f"{network}.{station}.{location_and_channel}"
 
+    def _nearest_station_epochs(self, seed_id: str, time: float) -> list[Epoch]:
+        """Return all epochs of a channel's station, the nearest in time first."""
+        station_id = self._listed_id(seed_id).rsplit(".", 2)[0]
+        station_epochs = self._station_epochs.get(station_id, [])
+        return sorted(station_epochs, key=lambda epoch: max(epoch.start - time, time - epoch.end))
+
     def _epochs(self, seed_id: str, start: float, end: float) -> list[Epoch]:
         """Return a channel's epochs that overlap the time between ``start`` and ``end``."""
         epochs = self._channel_epochs.get(self._listed_id(seed_id), ())
         return [epoch for epoch in epochs if epoch.start <= end and start < epoch.end]
+
+
+def _first_elevation_m(elevations_m: Iterable[float]) -> float:
+    """Choose the first elevation that is known. Zero comes last, since it is often written for lack of a value."""
+    known_m = [elevation_m for elevation_m in elevations_m if not np.isnan(elevation_m)]
+    return min(known_m, key=lambda elevation_m: elevation_m == 0, default=np.nan)
 
 
 def _records_translation(channel_code: str, epochs: list[Epoch]) -> bool:

@@ -271,7 +271,7 @@ class RecordReader:
         """Find a channel's position and picks, and from these its place relative to the event."""
         origin = found.origin
         position, position_from = self._locate(header, origin.time)
-        elevation_m = self.metadata.sensor_elevation_m(header.seed_id, origin.time)
+        elevation_m = self.metadata.sensor_elevation_m(header.seed_id, origin.time, header.elevation_m)
         picks = self._picks(origin, header.seed_id)
         rejection = None
         geometry = None

@@ -2,6 +2,7 @@
 
 import copy
 
+import numpy as np
 import pytest
 
 import obspy_mlglm as mlglm
@@ -70,3 +71,41 @@ def test_sac_pole_zero_files_are_an_inventory(tmp_path):
 def test_the_letter_of_a_code_comes_before_the_dip(code, dip, component):
     metadata = Channels(inventory(100, [code], dip=dip))
     assert metadata.component(f"XX.STA..{code}", ORIGIN.timestamp) == component
+
+
+def at_elevation(station_m, channel_m, depth_m, network="XX"):
+    stations = inventory(100, ["BHE"])
+    station = stations[0][0]
+    stations[0].code = network
+    station.elevation, station[0].elevation, station[0].depth = station_m, channel_m, depth_m
+    return stations
+
+
+def test_the_elevation_comes_from_the_channel_the_trace_the_station_or_the_twin():
+    def elevation_m(*inventories, header_m=np.nan):
+        stations = mlglm.read_inventory(list(inventories))
+        return Channels(stations).sensor_elevation_m("XX.STA..BHE", ORIGIN.timestamp, header_m)
+
+    resp_file = at_elevation(123456, 123456, 123456)
+    without_channels = at_elevation(800, 800, 0)
+    without_channels[0][0].channels = []
+    assert elevation_m(resp_file, at_elevation(0, 0, 0), at_elevation(800, 800, 300), header_m=450) == 500
+    assert elevation_m(resp_file, without_channels, header_m=450) == 450
+    assert elevation_m(resp_file, without_channels) == 800
+    assert elevation_m(resp_file, at_elevation(800, 500, 300, network="YY")) == 500
+    assert np.isnan(elevation_m(resp_file))
+
+
+def test_pole_zero_files_and_sac_headers_give_the_elevation(tmp_path):
+    stations = at_elevation(800, 500, 300)
+    stations[0][0][0].start_date, stations[0][0][0].dip = ORIGIN - 1e6, 0
+    stations.write(str(tmp_path / "STA.pz"), format="SACPZ")
+    assert read_ml(local_record(), tmp_path).elevation_m == 500
+
+    stream = local_record()
+    stream[0].stats.sac = {"stla": 0, "stlo": stations[0][0].longitude, "stel": 500, "stdp": 300}
+    assert read_ml(stream, at_elevation(123456, 123456, 123456)).elevation_m == 500
+
+
+def test_a_checkpoint_notices_a_new_depth():
+    assert list(Channels(at_elevation(800, 800, 0)).describe()) != list(Channels(at_elevation(800, 800, 9)).describe())

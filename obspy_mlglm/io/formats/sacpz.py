@@ -11,6 +11,7 @@ ObsPy writes this format but cannot read it into an Inventory. A file holds one 
     CONSTANT 4.0e+08
 """
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from pathlib import Path
 import obspy
 from obspy.core.inventory import Channel, Network, PolesZerosResponseStage, Response, Station
 
+from obspy_mlglm.core.elevation import burial_depth_m, sensor_elevation_m
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.io.signatures import fortran_float
 from obspy_mlglm.textio.encoding import decode_head
@@ -44,6 +46,8 @@ _HEADER_LABELS = {
     "end": "ENDDATE|END",
     "latitude": "LATITUDE|LAT-SEED",
     "longitude": "LONGITUDE|LONG-SEED",
+    "elevation": "ELEVATION|ELEV-SEED",
+    "depth": "DEPTH",
     "sampling_rate": "SAMPLE RATE|RATE",
     "unit": "INPUT UNIT",
 }
@@ -161,6 +165,7 @@ def _make_network(listing: _Listing, path: Path) -> Network:
     if not header.get("station") or not header.get("channel"):
         raise InputError(f"{place}: no comment header names the channel. Add lines such as '* STATION : ANMO'.")
     response = _make_response(listing, header.get("unit") or "M", place)
+    elevation_m, depth_m = _elevation_and_depth_m(header)
 
     try:
         latitude = _header_number(header, "latitude")
@@ -174,8 +179,8 @@ def _make_network(listing: _Listing, path: Path) -> Network:
             location_code=header.get("location", "").strip("-_? "),
             latitude=latitude,
             longitude=longitude,
-            elevation=0,
-            depth=0,
+            elevation=elevation_m,
+            depth=depth_m,
             sample_rate=sampling_rate_hz or None,
             start_date=start_time,
             end_date=end_time,
@@ -187,7 +192,7 @@ def _make_network(listing: _Listing, path: Path) -> Network:
         code=header["station"].split()[0],
         latitude=latitude,
         longitude=longitude,
-        elevation=0,
+        elevation=elevation_m + depth_m,
         channels=[channel],
         start_date=start_time,
         end_date=end_time,
@@ -240,6 +245,23 @@ def _header_number(header: dict[str, str], name: str) -> float:
     if not words or words[0] == "None":
         return 0.0
     return float(words[0])
+
+
+def _elevation_and_depth_m(header: dict[str, str]) -> tuple[float, float]:
+    """Read the elevation of the sensor and its depth, which the writers copy from the SEED channel.
+
+    An Inventory needs numbers, so each is 0 where the header has none. A response is not lost for such a field.
+    """
+    numbers = {}
+    for name in ("elevation", "depth"):
+        try:
+            numbers[name] = _header_number(header, name)
+        except ValueError:
+            numbers[name] = 0.0
+    elevation_m = sensor_elevation_m(numbers["elevation"], numbers["depth"])
+    if math.isnan(elevation_m):
+        return 0.0, 0.0
+    return elevation_m, burial_depth_m(numbers["depth"])
 
 
 def _header_time(header: dict[str, str], name: str) -> obspy.UTCDateTime | None:
