@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import obspy_mlglm as mlglm
+from obspy_mlglm.io.stations import read_inventory
 from obspy_mlglm.waveforms.inventory import Channels
 
 from helpers.synthetic_records import (
@@ -83,7 +84,7 @@ def at_elevation(station_m, channel_m, depth_m, network="XX"):
 
 def test_the_elevation_comes_from_the_channel_the_trace_the_station_or_the_twin():
     def elevation_m(*inventories, header_m=np.nan):
-        stations = mlglm.read_inventory(list(inventories))
+        stations = read_inventory(list(inventories))
         return Channels(stations).sensor_elevation_m("XX.STA..BHE", ORIGIN.timestamp, header_m)
 
     resp_file = at_elevation(123456, 123456, 123456)
