@@ -17,7 +17,7 @@ from obspy_mlglm.core.errors import InputError, UnknownKeywordError, unknown_nam
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Config, Settings
 from obspy_mlglm.core.settings.fields import UNSET, SettingsGroup
-from obspy_mlglm.core.settings.shared import NetworkSettings, ReadingSettings, StationMagnitudeSettings
+from obspy_mlglm.core.settings.shared import NetworkSettings, ReadingSettings, RecordSettings, StationMagnitudeSettings
 from obspy_mlglm.io.readings import read_readings_and_catalog
 from obspy_mlglm.io.settings import read_settings
 from obspy_mlglm.magnitudes.calibration_file import read_calibration
@@ -25,6 +25,7 @@ from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.scales.registry import check_scale_changes
 from obspy_mlglm.textio.files import PathName
+from obspy_mlglm.waveforms.timing.velocity_files import read_velocity_model
 
 #: A table, a dict of columns, a file of any format that ``read_readings`` takes, a Catalog or an Event.
 ReadingsLike: TypeAlias = pd.DataFrame | dict[str, Any] | PathName | Catalog | Event
@@ -91,6 +92,7 @@ def resolve_with_calibration(
 def merge_settings(config: Config, group: type[SettingsGroup], arguments: Mapping[str, Any]) -> Settings:
     """Merge the arguments that are settings of the group over ``config``. The names of scales are not yet checked."""
     values = _values_of(config)
+    _drop_replaced_velocities(values, arguments)
     all_settings = Settings.described()
     for name, about in group.described().items():
         value = arguments.get(name, UNSET)
@@ -100,7 +102,18 @@ def merge_settings(config: Config, group: type[SettingsGroup], arguments: Mappin
             values[name] = value
         if values.get(name) is None and all_settings[name].default is None:
             values[name] = about.default  # methods that share a name each have their own default
+    if issubclass(group, RecordSettings) and isinstance(values.get("velocity_model"), str | os.PathLike):
+        # The layers become the setting, so that workers, checkpoints and settings.toml need no file.
+        values["velocity_model"] = read_velocity_model(values["velocity_model"])
     return Settings(**values)
+
+
+def _drop_replaced_velocities(values: dict[str, Any], arguments: Mapping[str, Any]) -> None:
+    """Let a velocity model among the arguments replace the constant velocities of ``config``, and the reverse."""
+    if arguments.get("velocity_model") is not None:
+        values.update(p_velocity_km_s=None, s_velocity_km_s=None)
+    elif arguments.get("p_velocity_km_s") is not None or arguments.get("s_velocity_km_s") is not None:
+        values.update(velocity_model=None)
 
 
 def _values_of(config: Config) -> dict[str, Any]:

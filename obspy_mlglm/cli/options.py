@@ -11,7 +11,7 @@ from obspy_mlglm.api.arguments import merge_settings, resolve_settings
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.fields import Choice, Flag, Setting, SettingsGroup, Table
-from obspy_mlglm.core.settings.shared import DepthSettings, ReadingSettings
+from obspy_mlglm.core.settings.shared import VELOCITY_SETTINGS, DepthSettings, ReadingSettings, RecordSettings
 from obspy_mlglm.io.maps.data import read_polygons
 from obspy_mlglm.scales.registry import BUILT_IN
 
@@ -106,6 +106,8 @@ report = click.option("--report/--no-report", default=True, help="Write report.h
 out = together(out_folder, report)
 config = click.option("--config", metavar="FILE", help="A TOML file of settings. Options override it.")
 station_elevation = setting_options(DepthSettings, "station_elevation")
+#: What tells when the waves arrive at a station.
+arrival_times = setting_options(RecordSettings, *VELOCITY_SETTINGS)
 regions = click.option("--regions", metavar="FILE", help="Source regions, as GeoJSON polygons with the property name.")
 
 

@@ -13,7 +13,7 @@ from obspy_mlglm.api.stepwise.steps import prior_tables_among
 from obspy_mlglm.cli import options as shared
 from obspy_mlglm.cli.printing import finish, show_statuses, show_table
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.settings.shared import RecordSettings
+from obspy_mlglm.core.settings.shared import VELOCITY_SETTINGS, RecordSettings
 from obspy_mlglm.core.settings.stepwise import N_STEPS, StepwiseSettings
 
 #: The command source-ratio ends with the sources.
@@ -53,6 +53,7 @@ _source_options = shared.together(
     _settings("magnitudes", "phases", "band_hz"),
     _settings("max_separation_km", "min_magnitude_difference", "min_correlation", "correlation_band_hz"),
     _settings("min_stations", "shear_km_s", "min_snr", "corrected_unit", "full_scale_counts"),
+    shared.arrival_times,
     shared.station_elevation,
     shared.config,
 )
@@ -110,6 +111,9 @@ def _apply(calibration: StepwiseResult, options: shared.Options, out: Path, repo
     del options["last_step"]
     _refuse_given(options, "--apply uses the calibration as it is.")
     if changes:
+        if config is None:
+            # An option about the records leaves the travel times as the calibration has them.
+            config = {name: getattr(calibration.settings, name) for name in (*VELOCITY_SETTINGS, "station_elevation")}
         config = resolve_settings(config, RecordSettings, changes)
     corrected = calibration.correct(*records, config=config)
     show_statuses(corrected.records)

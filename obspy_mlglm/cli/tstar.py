@@ -24,6 +24,7 @@ from obspy_mlglm.io.tstar import read_onsets_file, read_prior_file
 @click.option("--source-spectrum", metavar="FILE", help="For absolute t*: a table with frequency_hz, amplitude.")
 @shared.setting_options(TstarSettings, "source_sd", "max_misfit", "max_iterations")
 @shared.setting_options(TstarSettings, "outlier_sigma", "corrected_unit", "full_scale_counts")
+@shared.arrival_times
 @shared.station_elevation
 @shared.config
 @shared.out

@@ -46,8 +46,8 @@ def read_settings(path: PathName) -> Settings:
 
 
 def _locate_files(values: dict[str, Any], folder: Path) -> None:
-    """Give the full path, in place, to the calibration and the distance tables that lie beside the settings."""
-    places = [(values, "calibration_file")]
+    """Give the full path, in place, to the files that the settings name and that lie beside them."""
+    places = [(values, "calibration_file"), (values, "velocity_model")]
     if isinstance(values.get("scales"), dict):
         places += [(changes, "table") for changes in values["scales"].values() if isinstance(changes, dict)]
     for table, key in places:
@@ -93,10 +93,17 @@ def settings_text(settings: Settings, group: type[SettingsGroup] = PipelineSetti
         for name, about in section.items():
             value = _toml_value(plain(getattr(settings, name)))
             if not isinstance(value, dict):
-                lines += ["", f"# {about.meaning}", tomli_w.dumps({name: value}).strip()]
+                lines += ["", f"# {about.meaning}", _assignment(name, value)]
             elif name in changed:
                 tables[name] = value  # TOML wants its tables after all plain values
     return "\n".join([*lines, "", tomli_w.dumps(tables)])
+
+
+def _assignment(name: str, value: Any) -> str:
+    """Write one setting. A velocity model gets a line for each layer, where tomli_w would take one for each number."""
+    if name == "velocity_model" and isinstance(value, list):
+        return "\n".join([f"{name} = [", *(f"    {layer}," for layer in value), "]"])
+    return tomli_w.dumps({name: value}).strip()
 
 
 def _toml_value(value: Any) -> Any:

@@ -94,6 +94,8 @@ class Checkpoint(Generic[Outcome]):
             "file": _CHECKPOINT_LABEL,
             "version of obspy-mlglm": __version__,
             **{item.name: getattr(planner.settings, item.name) for item in dataclasses.fields(RecordSettings)},
+            # The layers themselves would not fit the first line, and JSON would not give them back as tuples.
+            "velocity_model": _digest([repr(planner.settings.velocity_model)]),
             **{name: _digest(lines) for name, lines in method.items()},
             "inventory": _digest(planner.reader.metadata.describe()),
         }

@@ -16,10 +16,13 @@ from obspy_mlglm.core.settings.fields import (
     WholeNumber,
     setting,
 )
+from obspy_mlglm.core.settings.velocities import VELOCITY_KM_S, Layers, VelocityModel, velocity_ratio_error
 
 AVERAGES = ("mle", "mean", "median", "trimmed_mean")
 ESTIMATORS = ("mle", "ls", "ils")
 QUAKEML_FORMS = ("auto", "single", "per_event", "none")
+#: The settings that give local velocities.
+VELOCITY_SETTINGS = ("velocity_model", "p_velocity_km_s", "s_velocity_km_s")
 READINGS_FORMATS = ("csv", "quakeml", "seiscomp", "nordic", "ims", "mlglm93", "emils")
 
 
@@ -64,13 +67,30 @@ class RecordSettings(DepthSettings, NoiseSettings):
 
     onset_search_s: float = setting(5.0, Number(0.5, 30), "How far from its predicted time the P onset is looked for.")
     use_picks: bool = setting(True, Flag(), "Set windows by the event's picks, where it has them.")
-    earth_model: str = setting("iasp91", Text(), "The TauP model for travel times.")
+    earth_model: str = setting("iasp91", Text(), "The TauP model for travel times, where no local velocities apply.")
+    velocity_model: str | Layers | None = setting(
+        None, VelocityModel(), "A local model for travel times: the top in km, Vp and perhaps Vs of each layer."
+    )
+    p_velocity_km_s: float | None = setting(
+        None, VELOCITY_KM_S, "A constant P velocity for local travel times. Alone, it gives S by Vp/Vs = 1.73."
+    )
+    s_velocity_km_s: float | None = setting(
+        None, VELOCITY_KM_S, "A constant S velocity for local travel times. Alone, it gives P by Vp/Vs = 1.73."
+    )
     corrected_unit: str | None = setting(
         None, Text(), "The records are ground motion already, in this unit, such as m, nm/s or m/s**2."
     )
     full_scale_counts: float | None = setting(
         None, Number(1, 2**40), "Counts at which the recorders clip, in place of the 12, 16 and 24-bit limits."
     )
+
+    def _check_together(self) -> None:
+        super()._check_together()
+        has_constant_velocity = self.p_velocity_km_s is not None or self.s_velocity_km_s is not None
+        if self.velocity_model is not None and has_constant_velocity:
+            raise InputError("Give either velocity_model, or p_velocity_km_s and s_velocity_km_s, but not both.")
+        if error := velocity_ratio_error(self.p_velocity_km_s, self.s_velocity_km_s):
+            raise InputError(f"p_velocity_km_s and s_velocity_km_s do not fit together: {error}.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from obspy_mlglm.core.errors import Rejection, reason_cells
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import REJECTED, SIGNAL
 from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.shared import VELOCITY_SETTINGS
 from obspy_mlglm.core.settings.stepwise import RegionalSpectrumSettings
 from obspy_mlglm.spectra.regional_phases import MIN_SCATTER, WAVES
 from obspy_mlglm.spectra.regional_spectra import LG_END_KM_S, MAX_NOISE_S, ChannelRecord, PhaseSpectrum, phase_window
@@ -24,8 +25,8 @@ from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The settings of the records that a calibration stores, so that new events are measured alike.
 STORED_RECORD_SETTINGS = (
-    *("min_snr", "use_picks", "earth_model"),
-    *("default_depth_km", "corrected_unit", "full_scale_counts"),
+    *("min_snr", "use_picks", "earth_model", *VELOCITY_SETTINGS),
+    *("default_depth_km", "station_elevation", "corrected_unit", "full_scale_counts"),
 )
 
 #: By this time after the origin, the coda has passed at the greatest distance.

@@ -174,7 +174,9 @@ class UsedOptions:
     @property
     def record_settings(self) -> Mapping[str, Any]:
         """By name, the settings with which the records were read. There are none without step 1."""
-        return self._stored.get(_STORED_KEYS["record_settings"], {})
+        stored = self._stored.get(_STORED_KEYS["record_settings"], {})
+        # A calibration that does not name this setting was measured without elevations.
+        return {"station_elevation": False, **stored} if stored else {}
 
     @property
     def min_correlation(self) -> float:
