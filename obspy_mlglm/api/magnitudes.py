@@ -19,6 +19,8 @@ from obspy_mlglm.core.settings import Config, Settings
 from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.shared import PipelineSettings, RecordSettings, StationMagnitudeSettings
 from obspy_mlglm.io.events import EventsLike, read_events
+from obspy_mlglm.io.picks.assignment import with_picks
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.joint import NO_REGIONS
@@ -37,6 +39,7 @@ def compute_magnitudes(
     events: EventsLike,
     scales: ScalesLike,
     *,
+    picks: PicksLike | None = None,
     joint: bool | Unset = UNSET,
     paths: bool | Unset = UNSET,
     calibration: CalibrationLike | None = None,
@@ -65,6 +68,9 @@ def compute_magnitudes(
         The origins. A table has the columns ``event``, ``time`` (UTC), ``latitude``, ``longitude`` and ``depth_km``.
     scales : str, Scale or a list of them
         Names such as ``"ML"`` and ``"mb_Lg"``, or :class:`Scale` objects.
+    picks : DataFrame, dict, paths or SeisBench's picks, optional
+        A table of ``event``, ``station``, ``phase`` and ``time``, which overrides the events' own picks station by
+        station. Picks without an event are matched by their times. docs/picks.md lists the programs that are read.
     joint : bool, default False
         Solve for event magnitudes and station corrections together, as :func:`invert_joint` does.
     paths : bool, default False
@@ -100,7 +106,7 @@ def compute_magnitudes(
     scales = as_scale_list(scales)
     keywords = {"joint": joint, "paths": paths}
     settings, opened_calibration = pipeline_settings(config, keywords, calibration, _names_of_objects(scales))
-    survey, catalog = plan_survey(waveforms, inventory, events, scales, settings)
+    survey, catalog = plan_survey(waveforms, inventory, events, scales, settings, picks)
     check_regions(survey, settings)
     run = survey.measure_all(executor, checkpoint)
     result = magnitudes_of(run.readings, settings, opened_calibration, catalog=catalog, survey=survey)
@@ -115,6 +121,7 @@ def measure(
     events: EventsLike,
     scales: ScalesLike,
     *,
+    picks: PicksLike | None = None,
     config: Config = None,
     executor: Executor | None = None,
     checkpoint: PathName | None = None,
@@ -134,6 +141,9 @@ def measure(
         The origins. A table has the columns ``event``, ``time`` (UTC), ``latitude``, ``longitude`` and ``depth_km``.
     scales : str, Scale or a list of them
         Names such as ``"ML"`` and ``"mb_Lg"``, or :class:`Scale` objects.
+    picks : DataFrame, dict, paths or SeisBench's picks, optional
+        A table of ``event``, ``station``, ``phase`` and ``time``, which overrides the events' own picks station by
+        station. Picks without an event are matched by their times. docs/picks.md lists the programs that are read.
     config : Settings, dict or path, optional
         The settings.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -163,7 +173,7 @@ def measure(
     """
     scales = as_scale_list(scales)
     settings = resolve_settings(config, PipelineSettings, own_scales=_names_of_objects(scales))
-    survey, _ = plan_survey(waveforms, inventory, events, scales, settings)
+    survey, _ = plan_survey(waveforms, inventory, events, scales, settings, picks)
     run = survey.measure_all(executor, checkpoint)
     readings = with_station_magnitudes(run.readings, settings, survey)
     run.discard_checkpoint()
@@ -240,13 +250,18 @@ def plan_survey(
     events: EventsLike,
     scales: ScalesLike,
     settings: Settings,
+    picks: PicksLike | None = None,
 ) -> tuple[Survey, obspy.Catalog | None]:
     """Check and index the inputs. Also return the Catalog, where the events came as one."""
     scales_by_name = {scale.name: scale for scale in chosen(scales, settings.scales)}
     if settings.preferred_scale is not None:
         check_choice("preferred_scale", settings.preferred_scale, scales_by_name)
     origins, catalog = read_events(events)
-    survey = Survey(waveforms, read_inventory(inventory), origins, scales_by_name, settings.group(RecordSettings))
+    opened_inventory = read_inventory(inventory)
+    record_settings = settings.group(RecordSettings)
+    origins, pick_notes = with_picks(origins, picks, opened_inventory, waveforms, record_settings)
+    survey = Survey(waveforms, opened_inventory, origins, scales_by_name, record_settings)
+    survey.problems = [*survey.problems, *pick_notes]
     return survey, catalog
 
 

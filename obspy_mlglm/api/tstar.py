@@ -1,7 +1,7 @@
 """The attenuation factor t* across a network."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
@@ -9,9 +9,12 @@ import pandas as pd
 
 from obspy_mlglm.api.arguments import checked_keywords, resolve_settings
 from obspy_mlglm.api.results import Result
+from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import Config
 from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.tstar import TstarSettings, window_frequencies_hz
+from obspy_mlglm.io.picks.assignment import with_picks
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.io.tstar import OnsetsLike, SourceSpectrumLike, log_source_spectrum, read_onsets
 from obspy_mlglm.spectra.tstar.inversion import TstarFindings, find_tstar
@@ -94,6 +97,7 @@ def estimate_tstar(
     onsets: OnsetsLike,
     *,
     inventory: InventoryLike | None = None,
+    picks: PicksLike | None = None,
     method: Literal["common_spectrum", "spectral_ratio"] | Unset = UNSET,
     band_hz: tuple[float, float] | Unset = UNSET,
     window_s: float | Unset = UNSET,
@@ -139,6 +143,8 @@ def estimate_tstar(
         mappings by event, a list of mappings, or a DataFrame with ``event``, ``station`` or ``channel``, and ``time``.
     inventory : Inventory, files or folder, optional
         The responses and positions. Without it, the records are taken as corrected, or as all having one response.
+    picks : DataFrame, dict, paths or SeisBench's picks, optional
+        Where ``onsets`` holds events, a table that overrides their own picks, as for :func:`measure`.
     method : {"common_spectrum", "spectral_ratio"}, default "common_spectrum"
         The Bayesian inversion, or ratios to one record.
     band_hz : tuple of float, default (0.1, 2)
@@ -218,10 +224,18 @@ def estimate_tstar(
     settings = resolve_settings(config, TstarSettings, locals())
     tstar_settings = settings.group(TstarSettings)
     events = read_onsets(onsets)
+    if picks is not None and all(event.times is not None for event in events):
+        raise InputError("Picks need events with origins, and these are onsets. Give the events, or no picks.")
+    opened_inventory = read_inventory(inventory)
+    origins, pick_notes = with_picks(
+        [event.origin for event in events], picks, opened_inventory, stream, tstar_settings
+    )
+    events = [replace(event, origin=origin) for event, origin in zip(events, origins, strict=True)]
     log_source = None
     if source_spectrum is not None:
         log_source = partial(log_source_spectrum, source_spectrum, frequency_hz=window_frequencies_hz(tstar_settings))
-    findings = find_tstar(stream, read_inventory(inventory), events, log_source, tstar_settings)
+    findings = find_tstar(stream, opened_inventory, events, log_source, tstar_settings)
+    findings = replace(findings, notes=(*pick_notes, *findings.notes))
     return TstarResult._of(findings, settings, _options=_options_as_used(tstar_settings, source_spectrum))
 
 

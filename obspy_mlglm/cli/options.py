@@ -107,7 +107,12 @@ out = together(out_folder, report)
 config = click.option("--config", metavar="FILE", help="A TOML file of settings. Options override it.")
 station_elevation = setting_options(DepthSettings, "station_elevation")
 #: What tells when the waves arrive at a station.
-arrival_times = setting_options(RecordSettings, *VELOCITY_SETTINGS)
+arrival_times = together(
+    repeated_path(
+        "--picks", "Picks in place of the events' own: a table with event, station, phase, time, or a folder."
+    ),
+    setting_options(RecordSettings, *VELOCITY_SETTINGS),
+)
 regions = click.option("--regions", metavar="FILE", help="Source regions, as GeoJSON polygons with the property name.")
 
 

@@ -27,11 +27,12 @@ _PRINTED_COLUMNS = {
 
 
 class _Records(NamedTuple):
-    """The files of the records, of their responses and of their events."""
+    """The files of the records, of their responses, of their events and of any picks."""
 
     waveforms: Sequence[str]
     inventory: Sequence[str] | None
     events: str
+    picks: Sequence[str] | None
 
 
 def _settings(*names: str) -> shared.Decorator:
@@ -115,7 +116,9 @@ def _apply(calibration: StepwiseResult, options: shared.Options, out: Path, repo
             # An option about the records leaves the travel times as the calibration has them.
             config = {name: getattr(calibration.settings, name) for name in (*VELOCITY_SETTINGS, "station_elevation")}
         config = resolve_settings(config, RecordSettings, changes)
-    corrected = calibration.correct(*records, config=config)
+    corrected = calibration.correct(
+        records.waveforms, records.inventory, records.events, picks=records.picks, config=config
+    )
     show_statuses(corrected.records)
     finish(corrected, out, report)
 
@@ -137,7 +140,9 @@ def _take_request(options: shared.Options) -> RunRequest:
 
 def _take_records(options: shared.Options) -> _Records:
     """Take the files of the records out of ``options``."""
-    records = _Records(options.pop("waveforms"), options.pop("inventory") or None, options.pop("events"))
+    records = _Records(
+        options.pop("waveforms"), options.pop("inventory") or None, options.pop("events"), options.pop("picks") or None
+    )
     if not records.waveforms or not records.events:
         raise InputError("Give the records with --waveforms and --inventory, and their origins with --events.")
     return records

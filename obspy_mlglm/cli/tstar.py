@@ -33,6 +33,7 @@ def tstar_command(
     inventory: tuple[str, ...],
     events: str | None,
     onsets: str | None,
+    picks: tuple[str, ...],
     source_spectrum: str | None,
     out: Path,
     report: bool,
@@ -50,6 +51,7 @@ def tstar_command(
         waveforms,
         events if onsets is None else read_onsets_file(onsets),
         inventory=inventory or None,
+        picks=picks or None,
         source_spectrum=source_spectrum,
         config=settings,
     )

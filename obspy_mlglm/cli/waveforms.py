@@ -131,7 +131,7 @@ def _plan(options: Options, settings: Settings) -> tuple[Survey, Catalog | None]
     typed_names = ",".join(settings.measured_scales).split(",")
     scales = [usual_scale_name(name.strip()) for name in typed_names]
     inventory = list(options["inventory"]) or None
-    return plan_survey(_waveforms(options), inventory, options["events"], scales, settings)
+    return plan_survey(_waveforms(options), inventory, options["events"], scales, settings, options["picks"] or None)
 
 
 def _waveforms(options: Options) -> WaveformsLike:

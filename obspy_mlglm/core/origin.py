@@ -23,6 +23,10 @@ class Origin:
     picks: Mapping[tuple[str, str], Mapping[str, float]] = field(default_factory=dict)
     #: Why the event cannot be measured, or None if it can.
     rejection: Rejection | None = None
+    #: The running number by which an associator's picks refer to the event, or "". It does not name the event.
+    number: str = ""
+    #: Whether some of the picks were given beside the events.
+    has_given_picks: bool = False
 
     def picks_at(self, network: str, station: str) -> Mapping[str, float]:
         """Return the pick times at a station, by phase. Picks or records that name no network match any.

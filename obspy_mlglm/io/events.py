@@ -29,12 +29,13 @@ from obspy_mlglm.io.formats.quakeml.identifiers import (
     preferred_origin,
 )
 from obspy_mlglm.io.formats.quakeml.reader import float_or_nan
+from obspy_mlglm.io.locators import quakemigrate_event_files, with_locators_columns
 from obspy_mlglm.textio.columns import join_date_and_time, with_usual_names
-from obspy_mlglm.textio.dates import parse_times
+from obspy_mlglm.textio.dates import parse_times, posix_seconds
 from obspy_mlglm.textio.encoding import checked_file, read_head
 from obspy_mlglm.textio.files import PathName, find_files
 from obspy_mlglm.textio.headers import find_header, usual_name
-from obspy_mlglm.textio.tables import read_rows
+from obspy_mlglm.textio.tables import read_rows, read_table
 from obspy_mlglm.textio.values import as_floats
 
 #: A file, a folder or a glob; a table; or events in memory.
@@ -48,6 +49,10 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".tab")
 _SYNONYMS = {"id": "event", "origin_time": "time", "event_latitude": "latitude", "event_longitude": "longitude"}
 #: The columns that show the CSV of the USGS and that of ObsPy, whose depths are in km.
 _LAYOUTS_IN_KM = ({"depth", "scale", "nst", "dmin"}, {"id", "dep", "scale"})
+#: The columns in which GaMMA and PyOcto number their events.
+EVENT_NUMBER_COLUMNS = ("event_index", "event_idx")
+#: GaMMA's magnitude where it was given no amplitudes.
+_NO_MAGNITUDE = 999
 #: The phase names of each wave. An E or an I in front says that the onset is emergent or impulsive.
 _PHASES_OF_WAVE = {
     "P": re.compile(r"[EIei]?([Pp]|P[nNgGbB*1]|Pdiff?)"),
@@ -204,6 +209,9 @@ def _events_of(opened: Catalog | _EventTable) -> Events:
 def _read_files(place: PathName) -> Catalog | _EventTable:
     """Read one table, or any number of catalogues as one."""
     files = [Path(place)] if Path(place).is_file() else find_files([place], "events")
+    # The folder of a QuakeMigrate run has a table for each event, among other files.
+    if event_files := quakemigrate_event_files(files):
+        return _read_tables(event_files)
     if len(files) == 1 and _is_table(files[0]):
         return _read_table(files[0])
     try:
@@ -237,6 +245,19 @@ def _read_table(file: Path) -> _EventTable:
     """Read the cells of a table of events."""
     cells, errors = read_rows(file, "events")
     return _EventTable(cells, file, errors)
+
+
+def _read_tables(files: Sequence[Path]) -> _EventTable:
+    """Read tables that each hold one event as one table. An event whose file is damaged keeps the file's name."""
+    rows = []
+    errors = {}
+    for file in files:
+        try:
+            rows += read_table(file, "events").to_dict("records") or [{"eventid": file.stem}]
+        except InputError as error:
+            errors[len(rows)] = str(error).rstrip(".")
+            rows.append({"eventid": file.stem})
+    return _EventTable(pd.DataFrame(rows), errors=errors)
 
 
 def _origin_of_event(event: quakeml.Event, name: str) -> Origin:
@@ -284,9 +305,8 @@ def _earliest_picks(event: quakeml.Event, origin: quakeml.Origin) -> dict[tuple[
         phase = (phase_of_arrival.get(pick_id) or pick.phase_hint or "").strip()
         station = (pick.waveform_id.network_code or "", pick.waveform_id.station_code or "")
         ranked = _RankedPick(is_unassociated=pick_id not in phase_of_arrival, time=pick.time.timestamp)
-        for wave, phases in _PHASES_OF_WAVE.items():
-            if phases.fullmatch(phase):
-                best_picks[station][wave] = min(best_picks[station].get(wave, ranked), ranked)
+        if wave := wave_of_phase(phase):
+            best_picks[station][wave] = min(best_picks[station].get(wave, ranked), ranked)
 
     times = {}
     for station, picks in best_picks.items():
@@ -294,9 +314,18 @@ def _earliest_picks(event: quakeml.Event, origin: quakeml.Origin) -> dict[tuple[
     return times
 
 
+def wave_of_phase(phase: str) -> str:
+    """Return the wave "P", "S" or "Lg" whose onset a phase can be, or "" for any other phase.
+
+    >>> wave_of_phase("Pn"), wave_of_phase("pP")
+    ('P', '')
+    """
+    return next((wave for wave, phases in _PHASES_OF_WAVE.items() if phases.fullmatch(phase)), "")
+
+
 def _with_usual_columns(table: _EventTable) -> pd.DataFrame:
     """Return the cells under our column names, with the depths in km and the times read."""
-    cells = with_usual_names(table.cells, _SYNONYMS)
+    cells = with_usual_names(with_locators_columns(table.cells, table.title), _SYNONYMS)
     if cells.columns.has_duplicates:
         raise InputError(f"The {table.title} have two columns named {cells.columns[cells.columns.duplicated()][0]!r}.")
     if "depth_km" not in cells:
@@ -340,14 +369,15 @@ def _origins_in_table(table: _EventTable, required_columns: Sequence[str]) -> li
 
     times = cells["time"] if "time" in cells else as_times(blank)
     names = _event_names(texts("event"), times)
-    # Nanoseconds, which pandas would choose, do not reach back to historical earthquakes.
-    times_s = (times - pd.Timestamp(0).as_unit("us")).dt.total_seconds().tolist()
+    times_s = posix_seconds(times).tolist()
     latitudes = floats("latitude")
     longitudes = floats("longitude")
     depth_cells = texts("depth_km").tolist()
     depths_km, has_invalid_depth = as_floats(depth_cells)
     regions = texts("region").tolist()
     magnitudes = floats("magnitude")
+    magnitudes[magnitudes == _NO_MAGNITUDE] = np.nan
+    numbers = texts(_number_column(cells)).tolist()
 
     origins = []
     for row, line in enumerate(cells.index):
@@ -359,6 +389,7 @@ def _origins_in_table(table: _EventTable, required_columns: Sequence[str]) -> li
             depth_km=depths_km[row],
             region=regions[row],
             magnitude=magnitudes[row],
+            number=numbers[row].removesuffix(".0"),
         )
         if line in table.errors:
             error = table.errors[line]
@@ -370,6 +401,12 @@ def _origins_in_table(table: _EventTable, required_columns: Sequence[str]) -> li
             error = f"line {line}: {error}"
         origins.append(_with_error(origin, error))
     return origins
+
+
+def _number_column(cells: pd.DataFrame) -> str:
+    """Find the column with an associator's numbers of the events, or return ""."""
+    given_names = {usual_name(name): name for name in cells.columns}
+    return next((given_names[name] for name in (*EVENT_NUMBER_COLUMNS, "idx") if name in given_names), "")
 
 
 def _event_names(given_names: pd.Series, times: pd.Series) -> list[str]:

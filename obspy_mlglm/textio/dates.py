@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.readings import as_times
+from obspy_mlglm.core.readings import as_text, as_times
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MAX_DAY_OF_YEAR = 366
@@ -40,9 +40,9 @@ _TWO_DIGIT_YEAR = re.compile(r"\d\d?([-/. ])(\d\d?|[A-Za-z]{3})\1\d\d(?!\d)")
 #: 20210213T140745.
 _COMPACT_DATE_AND_TIME = re.compile(r"^(\d{8})[T_ ]?(\d\d)(\d\d)(\d\d)(?!\d)")
 #: 1613225265.5, the seconds since 1970.
-_POSIX_SECONDS = re.compile(r"\d{9,10}(\.\d*)?")
+_POSIX_SECONDS = re.compile(r"\d{9,10}([.,]\d*)?")
 #: 2021021314, which has as many digits as POSIX seconds have.
-_COMPACT_DATE_AND_HOUR = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d(\.|$)")
+_COMPACT_DATE_AND_HOUR = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([.,]|$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+", re.IGNORECASE)
 
 
@@ -52,7 +52,7 @@ def parse_times(column: pd.Series, place: Callable[[int], str]) -> pd.Series:
     Parameters
     ----------
     column : Series
-        Text in any usual spelling, or timestamps. A time without a zone is in UTC.
+        Text in any usual spelling, POSIX seconds, or timestamps. A time without a zone is in UTC.
     place : callable
         Given the position of a row, it returns the words that locate it in a message, such as a file and a line.
 
@@ -71,6 +71,8 @@ def parse_times(column: pd.Series, place: Callable[[int], str]) -> pd.Series:
     >>> print(parse_times(pd.Series(["13.02.2021 14:07:45,3"]), str)[0])
     2021-02-13 14:07:45.300000
     """
+    if pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float"):
+        column = as_text(column)  # A number means in a DataFrame what it means in a file.
     if pd.api.types.infer_dtype(column) != "string":
         return as_times(column)
     # Each distinct text is read once.
@@ -94,6 +96,12 @@ def parse_times(column: pd.Series, place: Callable[[int], str]) -> pd.Series:
 
     # A missing value has the code -1, which picks the NaT at the end.
     return pd.Series(np.append(times, _NO_TIME)[codes], column.index)
+
+
+def posix_seconds(times: pd.Series) -> pd.Series:
+    """Convert times without a zone to POSIX seconds, and NaT to NaN."""
+    # Nanoseconds, which pandas would choose, do not reach back to historical earthquakes.
+    return (times - pd.Timestamp(0).as_unit("us")).dt.total_seconds()
 
 
 def _parse_iso_times(texts: list[str]) -> NDArray[np.datetime64]:
@@ -145,7 +153,7 @@ def _day_comes_first(texts: dict[int, str], place: Callable[[int], str]) -> bool
 def _parse_time(text: str, day_first: bool) -> np.datetime64:
     """Read one date with or without a time of day, or return NaT."""
     if _POSIX_SECONDS.fullmatch(text) and not _COMPACT_DATE_AND_HOUR.match(text):
-        return np.datetime64(round(float(text) * _MICROSECONDS_PER_SECOND), "us")
+        return np.datetime64(round(float(text.replace(",", ".")) * _MICROSECONDS_PER_SECOND), "us")
 
     text = _WEEKDAY.sub("", text)
     text = _COMPACT_DATE_AND_TIME.sub(r"\1 \2:\3:\4", text)

@@ -50,6 +50,7 @@ _KNOWN_NAMES = {
     "distance_km",
     "depth_km",
     "status",
+    "phase",
     "date",
     "yield_kt",
     "x",

@@ -63,8 +63,8 @@ class Checkpoint(Generic[Outcome]):
     path : Path
         The file. It is made if it does not exist.
     planner : RecordPlanner
-        The run's planner. A file that was saved with other record settings or another inventory is refused.
-        Settings that do not bear on measuring, such as those of the inversions, may change between two starts.
+        The run's planner. A file that was saved with other record settings, another inventory or another table of
+        picks is refused. Settings that do not bear on measuring, such as those of the inversions, may change.
     method : mapping
         Whatever else the outcomes depend on, as lines of text under the name by which a user is told of a change.
     is_finished : callable
@@ -98,7 +98,10 @@ class Checkpoint(Generic[Outcome]):
             "velocity_model": _digest([repr(planner.settings.velocity_model)]),
             **{name: _digest(lines) for name, lines in method.items()},
             "inventory": _digest(planner.reader.metadata.describe()),
+            "picks": _digest(sorted(repr(origin.picks) for origin in planner.origins if origin.has_given_picks)),
         }
+        #: By the name of each event, what stands for its origin and picks. An event is the neighbour of many.
+        self._origin_digests = {origin.event: _digest([repr(origin)]) for origin in planner.origins}
         #: Where each saved event's line starts in the file, by the event's key.
         self._offsets: dict[str, int] = {}
         #: The checksum of each trace in memory, by its identity. A long trace serves many events.
@@ -122,7 +125,7 @@ class Checkpoint(Generic[Outcome]):
     def key(self, event: EventTraces) -> str:
         """Return a key that changes with an event's origin, picks, neighbours and records."""
         lines = [repr(event.origin)]
-        lines += [repr(dataclasses.replace(neighbour, picks={})) for neighbour in event.neighbours]
+        lines += [self._origin_digests[neighbour.event] for neighbour in event.neighbours]
         lines += [
             f"{header.seed_id} {header.start} {header.end} {self._fingerprint(header)}" for header in event.headers
         ]

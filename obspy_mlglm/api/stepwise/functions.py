@@ -27,6 +27,7 @@ from obspy_mlglm.core.settings.stepwise import (
     StepwiseSettings,
 )
 from obspy_mlglm.io.events import EventsLike
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike
 from obspy_mlglm.spectra.inputs import TableLike, is_table
 from obspy_mlglm.waveforms.access import WaveformsLike
@@ -41,6 +42,7 @@ def calibrate_stepwise(
     inventory: InventoryLike | None = None,
     events: EventsLike | None = None,
     *,
+    picks: PicksLike | None = None,
     magnitudes: MagnitudesLike | Unset = UNSET,
     phases: Sequence[str] | Unset | None = UNSET,
     band_hz: tuple[float, float] | Unset | None = UNSET,
@@ -57,9 +59,9 @@ def calibrate_stepwise(
     Parameters
     ----------
     waveforms : Stream, paths, client, StepwiseResult or table
-        The records, as for :func:`find_event_pairs`. Or else, without the next five arguments, the result of an
+        The records, as for :func:`find_event_pairs`. Or else, without the next six arguments, the result of an
         earlier step or a table as for :func:`fit_path_spectra`: the remaining steps are then run.
-    inventory, events, magnitudes, phases, band_hz
+    inventory, events, picks, magnitudes, phases, band_hz
         As for :func:`find_event_pairs`.
     config : Settings, dict or TOML file, optional
         The settings of any of the steps. It may not change those of a step that has been run.
@@ -91,7 +93,7 @@ def calibrate_stepwise(
     keywords = {"magnitudes": magnitudes, "phases": phases, "band_hz": band_hz}
     given = {name: value for name, value in keywords.items() if value is not None and value is not UNSET}
     settings = resolve_settings(config, StepwiseSettings, _with_magnitudes_read(given))
-    has_metadata = inventory is not None or events is not None
+    has_metadata = inventory is not None or events is not None or picks is not None
 
     result: object
     if isinstance(waveforms, StepwiseResult) or (is_table(waveforms) and not has_metadata):
@@ -99,7 +101,7 @@ def calibrate_stepwise(
             raise InputError("The spectra are measured already. Give the result of the earlier step alone.")
         result = waveforms
     else:
-        result = steps.pairs_step(waveforms, inventory, events, settings)
+        result = steps.pairs_step(waveforms, inventory, events, picks, settings)
         # Step 1 has put the magnitudes into the table of events.
         settings = dataclasses.replace(settings, magnitudes=None)
 
@@ -116,6 +118,7 @@ def find_event_pairs(
     inventory: InventoryLike | None,
     events: EventsLike,
     *,
+    picks: PicksLike | None = None,
     magnitudes: MagnitudesLike | Unset = UNSET,
     max_separation_km: float | Unset = UNSET,
     min_magnitude_difference: float | Unset = UNSET,
@@ -135,6 +138,8 @@ def find_event_pairs(
         Their responses. None needs the setting ``corrected_unit``.
     events : Catalog, table or file
         The origins, and the magnitudes if there are any.
+    picks : DataFrame, dict, paths or SeisBench's picks, optional
+        A table that overrides the events' own picks, as for :func:`measure`.
     magnitudes : mapping or table, optional
         Mw by event, in place of the catalogue's magnitudes. A table has the columns ``event, magnitude``.
     max_separation_km : float, default 25
@@ -173,7 +178,7 @@ def find_event_pairs(
     (1, 0)
     """
     settings = resolve_settings(config, PairSettings, _with_magnitudes_read(locals()))
-    return steps.pairs_step(waveforms, inventory, events, settings)
+    return steps.pairs_step(waveforms, inventory, events, picks, settings)
 
 
 @checked_keywords

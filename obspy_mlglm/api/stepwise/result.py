@@ -19,6 +19,8 @@ from obspy_mlglm.core.settings.stepwise import (
     checked_number,
 )
 from obspy_mlglm.io.events import EventsLike, read_events
+from obspy_mlglm.io.picks.assignment import with_picks
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.io.stepwise import read_stepwise_file, write_stepwise
 from obspy_mlglm.spectra.inputs import LATITUDE, LONGITUDE
@@ -49,7 +51,7 @@ class CorrectedSpectra(Result, CorrectedFindings):
         By ``event, station, phase, frequency_hz``: the observed ``amplitude_nm_s``, the source spectrum ``moment_n_m``
         with its ``log_sd``, and the ``basis`` of the Q that was used.
     notes : tuple of str
-        The files that could not be read.
+        The files that could not be read, and the picks that were not used.
     settings : Settings
         Those with which the records were measured.
 
@@ -211,14 +213,20 @@ class StepwiseResult(Result, StepwiseFindings):
 
     @checked_keywords
     def correct(
-        self, waveforms: WaveformsLike, inventory: InventoryLike | None, events: EventsLike, *, config: Config = None
+        self,
+        waveforms: WaveformsLike,
+        inventory: InventoryLike | None,
+        events: EventsLike,
+        *,
+        picks: PicksLike | None = None,
+        config: Config = None,
     ) -> CorrectedSpectra:
         """Measure new events as those of the calibration were, and take spreading, attenuation and site out.
 
         Parameters
         ----------
-        waveforms, inventory, events
-            The new records, their responses and their origins, as for :func:`find_event_pairs`.
+        waveforms, inventory, events, picks
+            The new records, their responses, their origins and any picks, as for :func:`find_event_pairs`.
         config : Settings, dict or TOML file, optional
             The settings of the records, in place of all those that the calibration has stored. The phases and the
             band are always the calibration's.
@@ -254,14 +262,14 @@ class StepwiseResult(Result, StepwiseFindings):
             config = used.record_settings
         settings = resolve_settings(config, RegionalSpectrumSettings, calibrated)
         origins = read_events(events).origins
+        opened_inventory = read_inventory(inventory)
+        spectrum_settings = settings.group(RegionalSpectrumSettings)
+        origins, pick_notes = with_picks(origins, picks, opened_inventory, waveforms, spectrum_settings)
         measured = measure_spectra(
-            waveforms,
-            read_inventory(inventory),
-            origins,
-            settings.group(RegionalSpectrumSettings),
-            variance_factors=used.variance_factors,
+            waveforms, opened_inventory, origins, spectrum_settings, variance_factors=used.variance_factors
         )
-        return CorrectedSpectra._of(correct_spectra(self, measured), settings)
+        corrected = correct_spectra(self, measured)
+        return CorrectedSpectra._of(corrected, settings, notes=(*pick_notes, *corrected.notes))
 
     def write(self, folder: PathName) -> list[Path]:
         """Write the tables, the settings, and ``stepwise.json``, from which :func:`read_stepwise` restores the result.

@@ -16,6 +16,7 @@ from obspy_mlglm.core.settings import Config, Settings
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.core.settings.stepwise import N_STEPS, SETTINGS_OF_STEP, PairSettings, StepwiseSettings
 from obspy_mlglm.io.events import EventsLike
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike
 from obspy_mlglm.spectra.inputs import TableLike
 from obspy_mlglm.spectra.stepwise.measure import STORED_RECORD_SETTINGS
@@ -59,14 +60,19 @@ class Run:
 
     @classmethod
     def from_records(
-        cls, waveforms: WaveformsLike, inventory: InventoryLike | None, events: EventsLike, request: RunRequest
+        cls,
+        waveforms: WaveformsLike,
+        inventory: InventoryLike | None,
+        events: EventsLike,
+        picks: PicksLike | None,
+        request: RunRequest,
     ) -> "Run":
         """Measure the records, which is step 1."""
         settings = resolve_settings(request.config, StepwiseSettings, {**request.options, "first_step": None})
         if request.magnitudes is not None:
             magnitudes = _merged_magnitudes(request, settings.magnitudes)
             settings = dataclasses.replace(settings, magnitudes=magnitudes)
-        return cls(steps.pairs_step(waveforms, inventory, events, settings), settings, request)
+        return cls(steps.pairs_step(waveforms, inventory, events, picks, settings), settings, request)
 
     @classmethod
     def from_result(cls, earlier: StepwiseResult, request: RunRequest) -> "Run":

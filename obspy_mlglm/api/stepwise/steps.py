@@ -17,6 +17,8 @@ from obspy_mlglm.core.settings.stepwise import (
     SpreadingSettings,
 )
 from obspy_mlglm.io.events import EventsLike, read_events
+from obspy_mlglm.io.picks.assignment import with_picks
+from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
 from obspy_mlglm.spectra.inputs import TableLike, check_unique, checked_table, is_table
 from obspy_mlglm.spectra.stepwise.kriging import krige_findings, krige_if_possible, krige_table
@@ -32,18 +34,25 @@ from obspy_mlglm.waveforms.access import WaveformsLike
 
 
 def pairs_step(
-    waveforms: WaveformsLike, inventory: InventoryLike | None, events: EventsLike, settings: Settings
+    waveforms: WaveformsLike,
+    inventory: InventoryLike | None,
+    events: EventsLike,
+    picks: PicksLike | None,
+    settings: Settings,
 ) -> StepwiseResult:
     """Run step 1."""
     pair_settings = settings.group(PairSettings)
     origins = read_events(events).origins
+    opened_inventory = read_inventory(inventory)
+    origins, pick_notes = with_picks(origins, picks, opened_inventory, waveforms, pair_settings)
     measured = measure_spectra(
         waveforms,
-        read_inventory(inventory),
+        opened_inventory,
         origins,
         pair_settings,
         correlation_band_hz=pair_settings.correlation_band_hz,
     )
+    measured = dataclasses.replace(measured, notes=[*pick_notes, *measured.notes])
     return _as_result(pair_events(measured, pair_settings), settings)
 
 
