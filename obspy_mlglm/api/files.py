@@ -41,7 +41,7 @@ def read_readings(
     path : str, Path, DataFrame, dict, Catalog or Event
         A file, a folder or a glob, or what is in memory already. It is not changed.
     inventory : Inventory, DataFrame or files, optional
-        Station positions, for readings without a distance.
+        Station positions and elevations, for readings without them.
     events : Catalog, DataFrame or file, optional
         Origins for readings without them, and source regions.
     format : {"csv", "quakeml", "seiscomp", "nordic", "ims", "mlglm93", "emils"}, optional

@@ -97,7 +97,8 @@ def station_magnitudes(readings: ReadingsLike, *, config: Config = None) -> pd.D
         The readings, with ``event``, ``station``, ``scale``, ``amplitude_nm``, ``distance_km`` and, where the scale
         needs them, ``period_s`` and ``depth_km``. They are not changed.
     config : Settings, dict or TOML file, optional
-        The settings. ``scales`` and ``default_depth_km`` are read, and for a file those of files of readings.
+        The settings. ``scales``, ``default_depth_km`` and ``station_elevation`` are read, and for a file those of files
+        of readings.
 
     Returns
     -------

@@ -136,6 +136,7 @@ def invert_ml_scale(
     outlier_sigma: float | Unset | None = UNSET,
     prior_sigma: float | Unset = UNSET,
     default_depth_km: float | Unset = UNSET,
+    station_elevation: bool | Unset = UNSET,
     scales: Mapping[str, Mapping[str, Any]] | Unset = UNSET,
     scan_a: ArrayLike | Unset = UNSET,
     recovery_trials: int | Unset = UNSET,
@@ -213,6 +214,8 @@ def invert_ml_scale(
         The scatter of a station magnitude, where the data cannot give it.
     default_depth_km : float, default 10
         The depth in km of a reading that has none.
+    station_elevation : bool, default True
+        Include the column ``elevation_m`` in R. The calibration records whether R had elevations.
     scales : dict, optional
         Changes of the scale, by its name. Its ranges select readings, and its measurement goes into the calibration.
     scan_a : sequence of float, optional
@@ -319,7 +322,7 @@ def export_seiscomp(result: MlScaleResult, path: PathName, *, network: str | Non
     """Write an ML scale as a logA0 table and station offsets, to be added to ``global.cfg`` (SeisComP 5 or later).
 
     A horizontal scale configures MLc and ML, and a vertical one MLv. MLc takes hypocentral distances and is exact.
-    ML and MLv take epicentral ones, so their tables hold at the median depth of the readings.
+    ML and MLv take epicentral ones, so their tables hold at the median depth of the sources below the sensors.
 
     Parameters
     ----------

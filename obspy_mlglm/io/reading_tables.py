@@ -29,6 +29,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import ReadingSettings
 from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.io.amplitude_types import parse_unit
+from obspy_mlglm.scales.hypocentral import depth_below_sensor_km
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.scales.scale import Scale, is_wood_anderson
 from obspy_mlglm.textio.columns import join_date_and_time, map_columns, with_usual_names
@@ -326,6 +327,11 @@ def _convert_lengths(readings: pd.DataFrame, settings: ReadingSettings, path: Pa
         return
     if "depth_km" in readings:
         squared_km2 = readings["hypocentral_km"] ** 2 - readings["depth_km"] ** 2
+        if settings.station_elevation:
+            vertical_km = depth_below_sensor_km(numbers(readings, "depth_km"), numbers(readings, "elevation_m"))
+            to_sensor_km2 = readings["hypocentral_km"] ** 2 - vertical_km**2
+            # A distance that is too short to reach the sensor was measured to sea level.
+            squared_km2 = to_sensor_km2.where(to_sensor_km2 >= 0, squared_km2)
         readings["distance_km"] = np.sqrt(squared_km2.where(squared_km2 >= 0))
     else:
         # The scales then take the depth as 0, which leaves the distance as it is.

@@ -12,6 +12,7 @@ import pandas as pd
 from obspy import Catalog
 from obspy.core.event import Event
 
+from obspy_mlglm.core.arrays import Bools
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.geometry import distance_azimuth
 from obspy_mlglm.core.readings import COLUMNS, UNNAMED_SCALE, in_order, numbers, usable
@@ -28,7 +29,7 @@ from obspy_mlglm.io.formats.quakeml.reader import catalog_rows, median_event_mag
 from obspy_mlglm.io.formats.quakeml.xml_files import is_xml
 from obspy_mlglm.io.reading_tables import COLUMN_OF_QUANTITY, read_reading_table
 from obspy_mlglm.io.signatures import parse_control
-from obspy_mlglm.io.stations import StationsLike, place_stations, station_positions
+from obspy_mlglm.io.stations import StationsLike, fill_elevations, place_stations, station_positions
 from obspy_mlglm.scales.registry import known_scales
 from obspy_mlglm.textio.encoding import checked_file, read_head, read_text
 from obspy_mlglm.textio.files import PathName, find_files
@@ -77,7 +78,7 @@ def read_readings_and_catalog(
     settings : ReadingSettings
         The format, the columns and units, and the scales that the user has defined.
     inventory : Inventory, table or files, optional
-        Station positions, for readings without a distance.
+        Station positions and elevations, for readings without them.
     events : Catalog, table or file, optional
         Origins and regions, for readings without them.
     with_catalog : bool
@@ -219,16 +220,20 @@ class _Reader:
 
     def _agency_readings(self, rows: pd.DataFrame, event_magnitudes: Mapping[str, float]) -> pd.DataFrame:
         """Complete another agency's rows, and check them against its magnitudes."""
-        readings = self._completed(as_readings(rows))
         has_listed_position = np.isnan(numbers(rows, "distance_km")) & (self.positions is not None)
+        # A row with the agency's own distance keeps the agency's geometry, so that its magnitudes can be reproduced.
+        readings = self._completed(as_readings(rows), wants_elevation=has_listed_position)
         return check_agency_readings(readings, has_listed_position, event_magnitudes, self.scales)
 
-    def _completed(self, readings: pd.DataFrame) -> pd.DataFrame:
-        """Fill in the origins, station positions and distances that the readings lack, and return the same table."""
+    def _completed(self, readings: pd.DataFrame, wants_elevation: Bools | None = None) -> pd.DataFrame:
+        """Fill in the origins, positions, elevations and distances that the readings lack. Return the same table."""
         if self.origins is not None:
             fill_origins(readings, self.origins)
         if self.positions is not None:
             place_stations(readings, self.positions)
+            if wants_elevation is None:
+                wants_elevation = np.ones(len(readings), bool)
+            fill_elevations(readings, self.positions, wants_elevation)
         _fill_distances(readings)
         return readings
 

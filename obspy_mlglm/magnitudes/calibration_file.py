@@ -1,5 +1,6 @@
 """Reading and checking the JSON file that `Calibration.write` saves. A user may have edited it."""
 
+import contextlib
 import dataclasses
 import math
 from pathlib import Path
@@ -34,7 +35,7 @@ def read_calibration(path: PathName) -> Calibration:
     if Path(path).is_dir():
         path = Path(path) / FILE_NAME
     file = existing_file(path, "calibration")
-    content = read_versioned(file, FORMAT, FORMAT_VERSION, "calibration", _CURE)
+    content = _read_content(file)
     try:
         scales = {name: _read_scale(fields) for name, fields in content["scales"].items()}
         regions = _read_regions(content.get("regions", {}))
@@ -47,6 +48,13 @@ def read_calibration(path: PathName) -> Calibration:
     return Calibration(scales, stations, paths, regions)
 
 
+def _read_content(file: Path) -> dict[str, Any]:
+    """Read a file of either format version. Version 1 only lacks ``station_elevation``, which is then false."""
+    with contextlib.suppress(InputError):
+        return read_versioned(file, FORMAT, 1, "calibration", _CURE)
+    return read_versioned(file, FORMAT, FORMAT_VERSION, "calibration", _CURE)
+
+
 def _read_scale(fields: dict[str, Any]) -> ScaleCalibration:
     """Check what the file says of one scale."""
     calibrated = ScaleCalibration(**fields)
@@ -54,6 +62,8 @@ def _read_scale(fields: dict[str, Any]) -> ScaleCalibration:
         value = getattr(calibrated, name)
         if not isinstance(value, int | float) or not 0 <= value < math.inf:
             raise ValueError(f"{name} is {value!r}")
+    if not isinstance(calibrated.station_elevation, bool):
+        raise ValueError(f"station_elevation is {calibrated.station_elevation!r}")
     return dataclasses.replace(calibrated, constants=dict(calibrated.constants))
 
 

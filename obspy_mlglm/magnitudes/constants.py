@@ -1,7 +1,8 @@
 """Keeping corrections together with the constants of the formula that they were fitted with.
 
 A station's correction takes up whatever the formula gets wrong there. With another Q0 or another distance table the
-same correction would be wrong, so a calibration stores its constants and applies them.
+same correction would be wrong, so a calibration stores its constants and applies them. The same holds for whether the
+hypocentral distances of ML include the elevations of the sensors.
 """
 
 import dataclasses
@@ -11,12 +12,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Ints
+from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.errors import InputError, warn
-from obspy_mlglm.core.readings import COLUMNS, numbers, usable
+from obspy_mlglm.core.readings import COLUMNS, UNNAMED_SCALE, numbers, usable
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.scales.distance_tables import BUILT_IN_TABLES, DistanceTable, distance_table
+from obspy_mlglm.scales.hypocentral import ELEVATION_KEY, has_elevations, is_local, uses_elevation
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
@@ -36,6 +38,8 @@ class UsedConstants(NamedTuple):
     constants: dict[str, Any]
     #: The formula with these constants does not give the magnitudes, so they came from another.
     foreign_magnitudes: bool
+    #: The hypocentral distances include the sensors' elevations.
+    station_elevation: bool
 
 
 def plain(value: Any) -> Any:
@@ -81,13 +85,14 @@ def constants_used(
     """
     if scale is None:
         scale = find_scale(name, settings.scales)
-    if scale is None:
-        return UsedConstants({}, foreign_magnitudes=False)
+    may_be_local = scale is None or is_local(scale)
+    with_elevation = may_be_local and uses_elevation(name, settings) and has_elevations(readings, rows)
     rows_with_amplitude = rows[~np.isnan(numbers(readings, "amplitude_nm")[rows])]
-    if not rows_with_amplitude.size:
-        return UsedConstants({}, foreign_magnitudes=False)
+    if scale is None or not rows_with_amplitude.size:
+        return UsedConstants({}, foreign_magnitudes=False, station_elevation=with_elevation)
 
     constants = plain({**settings.scales.get(name, {}), **scale.given})
+    constants.pop(ELEVATION_KEY, None)
     if "table" in constants and str(constants["table"]) not in BUILT_IN_TABLES:
         # The table is stored whole, since its file may not be there later.
         constants["table"] = distance_table(scale.given["table"]).as_mapping()
@@ -95,8 +100,16 @@ def constants_used(
         constants |= _constants_in_columns(readings, rows, scale, already_set=constants)
 
     formula_constants = {key: value for key, value in constants.items() if key in scale.constants}
-    is_foreign = _differ_from_formula(readings, rows_with_amplitude, name, scale.derive(**formula_constants), settings)
-    return UsedConstants(constants, foreign_magnitudes=is_foreign)
+    fitted_scale = scale.derive(name, **formula_constants)
+    misfits = _misfits_of_formula(readings, rows_with_amplitude, fitted_scale, settings, with_elevation)
+    if with_elevation:
+        # The table may have come with its magnitudes, from a run that did not use the elevations.
+        misfits_without = _misfits_of_formula(readings, rows_with_amplitude, fitted_scale, settings, False)
+        if misfits.size and misfits_without.size and misfits_without.mean() < misfits.mean():
+            with_elevation = False
+            misfits = misfits_without
+    is_foreign = bool(misfits.size and np.median(misfits) > _MAX_ROUNDING_ERROR)
+    return UsedConstants(constants, foreign_magnitudes=is_foreign, station_elevation=with_elevation)
 
 
 def _constants_in_columns(
@@ -118,20 +131,20 @@ def _constants_in_columns(
     return constants
 
 
-def _differ_from_formula(
-    readings: pd.DataFrame, rows: Ints, name: str, scale: Scale, settings: StationMagnitudeSettings
-) -> bool:
-    """Tell, from a sample, whether the magnitudes of these rows are not those that the scale gives their amplitudes."""
+def _misfits_of_formula(
+    readings: pd.DataFrame, rows: Ints, scale: Scale, settings: StationMagnitudeSettings, with_elevation: bool
+) -> Floats:
+    """Find, for a sample of these rows, how far each magnitude is from that which the scale gives its amplitude."""
     step = 1 + rows.size // _MAX_CHECKED_ROWS
     sample = readings.iloc[rows[::step]].reset_index(drop=True)
     given_magnitudes = sample.pop("magnitude").to_numpy(float)
-    fill_magnitudes(sample, settings, {name: scale})
-    differences = np.abs(numbers(sample, "magnitude") - given_magnitudes)[usable(sample)]
-    return bool(differences.size and np.median(differences) > _MAX_ROUNDING_ERROR)
+    geometry = StationMagnitudeSettings(default_depth_km=settings.default_depth_km, station_elevation=with_elevation)
+    fill_magnitudes(sample, geometry, {scale.name: scale})
+    return np.abs(numbers(sample, "magnitude") - given_magnitudes)[usable(sample)]
 
 
 def with_calibration(settings: _Settings, calibration: Calibration | None) -> _Settings:
-    """Return the settings with the calibration's constants in ``scales``.
+    """Return the settings with the calibration's constants, and its use of elevations, in ``scales``.
 
     The corrections do not hold with other constants, so settings that contradict the calibration are an InputError.
     """
@@ -142,6 +155,9 @@ def with_calibration(settings: _Settings, calibration: Calibration | None) -> _S
         user_changes = scales.get(name, {})
         base_name = calibrated.constants.get("like", user_changes.get("like", name))
         if base_name not in BUILT_IN:
+            # This may be a Scale object that the user derives from ML.
+            if name != UNNAMED_SCALE:
+                scales[name] = {"like": False, **user_changes, ELEVATION_KEY: _elevation_of(name, calibrated, settings)}
             continue
         if calibrated.foreign_magnitudes:
             warn(
@@ -152,7 +168,24 @@ def with_calibration(settings: _Settings, calibration: Calibration | None) -> _S
             _check_same_constants(name, user_changes, calibrated, defaults=BUILT_IN[base_name].constants)
         if calibrated.constants:
             scales[name] = {**calibrated.constants, **user_changes}
+        if is_local(BUILT_IN[base_name]):
+            scales[name] = {**scales.get(name, {}), ELEVATION_KEY: _elevation_of(name, calibrated, settings)}
     return dataclasses.replace(settings, scales=scales)
+
+
+def _elevation_of(name: str, calibrated: ScaleCalibration, settings: StationMagnitudeSettings) -> bool:
+    """Tell whether a calibration used elevations. It overrules the default, and any other disagreement is an error."""
+    if calibrated.station_elevation:
+        is_contradicted = not uses_elevation(name, settings)
+    else:
+        is_contradicted = settings.scales.get(name, {}).get(ELEVATION_KEY) is True
+    if is_contradicted:
+        made = "with" if calibrated.station_elevation else "without"
+        raise InputError(
+            f"{name} was calibrated {made} station elevations, and its corrections would be wrong with this setting "
+            f"of {ELEVATION_KEY}. Leave the setting out, or calibrate again."
+        )
+    return calibrated.station_elevation
 
 
 def _check_same_constants(

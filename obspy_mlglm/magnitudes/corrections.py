@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.core.readings import numbers, station_code
+from obspy_mlglm.core.errors import warn
+from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.readings import numbers, station_code, usable
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions
+from obspy_mlglm.scales.hypocentral import lacks_elevation
 from obspy_mlglm.scales.lg import REFERENCE_KM, gamma_per_km
 from obspy_mlglm.textio.files import PathName, write_text
 from obspy_mlglm.textio.json_files import json_text
@@ -20,7 +23,7 @@ from obspy_mlglm.version import __version__
 #: How a calibration's file is named, and how it says what it is.
 FILE_NAME = "calibration.json"
 FORMAT = "obspy-mlglm calibration"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 STATION_COLUMNS = ["station", "scale", "correction", "uncertainty", "n"]
 PATH_COLUMNS = ["region", "station", "scale", "correction", "uncertainty", "n"]
@@ -51,6 +54,8 @@ class ScaleCalibration:
     level_sd: float = 0.0
     #: The corrections were fitted to station magnitudes that the scale's formula does not give.
     foreign_magnitudes: bool = False
+    #: The hypocentral distances included the sensors' elevations. In a file of format version 1 they never do.
+    station_elevation: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +74,8 @@ class Calibration:
     scales : mapping
         By the name of a scale: ``sigma``, the scatter of one corrected station magnitude; the ``constants`` that the
         corrections hold with; ``station_spread`` and ``path_spread``, the errors of a station and of a path without a
-        correction; and ``level_sd``, the error that all corrections share. The errors are in magnitude units.
+        correction; ``level_sd``, the error that all corrections share; and ``station_elevation``, whether the
+        hypocentral distances include the sensors' elevations. The errors are in magnitude units.
     stations : DataFrame
         ``station``, ``scale``, ``correction``, its ``uncertainty`` (one standard deviation), and ``n``, the number of
         station magnitudes behind it.
@@ -200,6 +206,8 @@ def look_up_corrections(calibration: Calibration, scale: str, readings: pd.DataF
     Corrections
         For each row, the station's correction plus the path's, or the effect of the path's own Lg attenuation.
     """
+    if calibration.scales[scale].station_elevation:
+        _warn_of_missing_elevations(readings, scale)
     if "gamma_per_km" in calibration.paths:
         lg_paths = _rows_with(calibration.paths, "gamma_per_km", scale)
         if len(lg_paths):
@@ -210,6 +218,19 @@ def look_up_corrections(calibration: Calibration, scale: str, readings: pd.DataF
         paths=_rows_with(calibration.paths, "correction", scale),
         readings=readings,
     )
+
+
+def _warn_of_missing_elevations(readings: pd.DataFrame, scale: str) -> None:
+    """Warn where the magnitudes of a scale that was calibrated with elevations had to be computed without them."""
+    if "depth_km" not in readings:  # The distances are hypocentral already.
+        return
+    is_missing = lacks_elevation(readings) & usable(readings) & (numbers(readings, "amplitude_nm") > 0)
+    if is_missing.any():
+        warn(
+            f"{scale} was calibrated with station elevations, and the readings of "
+            f"{first_few(readings['station'][is_missing])} have none, so these are taken to be at sea level. "
+            "Give an inventory, or the column elevation_m."
+        )
 
 
 def _rows_with(table: pd.DataFrame, column: str, scale: str) -> pd.DataFrame:

@@ -428,6 +428,7 @@ def _calibrate_scale(
         path_spread=_spread_of(fit.effects.cells, default=0.0),
         level_sd=fit.effects.baseline_sd,
         foreign_magnitudes=used.foreign_magnitudes,
+        station_elevation=used.station_elevation,
     )
 
 

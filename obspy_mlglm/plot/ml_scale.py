@@ -127,7 +127,7 @@ def draw_smoothing(result: MlScaleFindings, ax: Axes) -> None:
 
 def _hypocentral_km(result: MlScaleFindings) -> Floats:
     """Return the distance of each reading, as the inversion took it."""
-    return hypocentral_km(result.readings, result._options.default_depth_km)
+    return hypocentral_km(result.readings, result._options)
 
 
 #: Each kind of plot. The first is the default.

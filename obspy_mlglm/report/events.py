@@ -28,10 +28,12 @@ _NUMBER_HEADINGS = {
     "correction": "Correction",
     "residual": "Residual",
     "distance_km": "Distance (km)",
+    "elevation_m": "Elevation (m)",
     "azimuth_deg": "Azimuth (°)",
     "amplitude_nm": "Amplitude (nm)",
     "period_s": "Period (s)",
     "snr": "SNR",
+    "highpass_hz": "High-pass (Hz)",
 }
 #: In the row of a bound, these numbers are bounds and carry its sign.
 _BOUNDED_COLUMNS = ("magnitude", "residual", "amplitude_nm")

@@ -23,6 +23,8 @@ _NUMBER_FORMATS = {
     "total_correction": "+.2f",
     "residual": "+.2f",
     "distance_km": ".1f",
+    "elevation_m": ".0f",
+    "highpass_hz": ".3g",
     "azimuth_deg": ".0f",
     "period_s": ".2f",
     "snr": ",.1f",

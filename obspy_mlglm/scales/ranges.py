@@ -9,6 +9,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.scales.hypocentral import MIN_HYPOCENTRAL_KM, is_local
 from obspy_mlglm.scales.scale import Range, Scale, as_range, is_set
 
 # A range of distances that reaches farther is stated in degrees.
@@ -19,12 +20,14 @@ _SLACK = 1e-9
 
 
 class Amplitudes(NamedTuple):
-    """The arguments that every formula takes, as arrays of one shape."""
+    """What a formula and its ranges need to know of some readings, as arrays of one shape."""
 
     amplitude_nm: Floats
     period_s: Floats
     distance_km: Floats
     depth_km: Floats
+    #: The depth that the formula is given. For ML it is that below the sensor.
+    vertical_km: Floats
 
 
 class Violation(NamedTuple):
@@ -45,7 +48,7 @@ def check_in_range(scale: Scale, distance_km: float, depth_km: float) -> None:
 
 def find_violations(scale: Scale, amplitudes: Amplitudes, constants: Mapping[str, Any]) -> list[Violation]:
     """Test readings against each condition of the scale. A reading is rejected for the first that it breaks."""
-    amplitude_nm, period_s, distance_km, depth_km = amplitudes
+    amplitude_nm, period_s, distance_km, depth_km, vertical_km = amplitudes
     is_positive = np.isfinite(amplitude_nm) & (amplitude_nm > 0)
     violations = [
         Violation(~is_positive, Reason.BAD_AMPLITUDE, "it must be a number above 0"),
@@ -55,9 +58,16 @@ def find_violations(scale: Scale, amplitudes: Amplitudes, constants: Mapping[str
     ]
     if is_set(constants.get("hypocentral_km")):
         nearest_km, farthest_km = as_range(scale.name, "hypocentral_km", constants["hypocentral_km"])
-        is_uncalibrated = _outside(np.hypot(distance_km, depth_km), (nearest_km, farthest_km))
+        is_uncalibrated = _outside(np.hypot(distance_km, vertical_km), (nearest_km, farthest_km))
         detail = f"{scale.name} was calibrated at hypocentral distances of {nearest_km:.4g}-{farthest_km:.4g} km"
         violations.append(Violation(is_uncalibrated, Reason.OUT_OF_RANGE, detail))
+    elif is_local(scale) and not is_set(constants.get("log_a0")):
+        is_at_source = _outside(np.hypot(distance_km, vertical_km), (MIN_HYPOCENTRAL_KM, np.inf))
+        detail = (
+            f"the sensor is within {MIN_HYPOCENTRAL_KM:g} km of the source. Check the depth and the elevation, "
+            f"or give {scale.name} a range hypocentral_km"
+        )
+        violations.append(Violation(is_at_source, Reason.OUT_OF_RANGE, detail))
     if "velocity_km_s" in constants:
         velocity_km_s = np.broadcast_to(constants["velocity_km_s"], amplitude_nm.shape)
         is_impossible = _outside(velocity_km_s, _GROUP_VELOCITY_KM_S)

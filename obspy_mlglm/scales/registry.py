@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from obspy_mlglm.core.errors import InputError, check_choice, unknown_name_message
 from obspy_mlglm.scales import body_wave, lg, local, surface_wave
+from obspy_mlglm.scales.hypocentral import ELEVATION_KEY
 from obspy_mlglm.scales.scale import Scale
 
 BUILT_IN = {scale.name: scale for module in (body_wave, lg, local, surface_wave) for scale in module.SCALES}
@@ -53,6 +54,9 @@ def configured(scale: str | Scale, changes: ScaleChanges) -> Scale:
     name = scale.name if isinstance(scale, Scale) else scale
     changes_of_scale = dict(changes.get(name, {}))
     like = changes_of_scale.pop("like", None)
+    with_elevation = changes_of_scale.pop(ELEVATION_KEY, True)
+    if not isinstance(with_elevation, bool):
+        raise InputError(f"{ELEVATION_KEY} of {name} is {with_elevation!r}. Give true or false.")
     if isinstance(scale, Scale):
         base = scale
     elif like is not None and like is not False:
@@ -66,7 +70,8 @@ def configured(scale: str | Scale, changes: ScaleChanges) -> Scale:
 
 def find_scale(name: str, changes: ScaleChanges) -> Scale | None:
     """Return the configured scale that a reading names, or None where no formula of that name is known."""
-    if name in BUILT_IN or name in changes:
+    # An entry with like = false changes only a Scale object.
+    if name in BUILT_IN or (name in changes and changes[name].get("like") is not False):
         return configured(name, changes)
     return None
 

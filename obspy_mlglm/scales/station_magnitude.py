@@ -24,6 +24,14 @@ from obspy_mlglm.scales.constants import (
     numeric_constants,
     regional_constants,
 )
+from obspy_mlglm.scales.hypocentral import (
+    ELEVATION_KEY,
+    depth_below_sensor_km,
+    is_local,
+    source_depths_km,
+    uses_elevation,
+    vertical_distances_km,
+)
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.scales.ranges import Amplitudes, Violation, find_violations
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale, get_scale
@@ -31,6 +39,8 @@ from obspy_mlglm.scales.scale import Scale, is_wood_anderson
 
 # A number beyond this is no magnitude on any scale, and would upset a fit.
 _MAX_MAGNITUDE = 30
+# A table may have been saved with its magnitudes rounded to two decimals.
+_MAX_ROUNDING_ERROR = 0.0051
 
 
 def station_magnitude(
@@ -39,6 +49,8 @@ def station_magnitude(
     period_s: ArrayLike | None,
     distance_km: ArrayLike,
     depth_km: ArrayLike = 0,
+    *,
+    elevation_m: ArrayLike | None = None,
     **constants: Any,
 ) -> Any:
     """Compute the station magnitude of an amplitude, or of arrays of them.
@@ -58,7 +70,10 @@ def station_magnitude(
     distance_km : float or array
         Epicentral distance, in km.
     depth_km : float or array, default 0
-        Source depth, in km.
+        Source depth below sea level, in km.
+    elevation_m : float or array, optional
+        The sensor's height above sea level, in m. It enters R of ML and of the scales derived from it, and no other
+        formula. Without it, or for NaN or a placeholder such as -999, the sensor is at sea level.
     **constants
         The constants of that scale's formula: ``a``, ``b`` and ``c`` for ML; ``q0``, ``eta``, ``velocity_km_s`` and
         ``bias`` for mb_Lg; ``table`` for teleseismic P. Another name is an error that offers the nearest.
@@ -80,12 +95,16 @@ def station_magnitude(
     >>> print(f"{station_magnitude('mb_Lg', 870.5, 1.21, 2732, q0=668, eta=0.41):.2f}")
     6.34
     """
-    scale = get_scale(scale).derive(**constants)
+    scale = get_scale(scale)
+    if elevation_m is not None and "elevation_m" in scale.constants:  # a constant of a user's own formula
+        constants["elevation_m"] = elevation_m
+    scale = scale.derive(**constants)
     if differs_by_station(scale):
         raise InputError("Constants for each station need a readings table: use station_magnitudes.")
     values = {**scale.constants, **scale.given}
     numeric_values = {name: checked_constant(scale, name, values[name]) for name in numeric_constants(scale)}
-    amplitudes = _broadcast([amplitude_nm, period_s, distance_km, depth_km], list(numeric_values.values()))
+    arguments = [amplitude_nm, period_s, distance_km, depth_km, elevation_m]
+    amplitudes = _broadcast(scale, arguments, list(numeric_values.values()))
     magnitude, violations = _apply_formula(scale, amplitudes, values | numeric_values)
 
     defaults = [name for name in regional_constants(scale) if name not in scale.given]
@@ -103,7 +122,8 @@ def fill_magnitudes(
     """Give each usable row of a checked table its magnitude, in place, or reject it with the reason.
 
     A magnitude that is there is kept, unless the user has set constants of its scale and the row has an amplitude to
-    apply them to. ``scales`` take the place of those that the settings define.
+    apply them to. An ML is also replaced where it evidently treats the elevation otherwise than the user asks for.
+    ``scales`` take the place of those that the settings define.
     """
     if "magnitude" not in readings and "amplitude_nm" not in readings and usable(readings).any():
         raise InputError(
@@ -116,13 +136,15 @@ def fill_magnitudes(
     for index, name in enumerate(scale_names):
         scale = (scales or {}).get(name) or find_scale(name, settings.scales)
         rows = (scale_of_row == index) & usable(readings) & has_amplitude
-        if scale is None or not scale.given:
+        if scale is None:
             rows &= np.isnan(magnitude)
+        elif not scale.given:
+            rows &= np.isnan(magnitude) | _has_other_convention(readings, rows, scale, settings)
         if scale is None:
             detail = f"{name!r} is none of the scales {', '.join(BUILT_IN)}, so it has no formula"
             reject(readings, rows, Reason.NO_MAGNITUDE, detail)
         elif rows.any():
-            magnitude[rows] = _magnitudes_of_rows(readings, rows, scale, settings.default_depth_km)
+            magnitude[rows] = _magnitudes_of_rows(readings, rows, scale, settings)
             magnitude[_reject_unclear_gain(readings, rows, scale)] = np.nan
 
     is_missing = ~np.isfinite(magnitude)
@@ -135,7 +157,29 @@ def fill_magnitudes(
 def check_constants(scale: Scale) -> None:
     """Raise now, and not after hours of measuring, where a constant that the user set cannot be used."""
     trial = {"event": ["trial"], "station": "trial", "amplitude_nm": 1.0, "period_s": 1.0, "distance_km": 100.0}
-    _magnitudes_of_rows(as_readings(trial), np.ones(1, bool), scale, default_depth_km=0.0)
+    _magnitudes_of_rows(as_readings(trial), np.ones(1, bool), scale, StationMagnitudeSettings())
+
+
+def _has_other_convention(
+    readings: pd.DataFrame, rows: Bools, scale: Scale, settings: StationMagnitudeSettings
+) -> Bools:
+    """Find the rows whose ML is the standard one with the elevation where none is wanted, or the other way round.
+
+    The default setting asks for no change, as default constants do not. A magnitude of another formula is left alone.
+    """
+    with_elevation = uses_elevation(scale.name, settings)
+    is_default = with_elevation and ELEVATION_KEY not in settings.scales.get(scale.name, {})
+    if is_default or not is_local(scale) or "elevation_m" not in readings:
+        return np.zeros(rows.size, bool)
+
+    def misfit(is_elevation_used: bool) -> Floats:
+        """Compare the table's magnitudes with those of one convention."""
+        amplitudes = _amplitudes_of_rows(readings, rows, settings.default_depth_km, is_elevation_used)
+        computed, _ = _apply_formula(scale, amplitudes, scale.constants)
+        return np.nan_to_num(np.abs(computed - numbers(readings, "magnitude")[rows]), nan=np.inf)
+
+    other_misfit = misfit(not with_elevation)
+    return _in_whole_table(rows, (other_misfit < _MAX_ROUNDING_ERROR) & (other_misfit < misfit(with_elevation)))
 
 
 def _reject_unclear_gain(readings: pd.DataFrame, rows: Bools, scale: Scale) -> Bools:
@@ -154,24 +198,43 @@ def _reject_unclear_gain(readings: pd.DataFrame, rows: Bools, scale: Scale) -> B
     return is_unclear
 
 
-def _broadcast(arguments: list[Any], constants: list[Floats]) -> Amplitudes:
-    """Bring a formula's four arguments to the shape that they share with its constants. Masked values become NaN."""
+def _broadcast(scale: Scale, arguments: list[Any], constants: list[Floats]) -> Amplitudes:
+    """Bring a formula's arguments and the elevation to one shape with its constants. Masked values become NaN."""
     try:
         arrays: list[Floats] = [np.ma.filled(np.ma.asarray(argument, float), np.nan) for argument in arguments]
         broadcast = np.broadcast_arrays(*arrays, *constants)
     except (TypeError, ValueError) as error:
         raise InputError(f"The amplitudes and all that goes with them must be numbers of one shape: {error}") from error
-    return Amplitudes(*broadcast[: len(arguments)])
+    amplitude_nm, period_s, distance_km, depth_km, elevation_m = broadcast[: len(arguments)]
+    vertical_km = depth_below_sensor_km(depth_km, elevation_m) if is_local(scale) else depth_km
+    return Amplitudes(amplitude_nm, period_s, distance_km, depth_km, vertical_km)
 
 
-def _magnitudes_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, default_depth_km: float) -> Floats:
-    """Compute the magnitudes of some rows. The table gets their constants, notes and rejections, in place."""
-    amplitudes = Amplitudes(
+def _amplitudes_of_rows(
+    readings: pd.DataFrame, rows: Bools, default_depth_km: float, with_elevation: bool | None
+) -> Amplitudes:
+    """Gather what a formula needs of some rows. ``with_elevation`` is None for a scale that is not local."""
+    depth_km = source_depths_km(readings, default_depth_km)
+    vertical_km = depth_km
+    if with_elevation is not None:
+        vertical_km = vertical_distances_km(readings, default_depth_km, with_elevation)
+    return Amplitudes(
         amplitude_nm=numbers(readings, "amplitude_nm")[rows],
         period_s=numbers(readings, "period_s")[rows],
         distance_km=numbers(readings, "distance_km")[rows],
-        depth_km=_depths_of_rows(readings, rows, scale, default_depth_km),
+        depth_km=depth_km[rows],
+        vertical_km=vertical_km[rows],
     )
+
+
+def _magnitudes_of_rows(
+    readings: pd.DataFrame, rows: Bools, scale: Scale, settings: StationMagnitudeSettings
+) -> Floats:
+    """Compute the magnitudes of some rows. The table gets their constants, notes and rejections, in place."""
+    with_elevation = uses_elevation(scale.name, settings) if is_local(scale) else None
+    amplitudes = _amplitudes_of_rows(readings, rows, settings.default_depth_km, with_elevation)
+    if scale.needs_depth:
+        _note_default_depth(readings, rows, settings.default_depth_km)
     constants = {**scale.constants, **scale.given}
     is_default = {}
     for name in numeric_constants(scale):
@@ -189,16 +252,13 @@ def _magnitudes_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, defau
     return magnitude
 
 
-def _depths_of_rows(readings: pd.DataFrame, rows: Bools, scale: Scale, default_depth_km: float) -> Floats:
-    """Return the depths of some rows. A missing one is filled in, with a note where the formula uses it."""
+def _note_default_depth(readings: pd.DataFrame, rows: Bools, default_depth_km: float) -> None:
+    """Give a note to those of some rows that have no depth, in place."""
     if "depth_km" not in readings:
         # A table without depths is one of surface sources or hypocentral distances, as in station_magnitude.
         default_depth_km = 0.0
-    depth_km = numbers(readings, "depth_km")
-    is_missing = rows & np.isnan(depth_km)
-    if scale.needs_depth:
-        add_note(readings, is_missing, Note.DEFAULT_DEPTH, depth_km=default_depth_km)
-    return np.where(is_missing, default_depth_km, depth_km)[rows]
+    is_missing = rows & np.isnan(numbers(readings, "depth_km"))
+    add_note(readings, is_missing, Note.DEFAULT_DEPTH, depth_km=default_depth_km)
 
 
 def _in_whole_table(rows: Bools, subset: Bools) -> Bools:
@@ -213,8 +273,9 @@ def _apply_formula(
 ) -> tuple[Floats, list[Violation]]:
     """Compute the magnitudes, which are NaN where the scale does not hold, and list the violations that occur."""
     violations = find_violations(scale, amplitudes, constants)
+    amplitude_nm, period_s, distance_km, _, vertical_km = amplitudes
     with np.errstate(all="ignore"):
-        magnitude = np.asarray(scale.formula(*amplitudes, **constants), float)
+        magnitude = np.asarray(scale.formula(amplitude_nm, period_s, distance_km, vertical_km, **constants), float)
     is_invalid = np.logical_or.reduce([violation.rows for violation in violations])
     has_no_value = ~is_invalid & ~np.isfinite(magnitude)
     violations.append(Violation(has_no_value, Reason.OUT_OF_RANGE, f"{scale.name} has no value for this reading"))

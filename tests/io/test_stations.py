@@ -4,7 +4,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-from obspy.core.inventory import Network, Station
+from obspy.core.inventory import Channel, Network, Station
 
 import obspy_mlglm as mlglm
 from obspy_mlglm import InputError, MlglmWarning
@@ -52,3 +52,23 @@ def test_an_inventory_file_that_cannot_be_read_is_skipped_unless_it_is_the_only_
     saved("ZEROS 2\nPOLES 1\n-1 0\nCONSTANT 1\n", "SAC_PZs_IU_ANMO_BHZ_00")
     with pytest.warns(MlglmWarning, match=r"skipped.*notes\.txt"):
         assert read_inventory(tmp_path).get_contents()["channels"] == ["IU.ANMO.00.BHZ"]
+
+
+def test_readings_get_the_elevation_of_their_own_sensor():
+    place = (0, 0.05, 800)
+    moved = obspy.UTCDateTime(2020, 1, 1)
+    channels = [
+        Channel("HHE", "00", *place, 0),
+        Channel("HHE", "10", *place, 300, end_date=moved),
+        Channel("HHE", "10", *place, 500, start_date=moved),
+    ]
+    stations = obspy.Inventory([Network("XX", [Station("A", *place, channels=channels), Station("B", *place)])])
+    table = {
+        "event": "a",
+        "station": ["XX.A", "XX.A", "XX.A", "XX.A", "B", "C"],
+        "channel": ["XX.A.00.HHE", "XX.A.10.HHN", "XX.A.10.HHE", "XX.A.10.HHE", "", ""],
+        "origin_time": ["2019-01-01", "2019-01-01", "2021-01-01", "2021-01-01", "", ""],
+        "elevation_m": [np.nan, np.nan, np.nan, 7, np.nan, np.nan],
+    }
+    readings = mlglm.read_readings(table, inventory=stations)
+    np.testing.assert_array_equal(readings.elevation_m, [800, 500, 300, 7, 800, np.nan])

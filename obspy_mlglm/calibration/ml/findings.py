@@ -23,6 +23,7 @@ from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.joint_model import notes_on_fit
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.scales.hypocentral import ELEVATION_KEY, has_elevations, lacks_elevation, uses_elevation
 
 # In magnitude units. A curve that is more uncertain than this is no better than the standard one.
 _MAX_USEFUL_CURVE_SD = 0.2
@@ -89,8 +90,10 @@ def collect_findings(
     curve_table = tables.curve_table(solution)
 
     components, component_notes = _components_for_new_events(readings, settings)
+    with_elevation, elevation_notes = _elevation_for_new_events(readings, settings)
     notes = (
         *component_notes,
+        *elevation_notes,
         *_notes_on_network(solution, stations),
         *notes_on_fit(int(np.count_nonzero(~is_kept)), solution.fit.dof, solution.fit.sigma),
         *_notes_on_curve(solution, curve_table),
@@ -115,7 +118,7 @@ def collect_findings(
         scan=scan_over_a(solution, settings.scan_a),
         cross_validation=pd.DataFrame(),
         recovery=recovery_test(solution, station_names, settings.recovery_trials, settings.seed),
-        calibration=_calibration(solution, stations, components),
+        calibration=_calibration(solution, stations, components, with_elevation),
         _options=settings,
         notes=notes,
     )
@@ -138,7 +141,23 @@ def _components_for_new_events(readings: pd.DataFrame, settings: MlScaleSettings
     ]
 
 
-def _calibration(solution: MlSolution, stations: pd.DataFrame, components: str | None) -> Calibration:
+def _elevation_for_new_events(readings: pd.DataFrame, settings: MlScaleSettings) -> tuple[bool, list[str]]:
+    """Tell whether the distances of new events must include the elevations. Also returns any note."""
+    if not uses_elevation(settings.scale, settings):
+        return False, []
+    is_used = usable(readings)
+    with_elevation = has_elevations(readings, np.flatnonzero(is_used))
+    is_missing = lacks_elevation(readings)[is_used]
+    if is_missing.all() or not is_missing.any():
+        return with_elevation, []
+    stations = first_few(readings["station"][is_used][is_missing])
+    applied = "with" if with_elevation else "without"
+    return with_elevation, [f"readings of {stations} have no elevation. The calibration applies {applied} elevations"]
+
+
+def _calibration(
+    solution: MlSolution, stations: pd.DataFrame, components: str | None, with_elevation: bool
+) -> Calibration:
     """Make the calibration that gives new events their magnitudes on this scale."""
     problem = solution.problem
     corrected_stations = stations[stations["correction"].notna()].reset_index(drop=True)
@@ -149,6 +168,7 @@ def _calibration(solution: MlSolution, stations: pd.DataFrame, components: str |
         constants=_constants(solution, components),
         station_spread=_spread_of_corrections(corrected_stations["correction"], problem.settings.prior_sigma),
         level_sd=float(solution.estimate(mean_row).sd[0]),
+        station_elevation=with_elevation,
     )
     return Calibration({problem.settings.scale: scale}, corrected_stations)
 
@@ -158,6 +178,7 @@ def _constants(solution: MlSolution, components: str | None) -> dict[str, Any]:
     # The settings of the measurement, such as a filter, belong to the scale too. Earlier constants do not.
     changes = scale_changes(solution.problem.settings)
     constants = {name: plain(value) for name, value in changes.items() if name not in STANDARD_ML.constants}
+    constants.pop(ELEVATION_KEY, None)
     if components is not None:
         constants["components"] = components
     constants |= solution.problem.curve.constants(solution.parameters.value)

@@ -62,7 +62,7 @@ def calibrate_ml_scale(readings: pd.DataFrame, settings: MlScaleSettings) -> MlS
 
 def _choose_curve(readings: pd.DataFrame, settings: MlScaleSettings) -> Curve:
     """Make the curve that the settings ask for. Readings outside its nodes are excluded, in place."""
-    r_km = hypocentral_km(readings, settings.default_depth_km)
+    r_km = hypocentral_km(readings, settings)
     signal_km = r_km[is_signal(readings)]
     if not signal_km.size:
         raise NothingToInvert(nothing_to_invert_message(readings))
@@ -113,7 +113,7 @@ def build_problem(
     return MlProblem(
         lower=observations.lower,
         upper=observations.upper,
-        r_km=hypocentral_km(readings, settings.default_depth_km)[observations.row],
+        r_km=hypocentral_km(readings, settings)[observations.row],
         event=observations.event,
         station=station,
         fixed_magnitudes=fixed_magnitudes,

@@ -11,7 +11,13 @@ import pandas as pd
 from obspy_mlglm.calibration.ml.curves import A_INDICES, B_INDEX, Segments
 from obspy_mlglm.calibration.ml.findings import MlScaleFindings, collect_findings
 from obspy_mlglm.calibration.ml.inversion import build_problem, solve_problem
-from obspy_mlglm.calibration.ml.mag2_rules import DEFAULT_DEPTH_KM, Mag2Parameters, Orientation, apply_mag2_rules
+from obspy_mlglm.calibration.ml.mag2_rules import (
+    MAG2_GEOMETRY,
+    NO_SEGMENT_KM,
+    Mag2Parameters,
+    Orientation,
+    apply_mag2_rules,
+)
 from obspy_mlglm.calibration.ml.model import MlSolution
 from obspy_mlglm.calibration.ml.scale import STANDARD_ML, log_amplitudes, readings_of_scale, reference_curve_value
 from obspy_mlglm.calibration.ml.selection import hypocentral_km
@@ -163,7 +169,7 @@ def _replace_with_synthetic_amplitudes(readings: pd.DataFrame, parameters: Mag2P
     curve = Segments.build(parameters.segments_km)
     true_parameters = _synthetic_curve_parameters(parameters, original)
     rows = usable(readings)
-    r_km = hypocentral_km(readings, DEFAULT_DEPTH_KM)[rows]
+    r_km = hypocentral_km(readings, MAG2_GEOMETRY)[rows]
     at_readings = curve.basis(r_km) @ true_parameters
     at_reference = curve.basis(np.array([parameters.reference_distance_km])) @ true_parameters
     curve_value = at_readings - at_reference + reference_curve_value(_shared_settings(parameters))
@@ -184,7 +190,7 @@ def _synthetic_curve_parameters(parameters: Mag2Parameters, original: bool) -> F
 
 def _segments_with_readings(readings: pd.DataFrame, parameters: Mag2Parameters) -> Ints:
     """List the segments in which usable readings lie, counted from 0."""
-    r_km = hypocentral_km(readings, DEFAULT_DEPTH_KM)[usable(readings)]
+    r_km = hypocentral_km(readings, MAG2_GEOMETRY)[usable(readings)]
     if not r_km.size:
         raise NothingToInvert(nothing_to_invert_message(readings))
     return np.unique(Segments.build(parameters.segments_km).segment_of(r_km))
@@ -194,6 +200,8 @@ def _shared_settings(parameters: Mag2Parameters) -> MlScaleSettings:
     """Translate those parameters that do not depend on the segments into the settings of an ML inversion."""
     return MlScaleSettings(
         outlier_sigma=None,  # MAG2 rejects no outliers
+        scales={STANDARD_ML.name: {"hypocentral_km": [0.0, NO_SEGMENT_KM]}},  # nor readings right at the source
+        station_elevation=MAG2_GEOMETRY.station_elevation,
         station_terms=parameters.station_terms,
         reference_distance_km=parameters.reference_distance_km,
         reference_amplitude_mm=parameters.reference_amplitude_mm,

@@ -18,12 +18,13 @@ from obspy_mlglm.calibration.ml.selection import (
 from obspy_mlglm.core.arrays import Texts
 from obspy_mlglm.core.readings import constant_texts, numbers, reject, usable
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.core.settings.shared import DepthSettings
+from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
 
 #: SEISAN turns a segment off by letting it start at this distance.
 NO_SEGMENT_KM = 9999.0
-#: The depth of an event that has none. The parameter file cannot change it.
-DEFAULT_DEPTH_KM = DepthSettings().default_depth_km
+#: MAG2's distances have no station elevations, and an event without a depth gets the default one. The parameter file
+#: can change neither.
+MAG2_GEOMETRY = MlScaleSettings(station_elevation=False)
 
 # These are built into MAG2. A phase is compared with a blank after it, so "S " is the phase S and not Sn.
 _PHASE_PREFIXES = (" ", "L", "S ", "Sg", "SG", "AML", "AMP ", "AMPL", "IAML")
@@ -162,7 +163,7 @@ def _check_events(readings: pd.DataFrame, parameters: Mag2Parameters, leave_out:
     extent_km = distance_extent_km(numbers(readings, "distance_km"), event, usable(readings))
     leave_out(extent_km < min_extent_km, f"the event spans under {min_extent_km:g} km")
 
-    r_km = hypocentral_km(readings, DEFAULT_DEPTH_KM)
+    r_km = hypocentral_km(readings, MAG2_GEOMETRY)
     decays = decays_with_distance(numbers(readings, "amplitude_nm"), r_km, event, usable(readings))
     leave_out(~decays, "the event's amplitudes do not fall with distance")
 

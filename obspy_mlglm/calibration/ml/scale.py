@@ -9,9 +9,10 @@ from obspy_mlglm.core.readings import UNNAMED_SCALE, numbers
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
 from obspy_mlglm.core.validation import as_readings
 from obspy_mlglm.magnitudes.station import prepare_readings
+from obspy_mlglm.scales.hypocentral import MIN_HYPOCENTRAL_KM, is_local
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
 from obspy_mlglm.scales.registry import BUILT_IN, configured, get_scale
-from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.scales.scale import Scale, as_range, is_set
 
 #: The standard local magnitude. A calibrated scale has its formula, with other constants.
 STANDARD_ML = get_scale("ML")
@@ -34,7 +35,7 @@ def scale_changes(settings: MlScaleSettings) -> dict[str, object]:
 def resolved_scale(settings: MlScaleSettings) -> Scale:
     """Return the scale to calibrate as the settings define it, or raise an InputError if it is no local magnitude."""
     scale = configured(settings.scale, {settings.scale: scale_changes(settings)})
-    if scale.formula is not STANDARD_ML.formula:
+    if not is_local(scale):
         raise InputError(f"{settings.scale} is not a local magnitude. Give the name of an ML scale.")
     return scale
 
@@ -78,12 +79,18 @@ def _provisional_scale(settings: MlScaleSettings) -> Scale:
     """Make the scale by which readings are checked before the fit: the standard curve, within the user's ranges."""
     resolved = resolved_scale(settings)
     has_own_distances = "distance_km" in scale_changes(settings)
+    constants = dict(STANDARD_ML.constants)
+    if is_set(resolved.given.get("hypocentral_km")):
+        # An earlier calibration's range does not limit this one. It can only admit sensors right at the source.
+        nearest_km, _ = as_range(settings.scale, "hypocentral_km", resolved.given["hypocentral_km"])
+        if nearest_km < MIN_HYPOCENTRAL_KM:
+            constants["hypocentral_km"] = (nearest_km, np.inf)
     return STANDARD_ML.derive(
         settings.scale,
         distance_km=resolved.distance_km if has_own_distances else (0, _MAX_DISTANCE_KM),
         depth_km=resolved.depth_km,
         # Constants that are stated make it replace the magnitudes that the table already has.
-        **STANDARD_ML.constants,
+        **constants,
     )
 
 

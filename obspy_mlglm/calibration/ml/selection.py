@@ -13,6 +13,7 @@ from obspy_mlglm.core.readings import SIGNAL, constant_texts, numbers, require, 
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.selection import apply_selection, exclude_unselected
+from obspy_mlglm.scales.hypocentral import uses_elevation, vertical_distances_km
 
 # The last letter of a channel code gives its orientation.
 _COMPONENT_OF_LETTER = {"Z": "vertical"} | dict.fromkeys("NE12RT", "horizontal")
@@ -23,7 +24,7 @@ def select_readings(readings: pd.DataFrame, settings: MlScaleSettings) -> None:
     _exclude(readings, np.isnan(numbers(readings, "amplitude_nm")), "it has no amplitude")
     _exclude_by_channel(readings, settings)
     _exclude_unlikely_signals(readings, settings)
-    r_km = hypocentral_km(readings, settings.default_depth_km)
+    r_km = hypocentral_km(readings, settings)
     if settings.nodes_km is not None and not isinstance(settings.nodes_km, str):
         exclude_outside_nodes(readings, r_km, DistanceRange(settings.nodes_km[0], settings.nodes_km[-1]))
     event, _ = pd.factorize(readings["event"])
@@ -120,14 +121,11 @@ def is_signal(readings: pd.DataFrame) -> Bools:
     return readings["status"].to_numpy() == SIGNAL
 
 
-def hypocentral_km(readings: pd.DataFrame, default_depth_km: float) -> Floats:
-    """Compute R = √(distance² + depth²), with the same depths as a station magnitude takes.
-
-    A missing depth is the default one. A table without the column holds hypocentral distances already.
-    """
-    missing_depth_km = default_depth_km if "depth_km" in readings else 0.0
-    depth_km = np.nan_to_num(numbers(readings, "depth_km"), nan=missing_depth_km)
-    return np.hypot(numbers(readings, "distance_km"), depth_km)
+def hypocentral_km(readings: pd.DataFrame, settings: MlScaleSettings) -> Floats:
+    """Compute R, with the same depths and elevations as a station magnitude takes."""
+    with_elevation = uses_elevation(settings.scale, settings)
+    vertical_km = vertical_distances_km(readings, settings.default_depth_km, with_elevation)
+    return np.hypot(numbers(readings, "distance_km"), vertical_km)
 
 
 def components_of(readings: pd.DataFrame) -> Texts:

@@ -36,7 +36,7 @@ def update_readings(readings: pd.DataFrame, observations: StationMagnitudes, sol
     Rejected rows that had a magnitude get the new one too, so that the column holds a single scale.
     """
     problem = solution.problem
-    r_km = hypocentral_km(readings, problem.settings.default_depth_km)
+    r_km = hypocentral_km(readings, problem.settings)
     constants = problem.curve.constants(solution.parameters.value)
     with np.errstate(all="ignore"):
         magnitude = STANDARD_ML.formula(

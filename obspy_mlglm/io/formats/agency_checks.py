@@ -105,6 +105,8 @@ def _forget_wrong_positions(readings: pd.DataFrame, has_listed_position: Bools, 
         max_deviation = max(_MIN_DEVIATION, _MAX_DEVIATIONS * float(np.nanmedian(deviations)))
         is_wrong[rows] = has_listed_position[rows] & (deviations > max_deviation)
     readings.loc[is_wrong, ["distance_km", "azimuth_deg", "station_latitude", "station_longitude"]] = np.nan
+    if "elevation_m" in readings:
+        readings.loc[is_wrong, "elevation_m"] = np.nan
     add_note(readings, is_wrong, Note.POSITION_MISFIT)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.calibration.ml.mag2 import Mag2Run, Mag2Scale
-from obspy_mlglm.calibration.ml.mag2_rules import DEFAULT_DEPTH_KM
+from obspy_mlglm.calibration.ml.mag2_rules import MAG2_GEOMETRY
 from obspy_mlglm.calibration.ml.selection import group_velocity_km_s, hypocentral_km
 from obspy_mlglm.core.errors import warn
 from obspy_mlglm.core.readings import usable
@@ -32,7 +32,7 @@ def write_mag2(run: Mag2Run, events: list[BulletinEvent], positions: pd.DataFram
     if len(missing):
         warn(f"The station file lacks {', '.join(missing)}. Their readings count, but they get no position.")
     readings = run.readings[usable(run.readings)].join(positions, on="station")
-    readings["r_km"] = hypocentral_km(readings, DEFAULT_DEPTH_KM)
+    readings["r_km"] = hypocentral_km(readings, MAG2_GEOMETRY)
     readings["group_velocity_km_s"] = group_velocity_km_s(readings)
     used_events = [events[number - 1] for number in readings["event_number"].unique()]
 

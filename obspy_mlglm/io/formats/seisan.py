@@ -4,6 +4,7 @@ The file holds the scale in numbered TEST parameters, and each station's ML corr
 """
 
 import codecs
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,8 +15,9 @@ import pandas as pd
 
 from obspy_mlglm.calibration.ml.findings import MlScaleFindings
 from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM
-from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.readings import station_code
+from obspy_mlglm.calibration.ml.selection import hypocentral_km
+from obspy_mlglm.core.errors import InputError, warn
+from obspy_mlglm.core.readings import station_code, usable
 from obspy_mlglm.textio.files import PathName, existing_file, replacing
 
 
@@ -42,6 +44,8 @@ _MAX_CODE_LENGTH = 5
 # Columns 39-43 (SEISAN 13 manual, section 7.1.10).
 _CORRECTION_COLUMNS = slice(38, 43)
 _HUNDREDTH_MINUTES_PER_DEGREE = 6000
+# Half the 0.1 to which SEISAN prints a magnitude.
+_NEGLIGIBLE_MAGNITUDE = 0.05
 
 
 def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: PathName | None = None) -> Path:
@@ -49,6 +53,7 @@ def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: 
     if findings.segments.empty:
         raise InputError("SEISAN cannot hold a curve on nodes. Solve for segments to export a scale to it.")
     corrections = _corrections_by_code(findings.calibration.stations)
+    _warn_of_elevations(findings)
     scale_lines = _scale_lines(findings.segments)
     if station_file is None:
         lines = [*scale_lines, "", *_new_station_lines(findings, corrections)]
@@ -56,6 +61,22 @@ def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: 
     else:
         content = _updated_station_file(existing_file(station_file, "station"), scale_lines, corrections)
     return write_latin_1(Path(path), content)
+
+
+def _warn_of_elevations(findings: MlScaleFindings) -> None:
+    """Warn where the scale's magnitudes depend on the station elevations, which the file's constants cannot ask for."""
+    readings = findings.readings[usable(findings.readings)]
+    without_elevations = dataclasses.replace(findings._options, station_elevation=False, scales={})
+    curve = (findings.curve["hypocentral_km"], findings.curve["minus_log_a0"])
+    as_fitted = np.interp(hypocentral_km(readings, findings._options), *curve)
+    at_sea_level = np.interp(hypocentral_km(readings, without_elevations), *curve)
+    largest_change = np.abs(as_fitted - at_sea_level).max(initial=0)
+    if largest_change > _NEGLIGIBLE_MAGNITUDE:
+        warn(
+            "The scale was calibrated with station elevations, which SEISAN's MAG2 leaves out of the distance. Without "
+            f"them, station magnitudes change by up to about {largest_change:.1f}. For SEISAN, calibrate with "
+            "station_elevation = false."
+        )
 
 
 def write_latin_1(path: Path, text: str) -> Path:

@@ -9,7 +9,8 @@ import pandas as pd
 from obspy_mlglm.calibration.ml.findings import MlScaleFindings
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
-from obspy_mlglm.core.readings import numbers, usable
+from obspy_mlglm.core.readings import usable
+from obspy_mlglm.scales.hypocentral import vertical_distances_km
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.textio.files import PathName, write_text
 from obspy_mlglm.version import __version__
@@ -33,12 +34,15 @@ def write_seiscomp_scale(findings: MlScaleFindings, path: PathName, network: str
         f"# A local magnitude from obspy-mlglm {__version__}, for a Wood-Anderson gain of {WOOD_ANDERSON_GAIN:g}.",
         f"{_GLOBAL}.amplitudes.WoodAnderson.gain = {WOOD_ANDERSON_GAIN:g}",
     ]
+    made = "with" if scale.station_elevation else "without"
+    lines.append(f"# The scale was calibrated {made} station elevations in the hypocentral distance.")
+    depth_km = _median_depth_km(findings.readings, scale.station_elevation)
     for magnitude_type in _MAGNITUDE_TYPES[scale.constants.get("components", "horizontal")]:
         lines.append("")
         if magnitude_type == "MLc":
             lines += _hypocentral_lines(findings.curve, r_km)
         else:
-            lines += _epicentral_lines(findings.curve, r_km, _median_depth_km(findings.readings), magnitude_type)
+            lines += _epicentral_lines(findings.curve, r_km, depth_km, magnitude_type)
         lines += _offset_lines(findings.calibration.stations, magnitude_type, network)
     return write_text(Path(path), "\n".join(lines) + "\n")
 
@@ -72,9 +76,9 @@ def _epicentral_lines(curve: pd.DataFrame, r_km: Floats, depth_km: float, magnit
     return lines
 
 
-def _median_depth_km(readings: pd.DataFrame) -> float:
-    """Find the median depth of the usable readings, without its sign. It is 0 where they have none."""
-    depths_km = numbers(readings, "depth_km")[usable(readings)]
+def _median_depth_km(readings: pd.DataFrame, with_elevation: bool) -> float:
+    """Find the median depth of the sources below the sensors, without its sign. It is 0 where none is known."""
+    depths_km = vertical_distances_km(readings, np.nan, with_elevation)[usable(readings)]
     known_km = depths_km[~np.isnan(depths_km)]
     if not known_km.size:
         return 0.0

@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Bools
+from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.elevation import valid_elevations_m
 from obspy_mlglm.core.errors import InputError, warn
+from obspy_mlglm.core.geometry import M_PER_KM
 from obspy_mlglm.core.readings import as_text, require, with_network
 from obspy_mlglm.textio.encoding import checked_file, read_head, read_text
 from obspy_mlglm.textio.files import PathName
@@ -22,6 +24,12 @@ POSITION_COLUMNS = ["station", "latitude", "longitude"]
 _MAX_LONGITUDE_DEG = 360
 #: A list shows its format within this many lines. STATION0.HYP starts with the settings of a location program.
 _MAX_LINES_TRIED = 300
+#: What a table may call its elevations, before any unit.
+_ELEVATION_NAMES = ("elevation", "elev", "altitude", "alt")
+#: Elevations of no stated unit that are all within this of zero may be in km.
+_MAX_ELEVATION_KM = 11
+#: Columns 24-27 of a station line of SEISAN.
+_SEISAN_ELEVATION_COLUMNS = slice(23, 27)
 
 
 class _ListFormat(Enum):
@@ -34,11 +42,12 @@ class _ListFormat(Enum):
 
 
 class _Position(NamedTuple):
-    """A station's code, and its coordinates in degrees."""
+    """A station's code, its coordinates in degrees, and its elevation."""
 
     station: str
     latitude: float
     longitude: float
+    elevation_m: float = np.nan
 
 
 #: It stands for a line that cannot be read, so that the warning can name the line.
@@ -57,7 +66,7 @@ _STATION_LINES = {
     _ListFormat.ISC: re.compile(
         rf'[ "]*(?P<station>[^\s,;"]+){_ISC_DELIMITER}[^\s,;"]+{_ISC_DELIMITER}'
         rf"(?P<latitude>{_NUMBER}){_ISC_DELIMITER}(?P<longitude>{_NUMBER}){_ISC_DELIMITER}"
-        rf'(?:{_NUMBER})?[\s,;"]*$'
+        rf'(?P<elevation>{_NUMBER})?[\s,;"]*$'
     ),
     # A quoted code and the position: "BER" 60.375 5.25
     _ListFormat.JIH_1993: re.compile(
@@ -75,7 +84,8 @@ def read_station_list(path: PathName) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        ``station``, and ``latitude`` and ``longitude`` in degrees. The index is the line number.
+        ``station``, ``latitude`` and ``longitude`` in degrees, and ``elevation_m``, which is NaN where it is not known.
+        The index is the line number.
     """
     list_format = _detect_list_format(checked_file(path, "station list"))
     if list_format is None or list_format is _ListFormat.TABLE:
@@ -152,6 +162,7 @@ def _positions_in_seisan_lines(lines: list[str]) -> pd.DataFrame:
                 station=fields["station"].strip(),
                 latitude=_seisan_degrees(fields["latitude_deg"], fields["latitude_min"], fields["north_south"]),
                 longitude=_seisan_degrees(fields["longitude_deg"], fields["longitude_min"], fields["east_west"]),
+                elevation_m=_seisan_elevation_m(line),
             )
         elif in_station_block and not line.startswith("#"):
             positions_by_line[line_number] = _UNREADABLE
@@ -175,6 +186,15 @@ def _seisan_degrees(degrees_text: str, minutes_text: str, hemisphere: str) -> fl
     return -degrees if hemisphere in ("S", "W") else degrees
 
 
+def _seisan_elevation_m(line: str) -> float:
+    """Read the elevation of a station line. Where it has no room for its minus sign, that is in the first column."""
+    try:
+        elevation_m = float(line[_SEISAN_ELEVATION_COLUMNS])
+    except ValueError:
+        return np.nan
+    return -abs(elevation_m) if line.startswith("-") else elevation_m
+
+
 def _positions_in_decimal_lines(lines: list[str], station_line: re.Pattern[str]) -> pd.DataFrame:
     """Read a list without a header, in which each line has a code and its coordinates in decimal degrees."""
     positions_by_line = {}
@@ -185,6 +205,7 @@ def _positions_in_decimal_lines(lines: list[str], station_line: re.Pattern[str])
                 station=fields["station"].strip(),
                 latitude=float(fields["latitude"]),
                 longitude=float(fields["longitude"]),
+                elevation_m=float(fields.groupdict().get("elevation") or np.nan),
             )
         elif line.strip() and not line.startswith("#"):
             positions_by_line[line_number] = _UNREADABLE
@@ -193,7 +214,8 @@ def _positions_in_decimal_lines(lines: list[str], station_line: re.Pattern[str])
 
 def _tabulate(positions_by_line: dict[int, _Position]) -> pd.DataFrame:
     """Make a table of positions whose index is the line number."""
-    table = pd.DataFrame(list(positions_by_line.values()), index=list(positions_by_line), columns=POSITION_COLUMNS)
+    table = pd.DataFrame(list(positions_by_line.values()), index=list(positions_by_line), columns=_Position._fields)
+    table["elevation_m"] = valid_elevations_m(table["elevation_m"])
     return table.astype({"station": object})
 
 
@@ -211,4 +233,23 @@ def positions_in_table(table: pd.DataFrame, what: str) -> pd.DataFrame:
         stations = with_network(stations, as_text(table["network"]))
     latitudes, _ = as_floats(as_text(table["latitude"]))
     longitudes, _ = as_floats(as_text(table["longitude"]))
-    return pd.DataFrame({"station": stations, "latitude": latitudes, "longitude": longitudes})
+    elevations_m = _elevations_in_table(table, what)
+    return pd.DataFrame(
+        {"station": stations, "latitude": latitudes, "longitude": longitudes, "elevation_m": elevations_m}
+    )
+
+
+def _elevations_in_table(table: pd.DataFrame, what: str) -> Floats:
+    """Take the elevations from a table, in m. They are NaN where it has none, or where their unit is in doubt."""
+    for suffix, m_per_unit in (("_m", 1), ("_km", M_PER_KM), ("", 1)):
+        name = next((stem + suffix for stem in _ELEVATION_NAMES if stem + suffix in table), None)
+        if name is None:
+            continue
+        values, _ = as_floats(as_text(table[name]))
+        elevations_m = valid_elevations_m(values * m_per_unit)
+        largest = np.abs(np.nan_to_num(elevations_m)).max(initial=0)
+        if suffix or not 0 < largest <= _MAX_ELEVATION_KM:
+            return elevations_m
+        warn(f"The column {name} of the {what} may be in m or in km, and is not used. Name it {name}_m or {name}_km.")
+        break
+    return np.full(len(table), np.nan)

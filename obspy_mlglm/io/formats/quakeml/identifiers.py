@@ -1,6 +1,7 @@
 """Resource ids and custom tags in QuakeML."""
 
 import hashlib
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,9 @@ NAMESPACE = "urn:x-obspy-mlglm:1"
 #: The ids of all that this package adds to a Catalog start so.
 PREFIX = "smi:local/mlglm"
 CATALOG_ID = f"{PREFIX}/catalog"
+#: The filter ids of an amplitude that was read without a high-pass, and with one. The corner in Hz follows the second.
+_NO_FILTER_ID = f"{PREFIX}/filter/none"
+_HIGHPASS_ID = f"{PREFIX}/filter/highpass_hz="
 
 #: ObsPy gives an object that has no id a random one of this form.
 _UUID = re.compile(r"(smi:local/)?(?P<uuid>[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12})")
@@ -37,6 +41,29 @@ def id_part(text: str) -> str:
         return text
     digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()
     return f"{safe_text[-_KEPT_LENGTH:]}-{digest[:_DIGEST_LENGTH]}"
+
+
+def filter_id(highpass_hz: float | None) -> str | None:
+    """Name the filter of an amplitude by its corner, which is 0 for no filter. One that is not known has no id.
+
+    >>> filter_id(0.8), highpass_hz_of(filter_id(0.8)), highpass_hz_of(filter_id(0))
+    ('smi:local/mlglm/filter/highpass_hz=0.8', 0.8, 0.0)
+    """
+    if highpass_hz is None or highpass_hz < 0:
+        return None
+    return f"{_HIGHPASS_ID}{highpass_hz!r}" if highpass_hz else _NO_FILTER_ID
+
+
+def highpass_hz_of(identifier: ResourceIdentifier | str | None) -> float | None:
+    """Read the corner in one of our filter ids. Any other id gives None."""
+    text = str(identifier)
+    if text == _NO_FILTER_ID:
+        return 0.0
+    try:
+        corner_hz = float(text.removeprefix(_HIGHPASS_ID))
+    except ValueError:
+        return None
+    return corner_hz if text.startswith(_HIGHPASS_ID) and 0 < corner_hz < math.inf else None
 
 
 def get_tag(item: AttribDict, name: str) -> str | None:

@@ -27,7 +27,7 @@ from obspy_mlglm.io.amplitude_types import (
     scale_of,
 )
 from obspy_mlglm.io.formats.agency_checks import UNIT_GIVEN_COLUMN, UNKNOWN_PATH, StationPath, status_cells
-from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, get_tag, preferred_origin
+from obspy_mlglm.io.formats.quakeml.identifiers import PREFIX, event_names, get_tag, highpass_hz_of, preferred_origin
 from obspy_mlglm.io.formats.quakeml.writer import POSITION_KEY, ROW_COLUMN_KEY, TYPE_SUFFIX, Row
 from obspy_mlglm.scales.scale import is_wood_anderson
 
@@ -259,6 +259,8 @@ class _AgencyEvent:
             row["status"] = status_in_type
         if rejection is None and self._has_unclear_gain(amplitude, names, scale):
             row |= note_cells([Note.NO_GAIN_STATED.remark(unit="m")])
+        if (highpass_hz := highpass_hz_of(amplitude.filter_id)) is not None:
+            row["highpass_hz"] = highpass_hz
         return {
             **row,
             "amplitude_nm": displacement.amplitude_nm,

@@ -106,3 +106,18 @@ def test_a_scale_is_written_as_the_one_that_it_is_like():
     amplitudes = mlglm.to_catalog(readings, config=config)[0].amplitudes
     assert [(amplitude.type, amplitude.unit) for amplitude in amplitudes] == [("IAML", "m"), ("IVmB_BB", "m/s")]
     assert [amplitude.generic_amplitude for amplitude in amplitudes] == pytest.approx([1e-6, 1e-6 * 2 * np.pi / 4])
+
+
+def test_the_high_pass_and_the_elevation_come_back(tmp_path):
+    table = {"event": "a", "station": list("ABC"), "scale": "ML", "amplitude_nm": 100.0, "distance_km": 5.0}
+    table |= {"highpass_hz": [0.8, 0, np.nan], "elevation_m": [2000, -124.5, np.nan]}
+    catalog = mlglm.to_catalog(mlglm.station_magnitudes(table))
+    catalog.write(tmp_path / "tagged.xml", format="QUAKEML", validate=True)
+    readings = mlglm.read_readings(tmp_path / "tagged.xml")
+    for name in ("highpass_hz", "elevation_m"):
+        np.testing.assert_array_equal(readings[name], table[name])
+
+    for amplitude in catalog[0].amplitudes:
+        del amplitude.extra
+    catalog.write(tmp_path / "untagged.xml", format="QUAKEML")
+    np.testing.assert_array_equal(mlglm.read_readings(tmp_path / "untagged.xml").highpass_hz, table["highpass_hz"])
