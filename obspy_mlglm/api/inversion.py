@@ -150,7 +150,8 @@ def network_magnitudes(
     average : {"mle", "mean", "median", "trimmed_mean"}, default "mle"
         The maximum of the likelihood, or an average of the signals alone. The trimmed mean leaves out 20 % at each end.
     config : Settings, dict or TOML file, optional
-        The settings, which the keywords override. ``prior_sigma``, ``scales`` and ``default_depth_km`` are read too.
+        The settings, which the keywords override. ``prior_sigma``, ``scales``, ``default_depth_km`` and
+        ``station_elevation`` are read too.
 
     Returns
     -------
@@ -202,6 +203,7 @@ def invert_joint(
     shared_scales: Sequence[str] | Unset = UNSET,
     scales: Mapping[str, Mapping[str, Any]] | Unset = UNSET,
     default_depth_km: float | Unset = UNSET,
+    station_elevation: bool | Unset = UNSET,
     config: Config = None,
 ) -> JointResult:
     """Solve for event magnitudes, station corrections and, if asked, path corrections together.
@@ -249,6 +251,8 @@ def invert_joint(
         By the name of a scale, its changed constants and ranges, such as ``{"mb_Lg": {"q0": 600}}``.
     default_depth_km : float, default 10
         The depth of an origin that has none, in km.
+    station_elevation : bool, default True
+        Include the column ``elevation_m`` in the hypocentral distance of ML. The calibration records whether it was.
     config : Settings, dict or TOML file, optional
         The settings, which the keywords override.
 

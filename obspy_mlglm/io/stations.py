@@ -299,7 +299,8 @@ def _times_s(readings: pd.DataFrame) -> Floats:
     time_column = "origin_time" if "origin_time" in readings else "time"
     if time_column not in readings:
         return np.full(len(readings), np.nan)
-    return (readings[time_column] - pd.Timestamp(0)).dt.total_seconds().to_numpy()
+    since_1970 = readings[time_column] - pd.Timestamp(0)
+    return np.asarray(since_1970.dt.total_seconds(), float)
 
 
 # Elevations for readings
