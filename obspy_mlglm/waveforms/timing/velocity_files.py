@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -23,10 +24,13 @@ _MAX_WATER_KM_S = 1.6
 _TAUP_TITLE_LINES = {".nd": 0, ".tvel": 2}
 #: The lines of a .nd file that name the discontinuity below them.
 _DISCONTINUITY_NAME = re.compile(r"mantle|moho|conrad|crust|(outer|inner)[-_ ]core|cmb|io?cb", re.IGNORECASE)
-_COMMENT = re.compile(r"#|//|%|!")
+#: A spreadsheet's error, such as #N/A or #REF!, is a damaged cell and no comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%|(?<![A-Z0])!")
 _EMPTY_LINE = re.compile(r"[\s,;|]*")
-#: Such a line is a row, even a damaged one, and no title.
-_STARTS_WITH_NUMBERS = re.compile(r"[-+.\d]+[\s,;|]+[-+.\d]")
+#: A line that starts with two numbers, or ends with decimal ones after one cell, is a damaged row and no title.
+_DAMAGED_ROW = re.compile(r"[-+.\d]+[\s,;|]+[-+.\d]|(\S+|[^,;|]+[,;|])\s*(?<=[\s,;|])\d+[.,]\d[-+.,;|\d\s]*$")
+#: A name or a remark after the numbers of a row, such as "Moho".
+_TRAILING_WORDS = re.compile(r"(?<=\d)[\s,;|]+[^\d\s,;|]\D*$")
 _NUMBER_WITH_COMMA = re.compile(r"[-+]?\d+(,\d+)?")
 #: A unit in brackets belongs to the word before it, also where spaces divide the columns.
 _SPACE_BETWEEN_NAMES = re.compile(r"\s+(?![\s(\[])")
@@ -101,16 +105,17 @@ def _is_water(row: tuple[float, ...]) -> bool:
 
 def _read_numbers(file: Path) -> tuple[list[str], dict[int, list[float]]]:
     """Return the lines above the first row of numbers, and by line number the rows."""
-    lines = read_text(file, "velocity model").replace('"', "").replace("−", "-").split("\n")
+    text = unicodedata.normalize("NFKC", read_text(file, "velocity model"))
+    lines = text.replace('"', "").replace("−", "-").split("\n")
     n_title_lines = _TAUP_TITLE_LINES.get(file.suffix.lower(), 0)
     titles = []
     rows = {}
     for line_number, line in enumerate(lines[n_title_lines:], n_title_lines + 1):
         content = _COMMENT.split(line)[0].strip()
-        numbers = _numbers_in(content)
+        numbers = _numbers_in(_TRAILING_WORDS.sub("", content))
         if len(numbers) >= 2:
             rows[line_number] = numbers
-        elif not rows and not _STARTS_WITH_NUMBERS.match(content):
+        elif not rows and not _DAMAGED_ROW.match(content):
             titles.append(line)
         elif not (_EMPTY_LINE.fullmatch(content) or _DISCONTINUITY_NAME.fullmatch(content)):
             raise InputError(f"{file}, line {line_number}: {content!r} is no row of numbers. {_ADVICE}")
@@ -170,6 +175,7 @@ def _named_columns(titles: list[str], n_columns: int) -> dict[str, _Column] | No
             for quantity, pattern in _COLUMN_NAMES.items():
                 if pattern.fullmatch(_UNIT.sub("", name)):
                     columns.setdefault(quantity, _Column(position, divisor))
-        if len(names) == n_columns and "vp" in columns and ("depth" in columns or "thickness" in columns):
+        fits_rows = len(names) >= n_columns and all(column.position < n_columns for column in columns.values())
+        if fits_rows and "vp" in columns and ("depth" in columns or "thickness" in columns):
             return columns
     return None

@@ -26,6 +26,7 @@ LAYERS = ((-1.5, 4.0, 2.0), (3.0, 6.0, 3.0))
         "# Vp (km/s)  Top (km)  rho  Vs (km/s)\n4 -1.5 2.4 2\n6 3 2.7 3\n",
         "layer, depth_m, vp_m_s, Vp/Vs\n1, -1500, 4000, 2\n2, 3000, 6000, 2\n",
         "depth vp vs\n-1.5 4 2\n3 4 2\n3 6 3\n",
+        "vp,depth,vs,rock\n4,-1.5,2,lava\n6,3,3,\n",
         "-3 1.5 0\n-1.5 4 2\n3 6 3\n",
     ],
 )
@@ -56,6 +57,8 @@ def test_the_files_of_taup_give_its_times(name):
         ("0 4 2\n5 6 3\n2 7 4\n", "line 3: the depth of 2 km is not below"),
         ("0 4 2\n5 6.O 3\n", "line 2: '5 6.O 3' is no row"),
         ("0 4.O 2\n5 6 3\n", "line 1: .* is no row"),
+        ("depth,vp,vs\n#N/A,4.0,2.0\n5,6,3\n", "line 2: .* is no row"),
+        ("(1.5) 4.0 2.0\n5 6 3\n", "line 1: .* is no row"),
         ("0 4 2\n5 6\n", "line 2: there are 2 numbers"),
         ("0,,2\n5,6,3\n", "line 1: a Vp of nan"),
         ("depth vp\n", "no rows of numbers"),
