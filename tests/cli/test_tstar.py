@@ -38,15 +38,17 @@ def test_the_command_fails_with_its_reasons(mlglm_command, files):
 INVERSION = (
     "--band-hz 0.2 1.8 --window-s 10 --lead-s 4 --taper 0.7 --noise-s 20 --max-shift-s 0.3 --reference S2 "
     "--snr-cut 1.5 --site-sd inf --tstar-prior PRIOR --tstar-sd 0.05 --max-misfit off --max-iterations 20 "
-    "--outlier-sigma off --corrected-unit nm/s --full-scale-counts 1e9"
+    "--outlier-sigma off --corrected-unit nm/s --full-scale-counts 1e9 --p-velocity-km-s 6 --s-velocity-km-s 3"
 )
 RATIOS = "--method spectral_ratio --smoothing-points 3 --subtract amplitude --noise-s 0 --snr-cut 0 --max-shift-s 0"
-ABSOLUTE = "--source-sd 0.3 --tstar-prior spectral_ratio --max-misfit inf"
+ABSOLUTE = "--source-sd 0.3 --tstar-prior spectral_ratio --max-misfit inf --velocity-model MODEL --no-station-elevation"
 
 
 def test_the_repeated_runs_cover_every_option():
-    not_settings = {"waveforms", "inventory", "events", "onsets", "source_spectrum", "config", "out", "report"}
-    flags = {option.opts[0] for option in tstar_command.params if option.name not in not_settings}
+    not_settings = {"waveforms", "inventory", "events", "onsets", "picks", "source_spectrum", "config", "out", "report"}
+    flags = {
+        (option.secondary_opts or option.opts)[0] for option in tstar_command.params if option.name not in not_settings
+    }
     assert flags <= set(f"{INVERSION} {RATIOS} {ABSOLUTE}".split())
 
 
@@ -58,12 +60,15 @@ def test_the_saved_settings_repeat_the_run(mlglm_command, files, tmp_path, optio
         inputs += ["--source-spectrum", tmp_path / "source.csv"]
     prior = tmp_path / "prior.csv"
     prior.write_text("station,tstar\nXX.S1,0.1\nS2,0.35\nS3,\n")
-    words = [prior if word == "PRIOR" else word for word in options.split()]
+    model = tmp_path / "model.txt"
+    model.write_text("0 5\n3 6\n")
+    words = [{"PRIOR": prior, "MODEL": model}.get(word, word) for word in options.split()]
     first = tmp_path / "first"
     again = tmp_path / "again"
 
     assert mlglm_command("tstar", *inputs, *words, "--out", first).exit_code == 0
     prior.unlink()
+    model.unlink()
     assert mlglm_command("tstar", *inputs, "--config", first / "settings.toml", "--out", again).exit_code == 0
     assert {file.name: file.read_text() for file in again.iterdir()} == {
         file.name: file.read_text() for file in first.iterdir()
