@@ -19,6 +19,7 @@ class Reason(StrEnum):
     NO_NOISE_WINDOW = "no noise window"
     DEAD_CHANNEL = "dead channel"
     GLITCH = "glitch"
+    NOT_COUNTS = "not counts"
     CLIPPED = "clipped"
     CLIPPED_NOISE = "clipped noise"
     NOISE = "noise"
@@ -52,6 +53,7 @@ class Reason(StrEnum):
     OUT_OF_RANGE = "out of range"
     # The fit
     OUTLIER = "outlier"
+    FAULTY_COMPONENT = "faulty component"
     NOT_SELECTED = "not selected"
     MAG2_RULE = "MAG2 rule"
     # Spectra and pairs of events
@@ -84,7 +86,7 @@ class Reason(StrEnum):
 
 
 #: These belong to one fit and not to the reading. The next fit takes the row back and decides anew.
-REASONS_OF_ONE_FIT = (Reason.OUTLIER, Reason.NOT_SELECTED)
+REASONS_OF_ONE_FIT = (Reason.OUTLIER, Reason.FAULTY_COMPONENT, Reason.NOT_SELECTED)
 
 #: What to do about each reason, as the report says it.
 ADVICE = {
@@ -101,6 +103,10 @@ ADVICE = {
     Reason.NO_NOISE_WINDOW: "Cut the records to start earlier: a minute before P, and 15 minutes for surface waves.",
     Reason.DEAD_CHANNEL: "The sensor or the digitiser did not work. Nothing can be read; tell the station's operator.",
     Reason.GLITCH: "The record has wrong values in the window. Mend them, and tell the station's operator.",
+    Reason.NOT_COUNTS: (
+        "The records seem to be corrected for their response already. Give the raw counts, or say which unit they are "
+        "in with the setting corrected_unit (--corrected-unit)."
+    ),
     Reason.CLIPPED: (
         "Nothing can be read from this record. Use a low-gain or strong-motion channel of the same station."
     ),
@@ -165,6 +171,10 @@ ADVICE = {
     Reason.OUTLIER: (
         "Look at the record. A station that is off in every event usually has a wrong response or unit. To keep these "
         "readings, raise outlier_sigma or turn it off."
+    ),
+    Reason.FAULTY_COMPONENT: (
+        "Look at both horizontal records, and check their gains in the inventory. If the other one is the faulty one, "
+        "remove it or set its status to rejected, and this one counts again."
     ),
     Reason.NOT_SELECTED: "A selection left these out. Loosen the limit that is named if they should count.",
     Reason.MAG2_RULE: "A rule of MAG2 left these out. Change it in the parameter file, or use mlglm ml-scale.",

@@ -4,7 +4,7 @@ import copy
 import re
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from obspy.core.inventory import InstrumentSensitivity, Response
@@ -23,6 +23,10 @@ _MIN_RELATIVE_GAIN = 3e-3
 _USABLE_NYQUIST_FRACTION = 0.8
 #: The pass band in which a response is removed has fallen to zero by this fraction of the Nyquist frequency.
 MAX_NYQUIST_FRACTION = 0.97
+#: No digitiser gives fewer counts per m, m/s or m/s². One of 12 bits that records 2 g gives 104.
+_MIN_COUNTS_PER_SI_UNIT = 50
+#: No sensor and amplifier give more volts. A larger gain includes a digitiser, whatever its output is called.
+_MAX_VOLTS_PER_SI_UNIT = 1e7
 #: The evalresp library keeps global state, so only one thread at a time may call it.
 _EVALRESP_LOCK = threading.Lock()
 
@@ -101,6 +105,9 @@ class GroundResponse:
         Where the channel records ground motion well enough to be corrected.
     nyquist_hz : float
         Above this frequency the record holds nothing.
+    counts_per_si_unit : float or None
+        The sensitivity, in counts per m, m/s or m/s². It is None if the response does not lead to a digitiser's
+        counts, but to volts or to ground motion.
     """
 
     log_frequency: Floats
@@ -108,6 +115,7 @@ class GroundResponse:
     phase: Floats
     band_hz: tuple[float, float]
     nyquist_hz: float
+    counts_per_si_unit: float | None = None
 
     def __call__(self, frequency_hz: Floats) -> Complexes:
         """Interpolate the response at some frequencies."""
@@ -178,7 +186,21 @@ def ground_response(response: Response | None, sampling_rate: float) -> GroundRe
         _check_sensitivity(sensitivity, unit, check_hz, abs(counts_per_nm[-1]))
 
     on_grid = counts_per_nm[:-1]
-    return _tabulated(grid_hz, on_grid, _usable_band_hz(grid_hz, np.abs(on_grid)))
+    tabulated = _tabulated(grid_hz, on_grid, _usable_band_hz(grid_hz, np.abs(on_grid)))
+    gain = float(abs(counts_per_nm[-1])) * unit.nm / (2 * np.pi * check_hz) ** unit.derivative
+    return replace(tabulated, counts_per_si_unit=_counts_per_si_unit(response, unit, gain))
+
+
+def _counts_per_si_unit(response: Response, unit: GroundUnit, gain: float) -> float | None:
+    """Convert a response's gain from its own input unit to SI, or return None if it does not lead to counts."""
+    si_gain = gain * _NM_PER_LENGTH_UNIT["M"] / unit.nm
+    last_stage = max(response.response_stages, key=lambda stage: stage.stage_sequence_number)
+    ends_in_volts = (last_stage.output_units or "").upper().startswith("V") and si_gain < _MAX_VOLTS_PER_SI_UNIT
+    ends_in_ground_motion = ground_unit(last_stage.output_units) is not None
+    is_unit_gain = 0.5 < gain < 2
+    if ends_in_volts or ends_in_ground_motion or is_unit_gain or si_gain < _MIN_COUNTS_PER_SI_UNIT:
+        return None
+    return si_gain
 
 
 def _per_nm(per_unit: Complexes, unit: GroundUnit, frequency_hz: Floats) -> Complexes:
