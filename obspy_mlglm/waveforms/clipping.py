@@ -1,15 +1,18 @@
 """Finding where a record is clipped.
 
-A recorder's limit shows in three ways: as values at its full scale; as runs of one value; or, where the limit came
-before the digitiser's filter, as peaks that are flattened or crowded at one height though no value repeats.
+A recorder's limit shows as values at its full scale, or as runs of one value. Where the limit came before the
+digitiser's filter, as a sensor's does, no value repeats. It then shows as a flat top between two corners, or as
+peaks that are flattened or crowded at one height.
 """
 
+from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, runs
+from obspy_mlglm.waveforms.plateaus import flat_tops
 from obspy_mlglm.waveforms.samples import Samples, quantum_of
 
 #: The ways in which clipping shows, as a reason states them.
@@ -25,12 +28,20 @@ _FULL_SCALES_12_AND_16_BIT = (2047, 2048, 32767, 32768)
 _AT_LIMIT = 0.99
 #: A shorter record is tested only against full scale.
 _MIN_SAMPLES = 21
-#: A record of fewer counts has flat tops from rounding alone.
-_MIN_QUANTA = 40
+#: A record of fewer counts repeats its extreme by rounding or by chance. Even an 8-bit recorder reaches more.
+_MIN_QUANTA = 100
+#: Peaks that merely agree in height show a limit only above this many counts, a quarter of a 12-bit recorder's range.
+_MIN_QUANTA_OF_LIKE_PEAKS = 500
+#: The largest misfit of a steady sine, as a fraction of its size. Cutting 5 % off its peaks gives about this much.
+_MAX_SINE_MISFIT = 0.04
 #: A peak's width at 85 % of its height over that at 40 %. A sine has 0.48, and one clipped by a third 0.74.
 _FLATNESS = 0.65
 #: Straight lines between the samples cut the corners of a flat top, so the first, coarse search asks for less.
 _COARSE_FLATNESS = 0.6
+#: Heights that differ by less than this fraction are those of one limit.
+_SAME_HEIGHT = 0.03
+#: A top of this many samples is longer than the ringing at its corners, so a limit must leave it level.
+_FINE_TOP_SAMPLES = 10
 #: The fewest peaks that can be told to crowd at one height.
 _MIN_CROWD = 12
 #: A suspect part of a record is interpolated to this many times its sampling rate, with this many samples around it.
@@ -102,16 +113,23 @@ def _find_clipping(segment: Samples, full_scale: float | None, in_counts: bool) 
     quantum = segment.quantum or quantum_of(segment.data)
     highest = float(data.max())
     lowest = float(data.min())
+    n_quanta = max(highest, -lowest) / quantum
+    if n_quanta < _MIN_QUANTA:
+        return None, ""
     is_clipped = _flat_runs(data, highest, lowest, quantum)
+    if is_clipped is None:
+        is_clipped = flat_tops(data, highest, lowest, quantum)
     if is_clipped is not None:
         return is_clipped, _CUT_FLAT
 
-    oscillates = min(highest, -lowest) > 0 and max(highest, -lowest) > _MIN_QUANTA * quantum
-    if not oscillates:
+    oscillates = min(highest, -lowest) > 0
+    if not oscillates or n_quanta < _MIN_QUANTA_OF_LIKE_PEAKS:
         return None, ""
     is_clipped = _piled_up(data, highest, lowest)
     if is_clipped is None:
         is_clipped = _softly_limited(data, highest, lowest)
+    if is_clipped is None or _is_steady_sine(data, is_clipped):
+        return None, ""
     return is_clipped, _FLATTENED
 
 
@@ -141,10 +159,13 @@ def _flat_runs(data: Floats, highest: float, lowest: float, quantum: float) -> B
         after = sign * data[np.minimum(stops, data.size - 1)]
         is_steep = height - np.minimum(before, after) > 8 * quantum
         has_long_run = np.any(is_steep & (stops - starts >= 3))
-        # A coarsely sampled record is at its limit for a sample or two at a time, but again and again. A steady
-        # sine is too, but at even intervals.
-        has_short_runs = np.count_nonzero(is_steep) >= 4 and height > 500 * quantum and _are_uneven(np.diff(starts))
-        if has_long_run or has_short_runs:
+        # A coarsely sampled record is at its limit for a sample or two at a time, but again and again.
+        has_short_runs = (
+            np.count_nonzero(is_steep) >= 4
+            and height > _MIN_QUANTA_OF_LIKE_PEAKS * quantum
+            and _are_uneven(np.diff(starts))
+        )
+        if has_long_run or (has_short_runs and not _is_steady_sine(data, at_extreme)):
             is_clipped = at_extreme if is_clipped is None else is_clipped | at_extreme
     return is_clipped
 
@@ -169,6 +190,28 @@ def _are_uneven(intervals: Ints) -> bool:
     n_distinct = np.unique(intervals).size
     few_and_all_distinct = intervals.size < 6 and n_distinct == intervals.size
     return n_distinct > 3 or few_and_all_distinct
+
+
+def _is_steady_sine(data: Floats, is_suspect: Bools) -> bool:
+    """Tell whether the record is a sine from its first suspect sample to its last. Its peaks are alike without a limit.
+
+    A sine of any amplitude and phase obeys x[i - k] + x[i + k] = 2 cos(ωk) x[i]. With a lag k of a sixth of the
+    period, the third harmonic that a limit adds breaks this most.
+    """
+    suspects = is_suspect.nonzero()[0]
+    if not suspects.size:
+        return False
+    part = data[suspects[0] : suspects[-1] + 1]
+    part = part - part.mean()
+    n_half_cycles = np.count_nonzero(np.diff(part > 0))
+    if n_half_cycles < 4:
+        return False
+    period_samples = 2 * part.size / n_half_cycles
+    lag = max(round(period_samples / 6), 1)
+    middle = part[lag:-lag]
+    neighbours = part[: -2 * lag] + part[2 * lag :]
+    misfit = neighbours - middle * (neighbours @ middle) / (middle @ middle)
+    return bool(misfit.std() < _MAX_SINE_MISFIT * middle.std())
 
 
 def _softly_limited(data: Floats, highest: float, lowest: float) -> Bools | None:
@@ -244,16 +287,25 @@ def _height_of_flat_tops(size: Floats, starts: Ints, stops: Ints, oversampling: 
         if len(plateau) <= 2 * oversampling:
             continue
         height = plateau[len(plateau) // 2]
+        if len(plateau) >= _FINE_TOP_SAMPLES * oversampling and not _is_level(plateau, height):
+            continue
         if _width_above(half_cycle, 0.85 * height) > min_flatness * _width_above(half_cycle, 0.4 * height):
             flat_heights.append(height)
     if len(flat_heights) < 2:
         return None
 
     heights = np.array(flat_heights)
-    n_agreeing = (np.abs(heights[:, None] / heights - 1) < 0.03).sum(axis=1)
+    n_agreeing = (np.abs(heights[:, None] / heights - 1) < _SAME_HEIGHT).sum(axis=1)
     if n_agreeing.max() < max(2, 0.15 * starts[tested].size):
         return None
     return float(heights[n_agreeing.argmax()])
+
+
+def _is_level(sorted_values: list[float], height: float) -> bool:
+    """Tell whether most values of a peak's top are at one height. Two waves that merge make a wide but uneven top."""
+    first = bisect_left(sorted_values, (1 - _SAME_HEIGHT) * height)
+    stop = bisect_right(sorted_values, (1 + _SAME_HEIGHT) * height)
+    return stop - first > 0.6 * len(sorted_values)
 
 
 def _width_above(values: list[float], height: float) -> float:

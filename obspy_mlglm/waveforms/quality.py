@@ -26,10 +26,21 @@ _MIN_SAMPLES = 30
 _AROUND_A_SPIKE = np.concatenate([np.arange(-12, 0), np.arange(2, 14)])
 #: A spike is this many times as high as the usual step around it.
 _SPIKE_FACTOR = 3
+#: The weights that give the amplitude at the Nyquist frequency around a sample, as the height of a lone spike. They
+#: pass less than 3 % of what lies below 0.9 of that frequency.
+_NYQUIST_REACH = 20
+_NYQUIST_OFFSETS = np.arange(-_NYQUIST_REACH, _NYQUIST_REACH + 1)
+_NYQUIST_WEIGHTS = np.kaiser(_NYQUIST_OFFSETS.size, 5) * (-1.0) ** _NYQUIST_OFFSETS
+#: A wrong sample shows its whole height at the Nyquist frequency. Even a poor anti-alias filter passes only half.
+_MIN_NYQUIST_FRACTION = 0.75
+#: No filtered pulse is this many times as high as the steps next to it. The sharpest is about twice as high.
+_LONE_SPIKE_FACTOR = 8
 #: A glitch has at most this many steps, and they are this many times any other and this many quanta high.
 _MAX_GLITCH_STEPS = 4
 _GLITCH_FACTOR = 6
 _MIN_GLITCH_QUANTA = 30
+#: The flanks of a pulse are this many steps on each side of its large ones.
+_FLANK_STEPS = 2
 
 
 def assemble(traces: Iterable[obspy.Trace], reference_time: float, window: TimeWindow) -> Samples:
@@ -218,13 +229,32 @@ def _find_spikes(segment: Samples) -> Ints:
     # The third largest step, so that a second spike nearby does not hide this one.
     third_largest = np.sort(step_size[mirrored_at_ends], axis=1)[:, -3]
     usual_step = np.maximum(third_largest, 2 * (segment.quantum or quantum_of(data)))
-    return step_in[height[step_in - 1] > _SPIKE_FACTOR * usual_step] + 1
+    suspects = step_in[height[step_in - 1] > _SPIKE_FACTOR * usual_step] + 1
+    return suspects[_is_unfiltered(data, suspects)] if suspects.size else suspects
+
+
+def _is_unfiltered(data: Floats, peaks: Ints) -> Bools:
+    """Tell which one-sample peaks cannot have come through the digitiser's anti-alias filter.
+
+    The pulse of a small, near earthquake may be one sample wide too, but it has nothing at the Nyquist frequency.
+    """
+    height = data[peaks] - (data[peaks - 1] + data[peaks + 1]) / 2
+    last = data.size - 1
+    mirrored_at_ends = last - np.abs(last - np.abs(peaks[:, None] + _NYQUIST_OFFSETS))
+    around = data[mirrored_at_ends] - (data[peaks] - height)[:, None]
+    reaches_nyquist = around @ _NYQUIST_WEIGHTS / height > _MIN_NYQUIST_FRACTION
+
+    # Two spikes close together can cancel at the Nyquist frequency.
+    next_steps = np.maximum(np.abs(data[peaks - 1] - data[peaks - 2]), np.abs(data[peaks + 2] - data[peaks + 1]))
+    stands_alone = np.abs(height) > _LONE_SPIKE_FACTOR * next_steps
+    return reaches_nyquist | stands_alone
 
 
 def has_glitch(segment: Samples, reach_s: float) -> bool:
     """Tell whether a few steps dwarf all others: a short burst of wrong values, or a jump of the baseline.
 
     A wave that sets in abruptly also jumps, but it then oscillates about as far within ``reach_s`` seconds.
+    A single pulse that has come through the digitiser's filter is no glitch either.
     """
     steps = segment.data[1:] - segment.data[:-1]
     step_size = np.abs(steps)
@@ -238,4 +268,24 @@ def has_glitch(segment: Samples, reach_s: float) -> bool:
     reach = int(reach_s * segment.rate)
     nearby = slice(max(largest_at - reach, 0), largest_at + reach + 1)
     motion_without_jumps = np.cumsum(np.where(is_large[nearby], 0.0, steps[nearby]))
-    return bool(np.ptp(motion_without_jumps) < largest / 2)
+    if np.ptp(motion_without_jumps) >= largest / 2:
+        return False
+    return not _is_filtered_pulse(steps, is_large.nonzero()[0])
+
+
+def _is_filtered_pulse(steps: Floats, large: Ints) -> bool:
+    """Tell whether a few large steps are the pulse of a small, near earthquake, which may have no coda.
+
+    Such a pulse returns to the baseline, and the anti-alias filter spreads it over the samples beside it. Wrong
+    values leave those as they were.
+    """
+    first = int(large[0]) - _FLANK_STEPS
+    stop = int(large[-1]) + 1 + _FLANK_STEPS
+    if first < 0 or stop > steps.size or large[-1] - large[0] > 2 * _MAX_GLITCH_STEPS:
+        return False
+    pulse = steps[first:stop]
+    returns = abs(pulse.sum()) < np.abs(pulse).max() / 4
+    flanks = np.abs(np.concatenate([pulse[:_FLANK_STEPS], pulse[-_FLANK_STEPS:]]))
+    around = np.abs(steps[max(first - _SIDE_SAMPLES, 0) : stop + _SIDE_SAMPLES])
+    has_flanks = flanks.mean() > max(2 * np.median(around), np.abs(pulse).max() / 100)
+    return bool(returns and has_flanks)

@@ -26,6 +26,14 @@ _OVERLAP_TOLERANCE = 1e-6
 _MEDIAN_SAMPLES = 400
 #: The relative spacing of single-precision numbers, rounded up.
 _SINGLE_PRECISION = 2e-7
+#: The step of rounding is sought in this many samples at a time.
+_QUANTUM_SAMPLES = 1000
+#: A bend within this fraction of a step of a whole number of steps is taken for that number. It allows for single
+#: precision, and for a gain that changes slowly.
+_QUANTUM_TOLERANCE = 0.1
+#: It takes more bends than these to show a step: in any record, and in one that is straight between them.
+_MIN_BENDS = 30
+_MIN_BENDS_IF_STILL = 5
 
 
 @dataclass(eq=False, slots=True)
@@ -151,16 +159,23 @@ def _on_one_time_base(parts: list[Samples]) -> Samples:
 def quantum_of(data: Floats) -> float:
     """Estimate the step to which values are rounded: a count, however it was scaled, or else single precision.
 
-    >>> quantum_of(0.25 * np.random.default_rng(0).integers(-9, 9, 500))
+    >>> counts = np.random.default_rng(0).integers(-9, 9, 500)
+    >>> quantum_of(0.25 * counts)
     0.25
+    >>> round(quantum_of(counts - np.linspace(0.3, 7.1, 500)), 6)
+    1.0
     """
-    common_step = _common_step(data[:1000])
-    if common_step is not None:
+    common_step = _common_step(data[:_QUANTUM_SAMPLES])
+    if common_step is not None and common_step.is_integer():
         return common_step
     largest = float(np.fmax.reduce(np.abs(data)))
     subset = data[:: 1 + data.size // 100]
     has_fractions = largest % 1 != 0 or (np.abs(subset - np.rint(subset)) > 0).any()
-    return _SINGLE_PRECISION * largest if has_fractions else 1.0
+    if not has_fractions:
+        return 1.0
+    precision = _SINGLE_PRECISION * largest
+    # The smallest step of a quiet record without its trend is that of the trend, so the larger estimate counts.
+    return max(common_step or precision, _step_of_processed_counts(data, precision) or 0.0)
 
 
 def _common_step(data: Floats) -> float | None:
@@ -176,4 +191,48 @@ def _common_step(data: Floats) -> float | None:
     is_varied = largest_multiple > 1.5 or steps.size < 0.9 * all_steps.size
     if is_varied and largest_multiple < 1000 and np.abs(multiples - np.rint(multiples)).max() < 0.01:
         return smallest
+    return None
+
+
+def _step_of_processed_counts(data: Floats, precision: float) -> float | None:
+    """Find the step of counts that have lost their mean or their trend, or were tapered. Return None if none shows.
+
+    Such processing is smooth, so it leaves the bends (second differences) whole multiples of a count.
+    """
+    if data.size < _MIN_BENDS:
+        return None
+    bends = np.abs(data[2:] - 2 * data[1:-1] + data[:-2])
+    # The middle and the peak are the least tapered parts, and the start is the quietest.
+    peak = int(np.argmax(bends == np.fmax.reduce(bends)))
+    firsts = [max(centre - _QUANTUM_SAMPLES // 2, 0) for centre in (bends.size // 2, peak, 0)]
+    for first in dict.fromkeys(firsts):
+        step = _common_bend(bends[first : first + _QUANTUM_SAMPLES], precision)
+        if step is not None:
+            return step
+    # A very quiet record moves only now and then, so all of it is needed.
+    holds_still = np.count_nonzero(bends <= 2 * precision) > bends.size / 2
+    return _common_bend(bends, precision) if holds_still else None
+
+
+def _common_bend(bends: Floats, precision: float) -> float | None:
+    """Return the step of which nearly all bends are whole multiples, or None if there is none."""
+    bends = np.sort(bends[bends >= 0])  # without the NaN of gaps
+    if bends.size < _MIN_BENDS:
+        return None
+    # Sorted, the bends of no step end with a leap to those of one step. Those of noise end with a leap too, to a few
+    # spikes or to the edges of filled gaps.
+    holds_still = bends[bends.size // 2] <= 2 * precision
+    ordinary = bends[: -_MIN_BENDS_IF_STILL if holds_still else -_MIN_BENDS]
+    leaps = (ordinary[1:] * _QUANTUM_TOLERANCE > np.maximum(ordinary[:-1], precision / 8)).nonzero()[0]
+    for leap in leaps.tolist():
+        nonzero = bends[leap + 1 :]
+        single_steps = nonzero[nonzero < 1.5 * nonzero[0]]
+        step = float(single_steps[single_steps.size // 2])
+        multiples = nonzero / step
+        whole = np.rint(multiples)
+        is_whole = np.abs(multiples - whole) < _QUANTUM_TOLERANCE
+        # A sine of four samples to a cycle has bends of one size too, but in every other sample.
+        is_varied = np.any(whole == 2) or nonzero.size < 0.4 * bends.size
+        if is_varied and is_whole.mean() > 0.9:
+            return step
     return None

@@ -4,6 +4,9 @@ import numpy as np
 import obspy
 import pytest
 
+from obspy_mlglm.waveforms.quality import has_glitch, without_spikes
+from obspy_mlglm.waveforms.samples import Samples, quantum_of
+
 from helpers.synthetic_records import LOCAL_WINDOW, ORIGIN, assert_rejected, flawless_ml, local_record, read_ml, record
 
 
@@ -81,3 +84,33 @@ def test_scaled_counts_of_a_quiet_record_are_neither_gaps_nor_clipping(factor):
         stream = record(window=LOCAL_WINDOW, code="BHE", noise_nm=0.3, seed=seed, rate=100)
         stream[0].data = stream[0].data * factor
         assert read_ml(stream).status == "noise"
+
+
+@pytest.mark.parametrize("corner_hz", [20, 40, 80])
+def test_the_pulse_of_a_small_near_earthquake_is_neither_a_spike_nor_a_glitch(corner_hz):
+    """The ground velocity of a Brune source, without a coda, behind an anti-alias filter at 100 samples a second."""
+    frequency_hz = np.fft.rfftfreq(1000, 0.01)
+    anti_alias = np.cos(np.pi / 2 * np.clip((frequency_hz - 40) / 10, 0, 1)) ** 2
+    noise = np.random.default_rng(0).normal(0, 2, 1000)
+    for t_star_s in (0.002, 0.01, 0.03):
+        velocity = 1j * frequency_hz / (1 + 1j * frequency_hz / corner_hz) ** 2
+        spectrum = velocity * np.exp(-np.pi * frequency_hz * t_star_s) * anti_alias
+        for time_s in np.arange(5, 5.01, 0.001):
+            pulse = np.fft.irfft(spectrum * np.exp(-2j * np.pi * frequency_hz * time_s))
+            samples = Samples(np.rint(1e4 * pulse / np.abs(pulse).max() + noise), 0, 100, 1)
+            assert not without_spikes(samples)[1].size
+            assert not has_glitch(samples, 2)
+
+
+@pytest.mark.parametrize("apart", [4, 5, 9])
+def test_two_spikes_close_together_are_both_removed(apart):
+    counts = np.random.default_rng(0).normal(0, 10, 500).round()
+    counts[[200, 200 + apart]] += 5000
+    assert without_spikes(Samples(counts, 0, 1, 1))[1].tolist() == [200, 200 + apart]
+
+
+def test_the_edges_of_filled_gaps_are_not_taken_for_the_step_of_rounding():
+    values = np.random.default_rng(0).normal(1e5, 10, 1000)
+    for start in (100, 400, 700):
+        values[start : start + 20] = 0
+    assert quantum_of(values) < 1
