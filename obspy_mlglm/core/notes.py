@@ -29,6 +29,7 @@ class Note(StrEnum):
     DEFAULT_ETA = "default eta", "default attenuation (eta {eta:g})"
     DEFAULT_Q0_FAR = "default q0 far", "default attenuation (beyond 1000 km it can be wrong by a whole unit: set q0)"
     DEFAULT_ATTENUATION = "default attenuation", "default attenuation ({constants})"
+    LARGER_HORIZONTAL = "larger horizontal", "two horizontals disagree, and the larger is assumed to be right"
     # The record
     BORROWED_POSITION = "borrowed position", "position of {station}"
     SPIKE_REMOVED = "spike removed", "a spike was removed"
@@ -92,7 +93,7 @@ class Remark(NamedTuple):
 #: These go stale once the user sets constants of the scale.
 ATTENUATION_NOTES = (Note.DEFAULT_ATTENUATION, Note.DEFAULT_Q0, Note.DEFAULT_ETA, Note.DEFAULT_Q0_FAR)
 #: These are repeated on the event's magnitude.
-DEFAULT_NOTES = (Note.DEFAULT_DEPTH, *ATTENUATION_NOTES)
+DEFAULT_NOTES = (Note.DEFAULT_DEPTH, Note.LARGER_HORIZONTAL, *ATTENUATION_NOTES)
 
 _NOTE_OF_CODE = {note.value: note for note in Note}
 

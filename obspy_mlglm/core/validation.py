@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from obspy_mlglm.core.arrays import Bools
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.labels import equals, factorize, first_of_each
@@ -100,6 +101,24 @@ def as_readings(
         if "" in distinct_texts[name]:
             reject(readings, equals(readings[name], ""), Reason.BAD_ROW, f"no {name}")
     return readings
+
+
+def exclude(readings: pd.DataFrame, rows: Bools, code: Reason, details: list[str]) -> None:
+    """Reject rows for one fit only, in place, and record what they were."""
+    if not details:
+        return
+    statuses = readings["status"].to_numpy()[rows]
+    reasons = readings["reason"].to_numpy()[rows]
+    full_details = []
+    for detail, status, reason in zip(details, statuses, reasons, strict=True):
+        before = f"{status} ({reason})" if reason else status
+        full_details.append(f"{detail}; was {before}")
+    reject(readings, rows, code, full_details)
+
+    was_usable = statuses != REJECTED
+    newly_rejected = np.flatnonzero(rows)[was_usable]
+    set_texts(readings, "status_before_fit", newly_rejected, statuses[was_usable])
+    set_texts(readings, "reason_before_fit", newly_rejected, reasons[was_usable])
 
 
 def restore_excluded(readings: pd.DataFrame) -> None:

@@ -12,9 +12,10 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import equals
-from obspy_mlglm.core.readings import REJECTED, SIGNAL, numbers, reject, require, set_texts, usable
+from obspy_mlglm.core.readings import SIGNAL, numbers, require, usable
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import OutlierSettings, SelectionSettings
+from obspy_mlglm.core.validation import exclude
 from obspy_mlglm.magnitudes.station import combine_channels
 
 
@@ -38,30 +39,12 @@ def reject_outliers(readings: pd.DataFrame, misfit: Floats, reference: str) -> N
     """Reject the rows whose misfit is not zero, in place. ``reference`` says what the misfit is measured from."""
     is_outlier = misfit != 0
     details = [f"{value:+.2f} from {reference}" for value in misfit[is_outlier]]
-    _exclude(readings, is_outlier, Reason.OUTLIER, details)
+    exclude(readings, is_outlier, Reason.OUTLIER, details)
 
 
 def exclude_unselected(readings: pd.DataFrame, rows: Bools, detail: str) -> None:
     """Reject the rows that a selection leaves out, in place. ``detail`` says which rule they break."""
-    _exclude(readings, rows, Reason.NOT_SELECTED, [detail] * int(np.count_nonzero(rows)))
-
-
-def _exclude(readings: pd.DataFrame, rows: Bools, code: Reason, details: list[str]) -> None:
-    """Reject rows for this fit only, in place, and record what they were."""
-    if not details:
-        return
-    statuses = readings["status"].to_numpy()[rows]
-    reasons = readings["reason"].to_numpy()[rows]
-    full_details = []
-    for detail, status, reason in zip(details, statuses, reasons, strict=True):
-        before = f"{status} ({reason})" if reason else status
-        full_details.append(f"{detail}; was {before}")
-    reject(readings, rows, code, full_details)
-
-    was_usable = statuses != REJECTED
-    newly_rejected = np.flatnonzero(rows)[was_usable]
-    set_texts(readings, "status_before_fit", newly_rejected, statuses[was_usable])
-    set_texts(readings, "reason_before_fit", newly_rejected, reasons[was_usable])
+    exclude(readings, rows, Reason.NOT_SELECTED, [detail] * int(np.count_nonzero(rows)))
 
 
 def exclude_blocked_paths(readings: pd.DataFrame, settings: OutlierSettings) -> None:

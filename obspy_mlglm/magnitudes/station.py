@@ -20,6 +20,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.core.validation import as_readings, restore_excluded
 from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.horizontals import exclude_faulty_horizontals
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 from obspy_mlglm.stats.medians import group_quantile
@@ -81,6 +82,7 @@ def prepare_readings(
     """Make a checked copy of the readings, with a magnitude on each usable row. Every fit starts from this.
 
     What an earlier fit has left in the table is undone: its outliers, its selection, its corrections and its residuals.
+    A horizontal that is dead or has a wrong gain is then excluded: see `exclude_faulty_horizontals`.
 
     Parameters
     ----------
@@ -103,10 +105,11 @@ def prepare_readings(
     for name in ("correction", "residual"):
         if name in table:
             del table[name]
-    remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION])
+    remove_notes(table, np.ones(len(table), bool), [Note.NO_CORRECTION, Note.LARGER_HORIZONTAL])
     if calibration is not None:
         _adapt_to_calibration(table, calibration)
     fill_magnitudes(table, settings, scales)
+    exclude_faulty_horizontals(table)
     return table
 
 
@@ -209,6 +212,8 @@ def _kinds_of_rows(readings: pd.DataFrame) -> NDArray[np.int8]:
 
 def _has_repeats(codes: Ints) -> bool:
     """Tell whether any code occurs twice. Sorting finds that faster than hashing, above all in 32 bits."""
+    if np.any(codes[1:] == codes[:-1]):
+        return True
     if codes.max(initial=0) <= np.iinfo(np.int32).max:
         codes = codes.astype(np.int32)
     return bool(np.any(np.diff(np.sort(codes)) == 0))
@@ -225,12 +230,20 @@ def _number_sensors(readings: pd.DataFrame) -> Ints:
 
 def _combine(channels: _Magnitudes, station_of_channel: Ints, sensor_code: Ints) -> _Magnitudes:
     """Combine the components of each sensor, and then the sensors of each station."""
-    sensor_of_channel, _ = pd.factorize(station_of_channel * (sensor_code.max() + 1) + sensor_code)
-    sensors = _average_components(channels, sensor_of_channel)
-    station_of_sensor = station_of_channel[first_of_each(sensor_of_channel)]
     n_stations = int(station_of_channel.max()) + 1
-    if station_of_sensor.size == n_stations:
-        return sensors
+    # Most stations have one sensor. One sensor of each takes the station's number, so only the rest need numbering.
+    main_sensor_code = np.zeros(n_stations, sensor_code.dtype)
+    main_sensor_code[station_of_channel] = sensor_code
+    is_further = sensor_code != main_sensor_code[station_of_channel]
+    if not is_further.any():
+        return _average_components(channels, station_of_channel)
+
+    n_codes = sensor_code.max() + 1
+    further_sensor, further_keys = pd.factorize(station_of_channel[is_further] * n_codes + sensor_code[is_further])
+    sensor_of_channel = station_of_channel.copy()
+    sensor_of_channel[is_further] = n_stations + further_sensor
+    station_of_sensor = np.concatenate([np.arange(n_stations), further_keys // n_codes])
+    sensors = _average_components(channels, sensor_of_channel)
     return _choose_among_sensors(sensors, station_of_sensor, n_stations)
 
 
