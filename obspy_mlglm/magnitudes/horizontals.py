@@ -180,7 +180,7 @@ def _lean(rows: _Rows, conflicts: _Pairs, group: Ints, is_witness: Bools) -> Flo
     It is NaN where the group has no witness.
     """
     group_of_conflict, groups = pd.factorize(group[conflicts.low])
-    group_of_row = pd.Index(groups).get_indexer(group)
+    group_of_row = pd.Index(groups).get_indexer(pd.Index(group))
     witnesses = np.flatnonzero(is_witness & (group_of_row >= 0))
     if not witnesses.size:
         return np.full(conflicts.low.size, np.nan)
@@ -203,7 +203,7 @@ def _details_of_lasting_faults(rows: _Rows, pairs: _Pairs, faulty: Ints, sound: 
         return {}
     channels = channels[is_repeated]
     n_faulty = n_faulty[is_repeated]
-    channel_of_row = pd.Index(channels).get_indexer(rows.station_and_channel)
+    channel_of_row = pd.Index(channels).get_indexer(pd.Index(rows.station_and_channel))
     suspects = np.flatnonzero(rows.is_usable & (channel_of_row >= 0))
     channel = channel_of_row[suspects]
     n_readings = np.bincount(channel)

@@ -33,8 +33,8 @@ _NYQUIST_OFFSETS = np.arange(-_NYQUIST_REACH, _NYQUIST_REACH + 1)
 _NYQUIST_WEIGHTS = np.kaiser(_NYQUIST_OFFSETS.size, 5) * (-1.0) ** _NYQUIST_OFFSETS
 #: A wrong sample shows its whole height at the Nyquist frequency. Even a poor anti-alias filter passes only half.
 _MIN_NYQUIST_FRACTION = 0.75
-#: No filtered pulse is this many times as high as the steps next to it. The sharpest is about twice as high.
-_LONE_SPIKE_FACTOR = 8
+#: A peak stands alone if it is this many times the range of its four neighbours. Those of a filtered pulse ring.
+_LONE_SPIKE_FACTOR = 20
 #: A glitch has at most this many steps, and they are this many times any other and this many quanta high.
 _MAX_GLITCH_STEPS = 4
 _GLITCH_FACTOR = 6
@@ -245,8 +245,8 @@ def _is_unfiltered(data: Floats, peaks: Ints) -> Bools:
     reaches_nyquist = around @ _NYQUIST_WEIGHTS / height > _MIN_NYQUIST_FRACTION
 
     # Two spikes close together can cancel at the Nyquist frequency.
-    next_steps = np.maximum(np.abs(data[peaks - 1] - data[peaks - 2]), np.abs(data[peaks + 2] - data[peaks + 1]))
-    stands_alone = np.abs(height) > _LONE_SPIKE_FACTOR * next_steps
+    neighbours = data[peaks[:, None] + np.array([-2, -1, 1, 2])]
+    stands_alone = np.abs(height) > _LONE_SPIKE_FACTOR * np.ptp(neighbours, axis=1)
     return reaches_nyquist | stands_alone
 
 
