@@ -86,7 +86,13 @@ def exclude_faulty_horizontals(readings: pd.DataFrame) -> None:
         return
     sensor_of_channel, _ = pd.factorize(np.array([name[:-1] for name in channel_names], object))
     rows = _describe_rows(readings, channel)
-    pairs = _find_pairs(rows, rows.is_usable & is_horizontal[channel], sensor_of_channel[channel])
+    sensor = sensor_of_channel[channel]
+    pairs, crowded = _find_pairs(rows, rows.is_usable & is_horizontal[channel], sensor)
+    # A bulletin may list a channel several times. Its last reading is then judged for all of them.
+    repeats, last_readings = _find_repeats(rows, crowded, channel)
+    if repeats.size:
+        rows.is_usable[repeats] = False
+        pairs, _ = _find_pairs(rows, rows.is_usable & is_horizontal[channel], sensor)
 
     # An upper bound may lie any distance above the other reading, and a lower bound any distance below it.
     apart = pairs.where(rows.magnitude[pairs.high] - rows.magnitude[pairs.low] > MAX_DIFFERENCE)
@@ -114,6 +120,9 @@ def exclude_faulty_horizontals(readings: pd.DataFrame) -> None:
     for row, other, reference in zip(faulty.tolist(), sound.tolist(), evidence, strict=True):
         verdict = f"which is nearer to {reference}" if reference else "and nothing tells which is right"
         details[row] = f"{compare(row, other)}, {verdict}"
+    for row, last in zip(repeats.tolist(), last_readings.tolist(), strict=True):
+        if last in details:
+            details[row] = details[last]
 
     is_excluded = np.zeros(len(readings), bool)
     is_excluded[list(details)] = True
@@ -140,20 +149,33 @@ def _describe_rows(readings: pd.DataFrame, channel: Ints) -> _Rows:
     )
 
 
-def _find_pairs(rows: _Rows, is_candidate: Bools, sensor: Ints) -> _Pairs:
-    """Find the sensors that have exactly two of these rows for an event and a scale, on different channels."""
+def _find_pairs(rows: _Rows, is_candidate: Bools, sensor: Ints) -> tuple[_Pairs, Ints]:
+    """Find the sensors that have exactly two of these rows for an event and a scale, on different channels.
+
+    Also returns the rows of the sensors that have more.
+    """
     candidates = np.flatnonzero(is_candidate)
     key = (rows.event_and_station * (sensor.max() + 1) + sensor)[candidates]
     # A stable sort is fast on a table that is nearly in order, as most are.
     order = np.argsort(key, kind="stable")
     sorted_key = key[order]
     group_edges = np.flatnonzero(np.concatenate([[True], sorted_key[1:] != sorted_key[:-1], [True]]))
-    pair_starts = group_edges[:-1][np.diff(group_edges) == 2]
+    group_sizes = np.diff(group_edges)
+    is_crowded = group_sizes > 2
+    crowded = candidates[order[np.repeat(is_crowded, group_sizes)]] if is_crowded.any() else candidates[:0]
+    pair_starts = group_edges[:-1][group_sizes == 2]
     first = candidates[order[pair_starts]]
     second = candidates[order[pair_starts + 1]]
     is_first_low = rows.magnitude[first] < rows.magnitude[second]
     pairs = _Pairs(np.where(is_first_low, first, second), np.where(is_first_low, second, first))
-    return pairs.where(rows.station_and_channel[first] != rows.station_and_channel[second])
+    return pairs.where(rows.station_and_channel[first] != rows.station_and_channel[second]), crowded
+
+
+def _find_repeats(rows: _Rows, among: Ints, channel: Ints) -> tuple[Ints, Ints]:
+    """Find the rows whose channel is read again later for the same event and scale, and the last such row of each."""
+    last = pd.Series(among).groupby([rows.event_and_station[among], channel[among]]).transform("max").to_numpy()
+    is_repeated = last != among
+    return among[is_repeated], last[is_repeated]
 
 
 def _judge(rows: _Rows, conflicts: _Pairs) -> tuple[Bools, list[str]]:

@@ -37,6 +37,7 @@ def excluded(readings):
         (["A HH1 5.0", "A HH2 3.0", "A HHZ 2.8", *OTHER_STATIONS], [0]),
         (["A HHE <0.5", "A HHN 3.0", *OTHER_STATIONS], [0]),
         (["A HHE >5.0", "A HHN 3.0", *OTHER_STATIONS], [0]),
+        (["A HHE 5.0", "A HHN 3.0", "A HHE 5.1", "A HHE 5.0", *OTHER_STATIONS], [0, 2, 3]),
         # The station's own accelerometer shares its site, and so outweighs the other stations.
         (["A HHE 3.0", "A HHN 4.0", "A HNE 4.0", *OTHER_STATIONS], [0]),
         # A burst on one channel, in an event that no station sees.
