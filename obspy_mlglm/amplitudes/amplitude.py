@@ -1,11 +1,12 @@
 """Applying a scale's rule to a simulated trace, and deciding between a value and a bound."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from obspy_mlglm.amplitudes.clipping_bound import lower_bound
-from obspy_mlglm.amplitudes.noise import detection_threshold
+from obspy_mlglm.amplitudes.noise import Detection, detection_threshold
 from obspy_mlglm.amplitudes.noise_bound import upper_bound
 from obspy_mlglm.amplitudes.peaks import find_first_motion
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
@@ -71,6 +72,16 @@ def _make_reader(simulated: SimulatedTrace, scale: Scale, min_snr: float) -> Sca
     """Measure the noise and the coda by the scale's own rule, and set the threshold from them."""
     recipe = scale.recipe
     assert recipe is not None
+    rank = 3 if recipe.rule == "third_largest" else 1
+    detection = detect(simulated, rank, min_snr)
+    assert simulated.noise is not None
+    return ScaleReader(
+        simulated=simulated, scale=scale, recipe=recipe, rank=rank, noise=simulated.noise, detection=detection
+    )
+
+
+def detect(simulated: SimulatedTrace, rank: int, min_snr: float) -> Detection:
+    """Find what the amplitude of some rank must exceed to be a signal: the noise, a coda, and other events' waves."""
     noise = simulated.noise
     coda = simulated.coda_amplitudes
     if noise is None:
@@ -78,7 +89,6 @@ def _make_reader(simulated: SimulatedTrace, scale: Scale, min_snr: float) -> Sca
     if coda is None:
         raise Rejection(Reason.NO_NOISE_WINDOW, "the record lacks the coda ahead of the window")
 
-    rank = 3 if recipe.rule == "third_largest" else 1
     start_s, end_s = simulated.signal_window
     noise_amplitude = noise.expected_amplitude(rank, signal_duration_s=end_s - start_s)
     coda_amplitude = 0.0
@@ -86,7 +96,18 @@ def _make_reader(simulated: SimulatedTrace, scale: Scale, min_snr: float) -> Sca
     if coda.size and not simulated.is_clipped():
         coda_amplitude = float(coda[-min(rank, coda.size)])
     detection = detection_threshold(noise_amplitude, coda_amplitude, min_snr)
-    return ScaleReader(simulated=simulated, scale=scale, recipe=recipe, rank=rank, noise=noise, detection=detection)
+
+    masking = simulated.masking
+    pairs = simulated.peak_pairs
+    in_window = pairs.within(simulated.signal_window)
+    if masking is None or not in_window.size:
+        return detection
+    masking_amplitude = masking.amplitude
+    if math.isinf(masking_amplitude):
+        masking_amplitude = float(pairs.amplitude[pairs.ranked(in_window, rank)])
+    if masking_amplitude <= detection.threshold:
+        return detection
+    return replace(detection, threshold=masking_amplitude, masking=masking)
 
 
 def _read_largest(reader: ScaleReader, in_window: Ints, largest: int) -> Reading:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ import obspy
 import pandas as pd
 from numpy.typing import NDArray
 
-from obspy_mlglm.amplitudes.event import EventMeasurer, MeasuredTrace, Row, reads, rejected_row
+from obspy_mlglm.amplitudes.event import EventMeasurer, MeasuredTrace, reads
+from obspy_mlglm.amplitudes.rows import Row, rejected_row
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import InputError, Rejection
 from obspy_mlglm.core.origin import Origin
@@ -169,15 +170,19 @@ class Survey:
         with saved or nullcontext():
             return SurveyRun(self._readings(executor, saved, log_progress), saved)
 
-    def measure_again(self, event: str, *, scale: str | None = None, channel: str | None = None) -> list[MeasuredTrace]:
+    def measure_again(
+        self, event: str, *, scale: str | None = None, channel: str | Collection[str] | None = None
+    ) -> list[MeasuredTrace]:
         """Read and measure one event again, to show its records. A result does not keep them.
 
         Parameters
         ----------
         event : str
             The name of the event.
-        scale, channel : str, optional
-            The name of one scale, and the id of one channel. The default is all of them.
+        scale : str, optional
+            The name of one scale. The default is all of them.
+        channel : str or collection of str, optional
+            The ids of one channel or of several. The default is all of them.
 
         Returns
         -------
@@ -186,10 +191,10 @@ class Survey:
         """
         origin = next(origin for origin in self.origins if origin.event == event)
         found = self._planner.find(origin)
-        if channel is not None:
-            found = found.of_channel(channel)
         scales = [item for item in self._measurer.scales if scale is None or item.name == scale]
-        return EventMeasurer(self._planner.reader, scales).traces(found)
+        return EventMeasurer(self._planner.reader, scales).traces(
+            found, [channel] if isinstance(channel, str) else channel
+        )
 
     def _checkpoint(self, path: Path) -> Checkpoint[list[Row]]:
         """Make a checkpoint that is refused if the scales have changed."""

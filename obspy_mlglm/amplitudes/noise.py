@@ -7,12 +7,13 @@ must also rise out of their coda. What becomes of a signal under the threshold i
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
 from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
@@ -30,6 +31,9 @@ EDGE_PERIODS = 1.0
 #: unless the signal window is a short one that starts at an onset.
 _SHORT_MICROSEISM_WINDOW_S = 40.0
 _LONG_MICROSEISM_WINDOW_S = 60.0
+
+#: The groups of steady noise differ by less than this factor, so that anything larger is an event.
+_EVENT_TO_NOISE = 2.5
 
 #: A coda decays, so it takes a smaller ratio to tell a wave from it than from steady noise.
 _MIN_RATIO_TO_CODA = 1.3
@@ -55,11 +59,14 @@ class Noise:
         Half the heights of its peak-to-trough pairs, from the smallest to the largest.
     before_p : bool
         False for a part after the first P. It may hold coda, so it can prove a signal but sets no bound.
+    slow_amplitude : float
+        The amplitude of noise that is too slow to show in so short a part, where it was measured on a longer one.
     """
 
     trace: Samples
     amplitudes: Floats
     before_p: bool = True
+    slow_amplitude: float = 0.0
 
     @property
     def rms(self) -> float:
@@ -89,7 +96,7 @@ class Noise:
         n_peaks = self.amplitudes.size
         if n_peaks < 3:
             # The noise is slow or still, so that it has hardly a whole half cycle.
-            return float(np.ptp(self.trace.data) / 2)
+            return max(float(np.ptp(self.trace.data) / 2), self.slow_amplitude)
         # With few peaks, stay within the largest quarter of them.
         usable_rank = min(rank, 1 + n_peaks // 4)
         noise_amplitude = self.amplitudes[-usable_rank]
@@ -97,7 +104,7 @@ class Noise:
         noise_duration_s = self.trace.end - self.trace.start
         n_expected = n_peaks * max(signal_duration_s / noise_duration_s, 1)
         growth = math.sqrt(math.log(n_expected + 2) / math.log(n_peaks + 2))
-        return float(noise_amplitude * growth)
+        return max(float(noise_amplitude * growth), self.slow_amplitude)
 
 
 @dataclass(frozen=True)
@@ -112,11 +119,24 @@ class Detection:
         Whether the coda is the larger.
     threshold : float
         What a signal must exceed.
+    masking : Masking or None
+        The waves of another event, where they set the threshold.
     """
 
     background: float
     background_is_coda: bool
     threshold: float
+    masking: "Masking | None" = None
+
+
+class Masking(NamedTuple):
+    """Waves that are not the event's may be what a window holds, unless its amplitude exceeds theirs."""
+
+    #: In the unit of the simulated trace. It is infinite where no amplitude would tell the two apart.
+    amplitude: float
+    #: The reason of the upper bound that the reading becomes.
+    reason_code: Reason
+    reason_detail: str
 
 
 def detection_threshold(noise_amplitude: float, coda_amplitude: float, min_snr: float) -> Detection:
@@ -161,9 +181,20 @@ def measure_noise(
         return None
     if pairs is None:
         pairs = find_peak_pairs(trace)
-    first_peak, stop_peak = pairs.peak_time_s.searchsorted((trace.start, trace.end))
-    amplitudes = pairs.amplitude[first_peak : max(stop_peak - 1, 0)]
-    return Noise(trace, np.sort(amplitudes), before_p)
+    return Noise(trace, np.sort(pairs.amplitude[pairs.wholly_within((trace.start, trace.end))]), before_p)
+
+
+def without_earlier_event(noise: Noise, instrument: Instrument, pairs: PeakPairs) -> Noise:
+    """Keep only the end of a noise window whose earlier part holds an event, which has since died away."""
+    recent_window = (noise.trace.end - _SHORT_NOISE_PERIODS * instrument.nominal_period_s, noise.trace.end)
+    recent = measure_noise(noise.trace.cut(recent_window), instrument, pairs)
+    if recent is None:
+        return noise
+    duration_s = noise.trace.end - noise.trace.start
+    holds_an_event = noise.expected_amplitude(1, duration_s) > _EVENT_TO_NOISE * recent.expected_amplitude(
+        1, duration_s
+    )
+    return recent if holds_an_event else noise
 
 
 def noise_before_gap(

@@ -114,8 +114,11 @@ def _safest_period_s(reader: ScaleReader, bound: float, seen_period_s: float | N
 
 def _reason(reader: ScaleReader, bound: float) -> tuple[Reason, str]:
     """Say why the wave is not seen."""
+    masking = reader.detection.masking
+    if masking is not None:
+        return masking.reason_code, masking.reason_detail
     window = reader.simulated.window
-    if window.coda is not None:
+    if reader.recipe.window == "lg" and window.coda is not None:
         # Lg is the largest wave of a continental path, so where P can be read and Lg cannot, it did not get through.
         pairs = reader.simulated.peak_pairs
         of_p = pairs.within((window.p_search[0], window.coda[0]))

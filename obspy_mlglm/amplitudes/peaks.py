@@ -14,6 +14,14 @@ _MIN_FIRST_PEAK_FRACTION = 0.05
 _FIRST_PEAK_RISE = 5.0
 
 
+class Peak(NamedTuple):
+    """Half the height of one pair of peaks, the time of its second peak, and its period."""
+
+    amplitude: float
+    time_s: float
+    period_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class PeakPairs:
     """The peaks of a trace, one for each half cycle, taken in adjacent pairs. Pair i joins peaks i and i + 1.
@@ -41,6 +49,19 @@ class PeakPairs:
         first = self.peak_time_s.searchsorted(window[0])
         stop = self.crossing_time_s.searchsorted(window[1], "right")
         return np.arange(first, stop)
+
+    def wholly_within(self, window: TimeWindow) -> Ints:
+        """Return the indices of the pairs that have both of their peaks in a time window."""
+        first_peak, stop_peak = self.peak_time_s.searchsorted(window)
+        return np.arange(first_peak, stop_peak - 1)
+
+    def largest(self, window: TimeWindow) -> "Peak":
+        """Find the largest pair that lies wholly in a time window. Without any, its amplitude is zero."""
+        inside = self.wholly_within(window)
+        if not inside.size:
+            return Peak(amplitude=0.0, time_s=window[0], period_s=0.0)
+        pair = self.ranked(inside, 1)
+        return Peak(float(self.amplitude[pair]), float(self.peak_time_s[pair + 1]), float(self.period_s[pair]))
 
     def ranked(self, among: Ints, rank: int) -> int:
         """Return the index of the largest of some pairs for rank 1, of the second largest for rank 2, and so on.

@@ -3,6 +3,7 @@
 Times are seconds after the origin.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,27 +11,38 @@ import numpy as np
 from obspy_mlglm.amplitudes.noise import (
     EDGE_PERIODS,
     LONG_NOISE_PERIODS,
+    Masking,
     Noise,
     coda_amplitudes,
     measure_noise,
     noise_at_record_ends,
     noise_before_gap,
     noise_window,
+    without_earlier_event,
 )
 from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
+from obspy_mlglm.amplitudes.record_checks import (
+    RINGING_S,
+    check_alive,
+    check_clipping_and_glitches,
+    check_coverage,
+    fitted_to_record,
+    segment_with_core,
+)
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.notes import Note, Remark
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.instruments import Instrument
-from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, Clipping, clipped_times
+from obspy_mlglm.waveforms.clipping import Clipping
 from obspy_mlglm.waveforms.planner import RawRecord
-from obspy_mlglm.waveforms.quality import has_glitch, without_spikes
+from obspy_mlglm.waveforms.quality import without_spikes
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import PreFilter, design_pre_filter, simulate
 from obspy_mlglm.waveforms.timing.onset import find_onset
+from obspy_mlglm.waveforms.timing.station_timing import Neighbour
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The trace goes on for this many nominal periods after the signal window, so that its last half cycles are whole.
@@ -41,16 +53,6 @@ _LATE_WAVE_SEARCH_S = 20.0
 _ONSET_TOLERANCE_S = 0.5
 #: Noise that is taken up to an onset ends this many nominal periods before it.
 _NOISE_MARGIN_PERIODS = 0.5
-#: The instrument rings on for about this long after a clipped peak or a glitch.
-_RINGING_S = 1.0
-#: A segment with fewer samples in the core of the window is of no use.
-_MIN_CORE_SAMPLES = 5
-#: A record covers a window if it misses no more than this many sampling intervals of it.
-_COVERAGE_TOLERANCE_SAMPLES = 1.5
-#: A record may end after the core of the window if the waves have died down: in the last fifth of what there is,
-#: they must be under this fraction of the largest.
-_LAST_FRACTION = 0.2
-_DECAYED_FRACTION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,14 @@ class SimulatedTrace:
         The clipped samples in and around the signal window.
     notes : list of Remark
         What a reader of the row should know about the record.
+    highpass_hz : float
+        The corner of the high-pass that the trace has passed, or zero if there is none.
+    highpass_loss : float
+        The factor by which that filter has lowered the amplitude.
+    masking : Masking or None
+        The waves of another event that may be what the signal window holds.
+    neighbours : sequence of Neighbour
+        The listed events whose waves pass the station at about this time.
     """
 
     counts: Samples
@@ -98,6 +108,10 @@ class SimulatedTrace:
     coda_amplitudes: Floats | None
     clipping: Clipping
     notes: list[Remark]
+    highpass_hz: float = 0.0
+    highpass_loss: float = 1.0
+    masking: Masking | None = None
+    neighbours: Sequence[Neighbour] = ()
 
     def is_clipped(self, until_s: float | None = None) -> bool:
         """Tell whether clipping affects the signal window, or its part up to some time."""
@@ -107,14 +121,14 @@ class SimulatedTrace:
         start_s, end_s = self.signal_window
         if until_s is not None:
             end_s = until_s
-        return bool(np.any((times_s >= start_s - _RINGING_S) & (times_s <= end_s)))
+        return bool(np.any((times_s >= start_s - RINGING_S) & (times_s <= end_s)))
 
 
-def needed_window(window: PhaseWindow, instrument: Instrument) -> TimeWindow:
+def needed_window(window: PhaseWindow, instrument: Instrument, until_s: float) -> TimeWindow:
     """Return the part of the record to ask for. Its end can stand in for the noise, where its start is missing."""
     noise_start_s, _ = noise_window(window, instrument)
     tail_s = max(instrument.pad_s, LONG_NOISE_PERIODS * instrument.nominal_period_s)
-    return noise_start_s - instrument.pad_s, window.signal[1] + tail_s
+    return noise_start_s - instrument.pad_s, until_s + tail_s
 
 
 def preprocess(
@@ -123,6 +137,8 @@ def preprocess(
     instrument: Instrument,
     filter_hz: tuple[float, float] | None,
     settings: RecordSettings,
+    *,
+    until_s: float,
 ) -> SimulatedTrace:
     """Check a record, simulate a standard instrument on it, and find its signal window and its noise.
 
@@ -138,6 +154,8 @@ def preprocess(
         The corners of a further band-pass, in Hz.
     settings : RecordSettings
         They give the limit of the digitiser, and the ratio to the noise at which an onset is believed.
+    until_s : float
+        How long the trace is to go on: to the end of the signal window, or beyond it.
 
     Raises
     ------
@@ -150,25 +168,28 @@ def preprocess(
     def simulate_elsewhere(other: Samples, within: TimeWindow) -> Samples:
         """Simulate the instrument on another part of the record, for its noise or its coda."""
         mended, _ = without_spikes(other)
-        return simulate(mended, within, response, instrument, pre_filter)
+        return simulate(mended, within, response, instrument, pre_filter).trace()
 
     # Choose and check the counts.
     segments = record.samples.segments()
-    chosen = _segment_with_core(segments, window)
+    chosen = segment_with_core(segments, window)
     other_segments = [segment for segment in segments if segment is not chosen]
     counts, spike_times_s = without_spikes(chosen)
-    _check_alive(counts, window)
+    check_alive(counts, window)
     end_s = window.signal[1] + _TAIL_PERIODS * instrument.nominal_period_s
-    clipping = _check_clipping_and_glitches(counts, (window.signal[0], end_s), instrument, settings)
+    clipping = check_clipping_and_glitches(counts, (window.signal[0], end_s), instrument, settings)
 
     # Simulate the instrument from the noise window on.
     wanted_noise = noise_window(window, instrument)
+    end_s = max(end_s, until_s)
     if window.after_onset_s is not None:
         end_s += _LATE_WAVE_SEARCH_S
-    trace = simulate(counts, (wanted_noise[0], end_s), response, instrument, pre_filter)
+    trace = simulate(counts, (wanted_noise[0], end_s), response, instrument, pre_filter).trace()
     pairs = find_peak_pairs(trace)
     settled = trace.cut((counts.start + EDGE_PERIODS * instrument.nominal_period_s, trace.end))
     noise = measure_noise(settled.cut(wanted_noise), instrument, pairs)
+    if noise is not None and window.coda is not None:
+        noise = without_earlier_event(noise, instrument, pairs)
 
     # Find the onset where the window starts at it, or where a record that starts late may have noise up to it.
     onset_s = None
@@ -181,8 +202,8 @@ def preprocess(
 
     # Fit the signal window to the onset and to the record.
     wanted_signal, core = _windows_from_onset(window, onset_s)
-    _check_coverage(counts, segments, wanted_signal, core, window.gap_free)
-    signal_window, notes = _fitted_to_record(wanted_signal, counts, pairs)
+    check_coverage(counts, segments, wanted_signal, core, window.gap_free)
+    signal_window, notes = fitted_to_record(wanted_signal, counts, pairs)
     if spike_times_s.size and np.any((spike_times_s >= signal_window[0]) & (spike_times_s <= signal_window[1])):
         notes.append(Note.SPIKE_REMOVED.remark())
 
@@ -213,45 +234,6 @@ def preprocess(
     )
 
 
-def _segment_with_core(segments: list[Samples], window: PhaseWindow) -> Samples:
-    """Return the gap-free segment that covers most of the window's core."""
-    start_s, end_s = window.core
-    overlapping = [segment for segment in segments if segment.start < end_s and segment.end > start_s]
-    if not overlapping:
-        if segments and segments[0].start < start_s and segments[-1].end > end_s:
-            raise Rejection(Reason.GAP, "the window lies in a gap")
-        raise Rejection(Reason.NO_DATA, "the record does not reach the window")
-    best = max(overlapping, key=lambda segment: min(segment.end, end_s) - max(segment.start, start_s))
-    if best.cut(window.core).data.size < _MIN_CORE_SAMPLES:
-        raise Rejection(Reason.GAP, "the record has gaps throughout the window")
-    return best
-
-
-def _check_alive(counts: Samples, window: PhaseWindow) -> None:
-    """Raise a Rejection if the record moves by no more than one count in the signal window."""
-    values = counts.cut(window.signal).data
-    if values.max() - values.min() <= counts.quantum:
-        raise Rejection(Reason.DEAD_CHANNEL, "the record does not move in the window")
-
-
-def _check_clipping_and_glitches(
-    counts: Samples, window: TimeWindow, instrument: Instrument, settings: RecordSettings
-) -> Clipping:
-    """Find the clipped samples in a time window and shortly before it, and raise a Rejection for a glitch in it."""
-    start_s, end_s = window
-    clipping = clipped_times(
-        counts.cut((start_s - instrument.pad_s / 4, end_s)),
-        settings.full_scale_counts,
-        in_counts=settings.corrected_unit is None,
-    )
-    # A record that reaches full scale jumps too, and gives a lower bound.
-    if clipping.description == AT_FULL_SCALE:
-        return clipping
-    if has_glitch(counts.cut((start_s - _RINGING_S, end_s)), reach_s=instrument.pad_s / 10):
-        raise Rejection(Reason.GLITCH, "the record jumps in the window, as ground motion cannot")
-    return clipping
-
-
 def _find_onset_of_p(
     counts: Samples, trace: Samples, clipping: Clipping, window: PhaseWindow, min_snr: float
 ) -> float | None:
@@ -272,40 +254,3 @@ def _windows_from_onset(window: PhaseWindow, onset_s: float | None) -> tuple[Tim
         raise Rejection(Reason.NO_ONSET, f"the first wave comes {delay_s:.0f} s after the time of P")
     signal = (onset_s, onset_s + window.after_onset_s)
     return signal, signal
-
-
-def _check_coverage(
-    counts: Samples, segments: list[Samples], signal: TimeWindow, core: TimeWindow, gap_free: bool
-) -> None:
-    """Raise a Rejection if a gap cuts into the window, or if the record does not cover its core.
-
-    ``counts`` is the segment that is read, and ``segments`` are all those of the record.
-    """
-    tolerance_s = _COVERAGE_TOLERANCE_SAMPLES / counts.rate
-    gap_free_from_s = signal[0] if gap_free else core[0]
-    follows_a_gap = counts.start > segments[0].start
-    precedes_a_gap = counts.end < segments[-1].end
-    gap_at_start = follows_a_gap and counts.start > gap_free_from_s + tolerance_s
-    gap_at_end = precedes_a_gap and counts.end < signal[1] - tolerance_s
-    if gap_at_start or gap_at_end:
-        raise Rejection(Reason.GAP, "the record has a gap in the window")
-    if counts.start > core[0] + tolerance_s:
-        raise Rejection(Reason.SHORT_RECORD, "it starts inside the window")
-    if counts.end < core[1] - tolerance_s:
-        raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
-
-
-def _fitted_to_record(signal: TimeWindow, counts: Samples, pairs: PeakPairs) -> tuple[TimeWindow, list[Remark]]:
-    """Return the part of the signal window that the record covers, with a note if the record ends early.
-
-    Raises a Rejection if it ends before the waves have died down, since the largest may then be missing.
-    """
-    start_s = max(signal[0], counts.start)
-    end_s = min(signal[1], counts.end)
-    if end_s >= signal[1] - _COVERAGE_TOLERANCE_SAMPLES / counts.rate:
-        return (start_s, end_s), []
-    all_amplitudes = pairs.amplitude[pairs.within((start_s, end_s))]
-    last_amplitudes = pairs.amplitude[pairs.within((end_s - _LAST_FRACTION * (end_s - start_s), end_s))]
-    if not last_amplitudes.size or last_amplitudes.max() > _DECAYED_FRACTION * all_amplitudes.max():
-        raise Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")
-    return (start_s, end_s), [Note.RECORD_ENDS_EARLY.remark(missing_s=signal[1] - end_s)]

@@ -100,14 +100,15 @@ class ScaleReader:
     def in_nm(self, trace_amplitude: float, period_s: float) -> float:
         """Convert an amplitude on the simulated trace to what the scale's formula takes::
 
-            A = trace amplitude / (|I(1/T)| · G(1/T))
+            A = L · trace amplitude / (|I(1/T)| · G(1/T))
 
-        G is the gain of the pre-filter and I the response of the instrument, at the period T. For a scale that is
-        defined on the trace itself, as ML is, I is not divided out.
+        G is the gain of the pre-filter and I the response of the instrument, at the period T, and L is the loss
+        in a high-pass. For a scale that is defined on the trace itself, as ML is, I is not divided out.
         """
         frequency_hz = np.array(1 / period_s)
         instrument_gain = 1.0 if self.recipe.trace_amplitude else abs(self.recipe.instrument.response(frequency_hz))
-        return float(trace_amplitude / (instrument_gain * self.simulated.pre_filter.gain(frequency_hz)))
+        pre_filter_gain = self.simulated.pre_filter.gain(frequency_hz)
+        return float(self.simulated.highpass_loss * trace_amplitude / (instrument_gain * pre_filter_gain))
 
     def magnitude_argument(self, amplitude_nm: float, period_s: float) -> float:
         """Return A/T, or A for a scale without a period. Of two readings, the larger gives the larger magnitude."""

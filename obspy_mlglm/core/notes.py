@@ -36,6 +36,7 @@ class Note(StrEnum):
     RECORD_ENDS_EARLY = "record ends early", "the record ends {missing_s:.0f} s before the window does"
     NO_PRE_EVENT_NOISE = "no pre-event noise", "no noise window before P"
     PICK_IGNORED = "pick ignored", "the {wave} pick is {residual_s:+.1f} s from its predicted time, and was not used"
+    SAME_TIME = "same time", "event {events} is listed at about the same time, and has the same waves"
     LATER_EVENT = "later event", "the window ends before larger waves that are not this event's"
     # The table or the bulletin
     UNREADABLE_TIME = "unreadable time", "its time could not be read"

@@ -1,5 +1,6 @@
 """The standard seismographs that records are made to look like (IASPEI 2013)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,12 +68,13 @@ WWSSN_LP = Instrument(
 )
 
 #: The torsion seismometer with gain 1 at 4 Hz, and the damping of 0.7 that Uhrhammer and Collins (1990) measured.
+#: It is flat to displacement above its corner, so the whole band that was recorded counts.
 WOOD_ANDERSON = Instrument(
     name="Wood-Anderson",
     zeros=2,
     poles=(-5.49779 + 5.60886j, -5.49779 - 5.60886j),
     factor=1.0028,
-    band_hz=(0.1, 30),
+    band_hz=(0.1, math.inf),
     needs_hz=(0.7, 4),
     pad_s=20,
     nominal_period_s=0.5,

@@ -141,7 +141,7 @@ SCALES = (
             "log_a0": None,
             "hypocentral_km": None,
         },
-        recipe=Recipe(WOOD_ANDERSON, components="horizontal", window="local", trace_amplitude=True),
+        recipe=Recipe(WOOD_ANDERSON, components="horizontal", window="local", trace_amplitude=True, highpass_hz="auto"),
         phase="IAML",
         regional=("a", "b", "c"),
         needs_depth=True,

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,7 @@ Range: TypeAlias = tuple[float, float]
 
 _RANGES_OF_SCALE = ("distance_km", "depth_km", "period_s")
 _RANGES_OF_RECIPE = ("swing_period_s", "filter_hz")
+_MAX_HIGHPASS_HZ = 1000
 _VALID_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,19}")
 
 
@@ -44,6 +45,8 @@ class Recipe:
     trace_amplitude: bool = False
     #: No reading is made nearer than this, though the formula holds.
     least_distance_km: float = 0.0
+    #: A high-pass against slow noise, for the local window: "auto", a corner in Hz, or False. Its loss is corrected.
+    highpass_hz: Literal["auto", False] | float = False
 
     def __post_init__(self) -> None:
         check_choice("components", self.components, COMPONENTS)
@@ -51,6 +54,21 @@ class Recipe:
         check_choice("rule", self.rule, RULES)
         if not isinstance(self.least_distance_km, numbers.Real):
             raise InputError(f"least_distance_km is {self.least_distance_km!r}. Give a number.")
+        self._check_highpass()
+
+    def _check_highpass(self) -> None:
+        """Raise an InputError unless the high-pass can be applied. None and zero turn it off, as False does."""
+        corner = self.highpass_hz
+        is_number = isinstance(corner, numbers.Real) and not isinstance(corner, bool)
+        if corner is None or corner is False or (is_number and corner == 0):
+            object.__setattr__(self, "highpass_hz", False)
+        elif is_number and 0 < float(corner) <= _MAX_HIGHPASS_HZ:
+            if self.window != "local":
+                raise InputError(f"highpass_hz is for the window 'local'. With {self.window!r}, give filter_hz.")
+        elif not isinstance(corner, str) or corner != "auto":
+            raise InputError(
+                f'highpass_hz is {corner!r}. Give "auto", false, or a corner of up to {_MAX_HIGHPASS_HZ} Hz.'
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +149,9 @@ class Scale:
             The name of the copy. By default it keeps this one.
         **changes
             Any of the scale's own ``constants``; the ranges ``distance_km``, ``depth_km`` and ``period_s``; and how it
-            is read: ``components``, ``window``, ``rule``, ``swing_period_s``, ``filter_hz``, ``trace_amplitude`` and
-            ``least_distance_km``. docs/scales.md explains each. Another name is an error that offers the nearest.
+            is read: ``components``, ``window``, ``rule``, ``swing_period_s``, ``filter_hz``, ``highpass_hz``,
+            ``trace_amplitude`` and ``least_distance_km``. docs/scales.md explains each. Another name is an error that
+            offers the nearest.
 
         Returns
         -------

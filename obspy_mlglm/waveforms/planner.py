@@ -36,6 +36,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import obspy
@@ -51,8 +52,9 @@ from obspy_mlglm.waveforms.inventory import UNKNOWN, Channels, Position, station
 from obspy_mlglm.waveforms.quality import assemble
 from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry, depth_or_default_km
+from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry, depth_or_default_km, picked_travel_times_s
 from obspy_mlglm.waveforms.timing.neighbours import clear_of_others
+from obspy_mlglm.waveforms.timing.station_timing import EventTiming
 from obspy_mlglm.waveforms.timing.travel_times import check_velocity_model
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
@@ -213,10 +215,6 @@ class EventTraces:
     headers: Sequence[Header] = ()
     neighbours: Sequence[Origin] = ()
 
-    def of_channel(self, seed_id: str) -> "EventTraces":
-        """Return the same event with the traces of one channel only."""
-        return dataclasses.replace(self, headers=[header for header in self.headers if header.seed_id == seed_id])
-
 
 @dataclass(frozen=True, eq=False)
 class EventPlan:
@@ -225,6 +223,12 @@ class EventPlan:
     channels: Sequence[ChannelPlan]
     found: EventTraces
     reader: "RecordReader"
+
+    @cached_property
+    def timing(self) -> EventTiming:
+        """When the waves of a local or regional event, and those of its neighbours, pass its stations."""
+        stations = {channel.station: channel.geometry for channel in self.channels if channel.geometry is not None}
+        return EventTiming(self.found.origin, self.found.neighbours, list(stations.values()), self.reader.settings)
 
     def fetch(self, wanted: Iterable[tuple[ChannelPlan, TimeWindow]]) -> FetchedRecords:
         """Fetch the traces of all wanted channels at once, so that a file is read once and a server asked once.
@@ -315,8 +319,7 @@ class RecordReader:
         """Return the picks at a channel's station, in seconds after the origin."""
         if not self.settings.use_picks:
             return {}
-        network, station, *_ = seed_id.split(".")
-        return {wave: time - origin.time for wave, time in origin.picks_at(network, station).items()}
+        return picked_travel_times_s(origin, seed_id)
 
     def _why_no_position(self, seed_id: str) -> Rejection:
         """Name what the user has to supply for a channel without a position."""

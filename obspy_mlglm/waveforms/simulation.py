@@ -1,5 +1,6 @@
 """From counts to the trace of a standard instrument, in one pass through the frequency domain."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -17,14 +18,16 @@ from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 _SAMPLES_PER_CYCLE = 6
 #: The order of the Butterworth band-pass that a scale may add.
 _BAND_PASS_ORDER = 3
+#: The order of the high-pass. At half its corner it passes 6 %, and at twice its corner all but 0.2 %.
+_HIGHPASS_ORDER = 4
 #: The cosine flanks reach zero at these multiples of the pass band's limits, and below the Nyquist frequency.
 _LOW_FLANK_FACTOR = 0.6
 _HIGH_FLANK_FACTOR = 1.5
 #: The argument of the flanks' cosine at the four corners.
 _FLANK_ANGLES = np.array([0, np.pi, np.pi, 0])
-#: A sensor may lose low frequencies faster than the instrument does. The band ends where making up for that would
-#: raise the recorder's own noise this much more than at the lowest frequency that is needed.
-_MAX_LOW_FREQUENCY_BOOST = 2.0
+#: A sensor may lose low or high frequencies faster than the instrument does. The band ends where making up for that
+#: would raise the recorder's own noise this much more than at the lowest frequency that is needed.
+_MAX_BOOST = 2.0
 #: The anti-alias filter falls faster than the upper flank does, and is not undone by more than this factor.
 _MAX_HIGH_FREQUENCY_BOOST = 3
 
@@ -90,15 +93,74 @@ def design_pre_filter(
 
     falling_hz = np.geomspace(needed_low_hz, widest_low_hz, 60)
     boost = np.abs(instrument.response(falling_hz) / response(falling_hz))
-    is_too_noisy = boost > _MAX_LOW_FREQUENCY_BOOST * boost[0]
+    max_boost = _MAX_BOOST * boost[0]
+    is_too_noisy = boost > max_boost
     low_hz = float(falling_hz[is_too_noisy].max(initial=widest_low_hz))
+
+    if math.isinf(widest_high_hz):
+        # The instrument sets no upper limit, so the sensor's own loss of high frequencies must.
+        rising_hz = np.geomspace(needed_high_hz, high_hz, 60)
+        is_too_noisy = np.abs(instrument.response(rising_hz) / response(rising_hz)) > max_boost
+        high_hz = float(rising_hz[is_too_noisy].min(initial=high_hz))
     top_hz = min(_HIGH_FLANK_FACTOR * high_hz, MAX_NYQUIST_FRACTION * response.nyquist_hz)
     return PreFilter((_LOW_FLANK_FACTOR * low_hz, low_hz, high_hz, top_hz), band_pass_hz)
 
 
+def highpass_gain(frequency_hz: Floats, corner_hz: float) -> Floats:
+    """Return the gain of the high-pass that takes slow noise off a trace. A corner of zero passes everything.
+
+    It is that of a Butterworth filter of order 4, and is applied without phase, which keeps the shape of a pulse::
+
+        H(f) = 1 / sqrt(1 + (corner / f)^8)
+
+    >>> highpass_gain(np.array([1.0, 2.0, 4.0]), corner_hz=2.0).round(3)
+    array([0.062, 0.707, 0.998])
+    """
+    ratio = corner_hz / np.maximum(frequency_hz, 1e-9)
+    return 1 / np.sqrt(1 + ratio ** (2 * _HIGHPASS_ORDER))
+
+
+@dataclass(frozen=True, eq=False)
+class TraceSpectrum:
+    """The spectrum of a simulated trace, from which the trace can be had through any high-pass.
+
+    Attributes
+    ----------
+    values : array
+        The spectrum of the padded trace, from zero up to the top of the pre-filter.
+    n_samples : int
+        The number of samples of the padded trace.
+    start_s : float
+        The time of the first of them.
+    rate : float
+        Their sampling rate, in Hz.
+    window : tuple of float
+        The part of the trace that is wanted, and that the record covers.
+    """
+
+    values: Complexes
+    n_samples: int
+    start_s: float
+    rate: float
+    window: TimeWindow
+
+    def trace(self, highpass_hz: float = 0.0) -> Samples:
+        """Return the trace, through a high-pass of this corner unless that is zero."""
+        values = self.values
+        if highpass_hz:
+            values = values * _highpass_on_grid(values.size, self.rate / self.n_samples, highpass_hz)
+        return Samples(fft.irfft(values, self.n_samples), self.start_s, self.rate).cut(self.window)
+
+
+@lru_cache(maxsize=128)
+def _highpass_on_grid(n_frequencies: int, step_hz: float, corner_hz: float) -> Floats:
+    """Return the gain of a high-pass at the frequencies of a spectrum."""
+    return highpass_gain(np.arange(n_frequencies) * step_hz, corner_hz)
+
+
 def simulate(
     segment: Samples, window: TimeWindow, response: GroundResponse, instrument: Instrument, pre_filter: PreFilter
-) -> Samples:
+) -> TraceSpectrum:
     """Compute what a standard instrument would have written.
 
     With C(f) the spectrum of the counts, that of the trace is::
@@ -122,25 +184,29 @@ def simulate(
 
     Returns
     -------
-    Samples
-        The trace over the part of the window that the segment covers, in the instrument's unit. It is resampled to
-        at least six samples in a cycle at the top of the band.
+    TraceSpectrum
+        Its ``trace()`` is the part of the window that the segment covers, in the instrument's unit. That is resampled
+        to at least six samples in a cycle at the top of the band.
     """
     n_pad = int(instrument.pad_s * segment.rate)
     counts, start_s = _padded(segment, window, n_pad)
     fft_input = _detrended_and_tapered(counts, n_pad)
 
     transfer, n_resampled = _transfer_function(response, instrument, pre_filter, fft_input.size, segment.rate)
-    spectrum = fft.rfft(fft_input)[: transfer.size] * transfer
-    trace = Samples(fft.irfft(spectrum, n_resampled), start_s, segment.rate * n_resampled / fft_input.size)
-    return trace.cut((max(window[0], segment.start), min(window[1], segment.end)))
+    return TraceSpectrum(
+        values=fft.rfft(fft_input)[: transfer.size] * transfer,
+        n_samples=n_resampled,
+        start_s=start_s,
+        rate=segment.rate * n_resampled / fft_input.size,
+        window=(max(window[0], segment.start), min(window[1], segment.end)),
+    )
 
 
 def _padded(segment: Samples, window: TimeWindow, n_pad: int) -> tuple[Floats, float]:
     """Return the values of a window with ``n_pad`` more on each side, and the time of the first.
 
-    Where the record ends too soon it is continued by its point reflection. That keeps both its value and its slope
-    at the end, so that little rings.
+    Where the record ends too soon it is continued by its mirror image, which keeps its value and its mean. A point
+    reflection would keep the slope too, but shifts the mean, and the inverse response turns that into a slow wave.
     """
     inside = segment.index(window)
     first = max(inside.start - n_pad, 0)
@@ -148,13 +214,8 @@ def _padded(segment: Samples, window: TimeWindow, n_pad: int) -> tuple[Floats, f
     n_missing_before = n_pad - (inside.start - first)
     n_missing_after = n_pad - max(stop - inside.stop, 0)
     data = segment.data[first:stop]
-    if max(n_missing_before, n_missing_after) >= data.size:
-        data = np.pad(data, (n_missing_before, n_missing_after), "reflect", reflect_type="odd")
-    elif n_missing_before or n_missing_after:
-        # This is what np.pad does, and much faster where one reflection is enough.
-        before = 2 * data[0] - data[n_missing_before:0:-1]
-        after = 2 * data[-1] - data[-2 : -n_missing_after - 2 : -1]
-        data = np.concatenate([before, data, after])
+    if n_missing_before or n_missing_after:
+        data = np.pad(data, (n_missing_before, n_missing_after), "reflect")
     return data, segment.start + (first - n_missing_before) / segment.rate
 
 

@@ -43,3 +43,9 @@ class SourceStationGeometry:
 def depth_or_default_km(origin: Origin, settings: RecordSettings) -> float:
     """Return the depth of an origin, or the default depth if it has none."""
     return settings.default_depth_km if math.isnan(origin.depth_km) else origin.depth_km
+
+
+def picked_travel_times_s(origin: Origin, seed_id: str) -> dict[str, float]:
+    """Return an event's picks at a channel's station, in seconds after the origin."""
+    network, station, *_ = seed_id.split(".")
+    return {wave: time - origin.time for wave, time in origin.picks_at(network, station).items()}

@@ -17,14 +17,14 @@ from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry, depth_o
 from obspy_mlglm.waveforms.timing.windows import SURFACE_END_KM_S, SURFACE_START_KM_S, PhaseWindow
 
 #: Origins that are closer in time are taken for one event that is listed twice.
-_SAME_EVENT_S = 2.0
+SAME_EVENT_S = 2.0
 #: Waves that are smaller by this much, in log10, do not disturb a reading.
-_NEGLIGIBLE_LOG_RATIO = 1.0
+NEGLIGIBLE_LOG_RATIO = 1.0
 #: Up to this distance an event's large short-period waves last from P until just after Lg. Beyond it, only P is large.
-_REGIONAL_KM = 2000.0
+REGIONAL_KM = 2000.0
 _REGIONAL_END_KM_S = 3.0
 _REGIONAL_TAIL_S = 3.0
-_TELESEISMIC_P_LENGTH_S = 30.0
+TELESEISMIC_P_LENGTH_S = 30.0
 
 
 def clear_of_others(
@@ -38,8 +38,7 @@ def clear_of_others(
 ) -> PhaseWindow:
     """End a window before the waves of other events arrive.
 
-    An event counts unless its waves are expected to be under a tenth of this event's. Where either has no
-    catalogue magnitude, the two are taken to be of one size.
+    An event counts unless its waves are expected to be under a tenth of this event's.
 
     Parameters
     ----------
@@ -65,16 +64,11 @@ def clear_of_others(
     """
     for neighbour in neighbours:
         lag_s = neighbour.time - origin.time
-        if abs(lag_s) <= _SAME_EVENT_S:
+        if abs(lag_s) <= SAME_EVENT_S:
             continue
-        distance_km, _ = distance_azimuth(neighbour.latitude, neighbour.longitude, *station)
-        neighbour_geometry = SourceStationGeometry(float(distance_km), depth_or_default_km(neighbour, settings))
-
-        magnitude_excess = neighbour.magnitude - origin.magnitude
-        if math.isnan(magnitude_excess):
-            magnitude_excess = 0.0
-        log_ratio = magnitude_excess + _log_decay(geometry, long_period) - _log_decay(neighbour_geometry, long_period)
-        if log_ratio < -_NEGLIGIBLE_LOG_RATIO:
+        neighbour_geometry = geometry_of_neighbour(neighbour, station, settings)
+        log_ratio = expected_log_ratio(neighbour, neighbour_geometry, origin, geometry, long_period=long_period)
+        if log_ratio < -NEGLIGIBLE_LOG_RATIO:
             continue
 
         first_s, last_s = _large_waves(neighbour_geometry, long_period, settings)
@@ -86,7 +80,31 @@ def clear_of_others(
     return window
 
 
-def _log_decay(geometry: SourceStationGeometry, long_period: bool) -> float:
+def geometry_of_neighbour(neighbour: Origin, station: Position, settings: RecordSettings) -> SourceStationGeometry:
+    """Find where a station lies from another event."""
+    distance_km, _ = distance_azimuth(neighbour.latitude, neighbour.longitude, *station)
+    return SourceStationGeometry(float(distance_km), depth_or_default_km(neighbour, settings))
+
+
+def expected_log_ratio(
+    neighbour: Origin,
+    neighbour_geometry: SourceStationGeometry,
+    origin: Origin,
+    geometry: SourceStationGeometry,
+    *,
+    long_period: bool = False,
+) -> float:
+    """Estimate by how much a neighbour's waves exceed an event's at a station, in log10.
+
+    Where either has no catalogue magnitude, the two are taken to be of one size.
+    """
+    magnitude_excess = neighbour.magnitude - origin.magnitude
+    if math.isnan(magnitude_excess):
+        magnitude_excess = 0.0
+    return magnitude_excess + log_decay(geometry, long_period) - log_decay(neighbour_geometry, long_period)
+
+
+def log_decay(geometry: SourceStationGeometry, long_period: bool = False) -> float:
     """Estimate by how much amplitudes have fallen at a distance, in log10 and up to a constant.
 
     Surface waves follow the distance term of Ms. Short periods follow that of ML up to 1,000 km, where it meets the
@@ -104,6 +122,6 @@ def _large_waves(geometry: SourceStationGeometry, long_period: bool, settings: R
     if long_period:
         return geometry.distance_km / SURFACE_START_KM_S, geometry.distance_km / SURFACE_END_KM_S
     p_wave_s = geometry.travel_time_s("P", settings)
-    if geometry.distance_km > _REGIONAL_KM:
-        return p_wave_s, p_wave_s + _TELESEISMIC_P_LENGTH_S
+    if geometry.distance_km > REGIONAL_KM:
+        return p_wave_s, p_wave_s + TELESEISMIC_P_LENGTH_S
     return p_wave_s, geometry.hypocentral_km / _REGIONAL_END_KM_S + _REGIONAL_TAIL_S

@@ -1,0 +1,185 @@
+"""The records of one local event together: how late its waves are, whether it is there, and what filters cost it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, corners_to_try
+from obspy_mlglm.amplitudes.local.loss import loss_of_unseen_event
+from obspy_mlglm.amplitudes.local.record import LocalRecord
+from obspy_mlglm.amplitudes.noise import Masking
+from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.waveforms.planner import as_rejection
+
+#: The waves may come this much later at one station than at most.
+_STATION_DELAY_S = 1.0
+#: The loss of an event's bounds is taken from this many of its clearest records, at this quantile.
+_N_FOR_LOSS = 6
+_LOSS_QUANTILE = 0.75
+#: A quiet station contradicts a signal that it would have seen at this much less, in units of magnitude. Sites and
+#: the radiation pattern make stations differ by about as much.
+_CONTRADICTION = 0.3
+_MIN_CONTRADICTING_STATIONS = 2
+
+_NOT_CONFIRMED = Masking(math.inf, Reason.NOISE, "most stations that would have seen these waves are quiet")
+_NO_SIGNAL = Masking(math.inf, Reason.NOISE, "no signal stands out of the noise")
+
+
+@dataclass(eq=False)
+class LocalChannel:
+    """A channel on its way to a reading.
+
+    Attributes
+    ----------
+    station : str
+        Its station.
+    record : LocalRecord
+        Its record.
+    record_by_picks : LocalRecord or None
+        The same, timed by picks that were ignored. It is read if the first shows no signal and it does.
+    signal : Choice or None
+        The filter through which it shows a signal, if there is one.
+    thresholds : dict
+        Without a signal, the amplitude that is not exceeded on the trace, by the corner of each filter.
+    rejection : Rejection or None
+        Why it gives no reading.
+    """
+
+    station: str
+    record: LocalRecord
+    record_by_picks: LocalRecord | None = None
+    signal: Choice | None = None
+    thresholds: dict[float, float] = field(default_factory=dict)
+    rejection: Rejection | None = None
+
+
+def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace | Rejection]:
+    """Choose each channel's filter and windows, and give its trace or why it has none, in the order of the channels."""
+    earliest_delay_s, latest_delay_s = _range_of_delays_s(channels)
+    for channel in channels:
+        try:
+            _look_for_signal(channel, earliest_delay_s, latest_delay_s)
+        except Exception as error:
+            channel.rejection = as_rejection(error)
+        channel.record.forget_traces()
+
+    usable = [channel for channel in channels if channel.rejection is None]
+    loss = _EventLoss(usable)
+    is_confirmed = _is_confirmed(usable, loss)
+    if not is_confirmed:
+        loss = _EventLoss([channel for channel in usable if channel.signal is None])
+    for channel in channels:
+        try:
+            yield channel.rejection or _final_trace(channel, loss, is_confirmed)
+        except Exception as error:
+            yield as_rejection(error)
+        channel.record.forget_traces()
+
+
+def _range_of_delays_s(channels: Sequence[LocalChannel]) -> tuple[float, float]:
+    """Find from the first onsets how early and how late the waves may be, as they are after a wrong origin time.
+
+    P may be too weak to show, so a late onset says little and the earlier half of them counts. An early onset at one
+    station may be a burst of noise, so it takes half of all stations to show that the waves are early.
+    """
+    if not channels:
+        return 0.0, 0.0
+    max_error_s = channels[0].record.timing.max_time_error_s
+    delay_by_station: dict[str, float] = defaultdict(lambda: math.inf)
+    for channel in channels:
+        record = channel.record
+        delay_s = math.inf if record.onset_s is None else record.onset_s - record.timing.arrivals.p_s
+        delay_by_station[channel.station] = min(delay_by_station[channel.station], delay_s)
+
+    delays_s = sorted(delay_by_station.values())
+    n_onsets = sum(math.isfinite(delay_s) for delay_s in delays_s)
+    earliest_s = delays_s[(len(delays_s) - 1) // 2]
+    latest_s = delays_s[max(n_onsets - 1, 0) // 2] + _STATION_DELAY_S
+    return (earliest_s if earliest_s < 0 else math.inf), min(latest_s, max_error_s)
+
+
+def _look_for_signal(channel: LocalChannel, earliest_delay_s: float, latest_delay_s: float) -> None:
+    """Try a channel through the filters, and keep its signal or else its thresholds."""
+    record = channel.record
+    record.place_window(earliest_delay_s, latest_delay_s)
+    channel.signal = choose_for_signal(record)
+    if channel.signal is None and channel.record_by_picks is not None:
+        channel.record_by_picks.place_window(math.inf, 0.0)
+        channel.signal = choose_for_signal(channel.record_by_picks)
+        if channel.signal is not None:
+            channel.record = channel.record_by_picks
+    if channel.signal is None:
+        trials = [record.trial(corner_hz) for corner_hz in corners_to_try(record)]
+        channel.thresholds = {trial.corner_hz: max(trial.threshold, trial.peak.amplitude) for trial in trials}
+
+
+class _EventLoss:
+    """What a high-pass takes off an event's waves, by the stations that see them. Call it with a corner in Hz."""
+
+    def __init__(self, channels: Sequence[LocalChannel]) -> None:
+        """Keep the clearest signals."""
+        signals = [(channel.record, channel.signal) for channel in channels if channel.signal is not None]
+        self._signals = sorted(signals, key=lambda item: (item[1].corner_hz, -item[1].snr))[:_N_FOR_LOSS]
+        self._loss_by_corner: dict[float, float] = {0.0: 1.0}
+
+    def of(self, record: LocalRecord, corner_hz: float) -> float:
+        """Return the loss for a record on which the event is not seen."""
+        if not self._signals:
+            return loss_of_unseen_event(record.recipe.instrument, corner_hz)
+        if corner_hz not in self._loss_by_corner:
+            losses = [self._loss_on(record, signal, corner_hz) for record, signal in self._signals]
+            self._loss_by_corner[corner_hz] = float(np.quantile(losses, _LOSS_QUANTILE))
+        return self._loss_by_corner[corner_hz]
+
+    @staticmethod
+    def _loss_on(record: LocalRecord, signal: Choice, corner_hz: float) -> float:
+        """Return the loss on a record that has a signal. A lower corner than its own loses no more than that."""
+        if corner_hz <= signal.corner_hz:
+            return min(signal.loss, loss_of_unseen_event(record.recipe.instrument, corner_hz))
+        window = record.trial(signal.corner_hz).simulated.signal_window
+        filtered = record.trial(corner_hz).simulated.peak_pairs.largest(window)
+        return max(signal.amplitude / max(filtered.amplitude, 1e-300), 1.0)
+
+
+def _bound_of(channel: LocalChannel, loss: _EventLoss) -> Choice:
+    """Choose the filter of a channel without a signal."""
+    return choose_for_bound(channel.thresholds, lambda corner_hz: loss.of(channel.record, corner_hz))
+
+
+def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
+    """Tell whether the signals are an earthquake's. If more stations contradict than show them, they are noise."""
+    signal_magnitudes = defaultdict(list)
+    for channel in channels:
+        if channel.signal is not None:
+            signal_magnitudes[channel.station].append(channel.record.magnitude(channel.signal.amplitude))
+    if not signal_magnitudes:
+        return True
+    smallest_signal = min(float(np.mean(magnitudes)) for magnitudes in signal_magnitudes.values())
+
+    bound_magnitudes = defaultdict(list)
+    for channel in channels:
+        if channel.station not in signal_magnitudes:
+            bound_magnitudes[channel.station].append(channel.record.magnitude(_bound_of(channel, loss).amplitude))
+    n_contradicting = sum(max(bounds) < smallest_signal - _CONTRADICTION for bounds in bound_magnitudes.values())
+    return n_contradicting < _MIN_CONTRADICTING_STATIONS or n_contradicting <= len(signal_magnitudes)
+
+
+def _final_trace(channel: LocalChannel, loss: _EventLoss, is_confirmed: bool) -> SimulatedTrace:
+    """Return a channel's trace through its chosen filter, with that filter's loss."""
+    choice = channel.signal or _bound_of(channel, loss)
+    trial = channel.record.trial(choice.corner_hz)
+    simulated = channel.record.checked(trial)
+    if simulated.is_clipped():
+        # Its reading is a lower bound, which a loss cannot make untrue.
+        return simulated
+    masking = simulated.masking
+    if channel.signal is None and trial.is_signal:
+        masking = _NO_SIGNAL
+    elif channel.signal is not None and not is_confirmed:
+        masking = _NOT_CONFIRMED
+    return replace(simulated, highpass_loss=choice.loss, masking=masking)

@@ -1,0 +1,91 @@
+"""Choosing the high-pass of a record: as low as its noise allows.
+
+Below about ML 1.5 the microseism is larger than an earthquake on a Wood-Anderson trace. A clear record gets no filter,
+and so stays standard.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from obspy_mlglm.amplitudes.local.loss import loss_of_signal
+from obspy_mlglm.amplitudes.local.record import CLEAR_FACTOR, LocalRecord, Trial
+
+#: The corners that are tried, five to the decade. Zero stands for no filter.
+CORNERS_HZ = (0.0, 0.5, 0.8, 1.25, 2.0, 3.15, 5.0, 8.0, 12.5, 20.0, 31.5)
+#: A corner is tried only up to this fraction of the top of the band.
+_MAX_FRACTION_OF_BAND = 0.25
+#: A filter that takes off more than this factor is not chosen, since the correction would then be a guess.
+MAX_LOSS = 2.0
+#: A higher corner is not worth its loss where a lower one has this fraction of its signal-to-noise ratio.
+_NEARLY_AS_CLEAR = 0.8
+#: A fixed corner has the band up to this many times its frequency above it, from which its loss is estimated.
+_BAND_RATIO = 1.6
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The filter of a record, with the amplitude of its signal or of its upper bound before that filter."""
+
+    corner_hz: float
+    loss: float
+    amplitude: float
+    snr: float = 0.0
+
+
+def corners_to_try(record: LocalRecord) -> list[float]:
+    """List the corners that the scale allows and the record's band has room for."""
+    wanted = record.recipe.highpass_hz
+    if wanted != "auto":
+        return [float(wanted)]
+    _, _, top_hz, _ = record.pre_filter.corners_hz
+    return [corner_hz for corner_hz in CORNERS_HZ[:-1] if corner_hz <= _MAX_FRACTION_OF_BAND * top_hz]
+
+
+def choose_for_signal(record: LocalRecord) -> Choice | None:
+    """Choose the lowest corner that makes a signal clear, or else nearly as clear as any does.
+
+    Return None if the record shows no signal through any.
+    """
+    min_snr = record.settings.min_snr
+    clear_snr = CLEAR_FACTOR * min_snr
+    corners_hz = corners_to_try(record)
+    is_fixed = len(corners_hz) == 1
+    choices = []
+    for corner_hz in corners_hz:
+        trial = record.trial(corner_hz)
+        # A group of the microseism can be twice any before it, but is gone with the lowest filter.
+        may_be_microseism = corner_hz == 0 and trial.snr < clear_snr and not is_fixed
+        if not trial.is_signal or may_be_microseism:
+            continue
+        loss = _loss(record, trial)
+        if loss > MAX_LOSS and not is_fixed:
+            break
+        choices.append(Choice(corner_hz, loss, trial.peak.amplitude * loss, trial.snr))
+        if trial.snr >= clear_snr:
+            break
+    if not choices:
+        return None
+    wanted_snr = min(_NEARLY_AS_CLEAR * max(choice.snr for choice in choices), clear_snr)
+    return next(choice for choice in choices if choice.snr >= wanted_snr)
+
+
+def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], float]) -> Choice:
+    """Choose the corner that gives the lowest upper bound, once its loss is allowed for.
+
+    ``thresholds`` are the amplitudes that the signal does not exceed on the filtered traces, by rising corner.
+    """
+    choices = []
+    for corner_hz, threshold in thresholds.items():
+        loss = loss_at(corner_hz)
+        if loss <= MAX_LOSS or not choices:
+            choices.append(Choice(corner_hz, loss, threshold * loss))
+    return min(choices, key=lambda choice: choice.amplitude)
+
+
+def _loss(record: LocalRecord, trial: Trial) -> float:
+    """Estimate the loss of a trial from the bands around its corner."""
+    lower_hz = [corner_hz for corner_hz in CORNERS_HZ if corner_hz < trial.corner_hz]
+    next_hz = _BAND_RATIO * trial.corner_hz
+    if trial.corner_hz in CORNERS_HZ[:-1]:
+        next_hz = CORNERS_HZ[len(lower_hz) + 1]
+    return loss_of_signal(record, trial, [*lower_hz, trial.corner_hz, next_hz])

@@ -1,0 +1,58 @@
+"""The noise just before a local event.
+
+In a sequence the noise is the coda of the last event, and only its last few seconds say what it is now. Those hold
+many cycles of the high frequencies, but not one of the microseism. So the slow noise, which is steady, is measured
+apart and over a longer time.
+"""
+
+import numpy as np
+
+from obspy_mlglm.amplitudes.noise import Noise
+from obspy_mlglm.amplitudes.peaks import PeakPairs
+from obspy_mlglm.waveforms.samples import Samples, TimeWindow
+
+#: The noise window is this fraction of the time from P to the usual peak, within these limits.
+_FRACTION_OF_SIGNAL = 0.5
+RECENT_S = 3.0
+_MAX_LENGTH_S = 40.0
+#: Less noise than this is not used.
+MIN_LENGTH_S = 0.7
+#: Noise below this frequency has too few cycles in the shortest noise window.
+SLOW_HZ = 2.0
+#: It is measured in blocks that each hold a cycle of the microseism, and there are up to this many.
+_BLOCK_S = 8.0
+_N_BLOCKS = 4
+#: The record is wanted from this long before P.
+LEAD_S = max(_N_BLOCKS * _BLOCK_S, _MAX_LENGTH_S)
+
+
+def noise_window(end_s: float, signal_duration_s: float) -> TimeWindow:
+    """Return the window of the recent noise. It is longer for a distant event, whose waves last longer."""
+    length_s = min(max(_FRACTION_OF_SIGNAL * signal_duration_s, RECENT_S), _MAX_LENGTH_S)
+    return end_s - length_s, end_s
+
+
+def recent_noise(trace: Samples, pairs: PeakPairs, window: TimeWindow, slow_amplitude: float) -> Noise | None:
+    """Take a time window of a trace as the noise, or return None if the trace covers too little of it."""
+    part = trace.cut(window)
+    if part.data.size < MIN_LENGTH_S * part.rate:
+        return None
+    amplitudes = np.sort(pairs.amplitude[pairs.wholly_within((part.start, part.end))])
+    return Noise(part, amplitudes, slow_amplitude=slow_amplitude)
+
+
+def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> float:
+    """Measure the amplitude of the slow noise before some time.
+
+    ``fast_part`` is the same trace above ``SLOW_HZ``. The second largest of the blocks counts, so that one earlier
+    event does not. A record that has no whole block may show only part of a cycle, and its largest value counts.
+    """
+    index = trace.index((end_s - _N_BLOCKS * _BLOCK_S, end_s))
+    slow = trace.data[index] - fast_part.data[index]
+    n_per_block = int(_BLOCK_S * trace.rate)
+    n_blocks = slow.size // n_per_block
+    if not n_blocks:
+        return float(np.abs(slow).max(initial=0.0))
+    blocks = slow[-n_blocks * n_per_block :].reshape(n_blocks, n_per_block)
+    amplitudes = np.sort(np.ptp(blocks, axis=1)) / 2
+    return float(amplitudes[-2 if n_blocks > 2 else -1])

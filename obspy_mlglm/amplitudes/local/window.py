@@ -1,0 +1,167 @@
+"""The signal window of a local event: as long as its own waves last, and no longer.
+
+The window always holds the direct waves. It goes on for as long as later waves are large and are not those of another
+source. Where a listed neighbour's waves pass at the same time, the two events share the record.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from obspy_mlglm.amplitudes.noise import Masking
+from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs
+from obspy_mlglm.amplitudes.record_checks import has_died_down
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.waveforms.samples import TimeWindow
+from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
+from obspy_mlglm.waveforms.timing.station_timing import Neighbour, StationTiming
+
+#: Late waves under this fraction of the direct ones are their coda, and the window need not hold them.
+_MIN_LATE_FRACTION = 0.5
+#: P is rarely more than this fraction of S on a horizontal component. On a vertical one it can be as large.
+_MAX_P_TO_S = {True: 0.6, False: 1.0}
+#: Once P has lasted this long, its coda does not grow by more than this factor.
+_MIN_P_SEEN_S = 1.0
+_MAX_P_GROWTH = 2.0
+#: The coda of an earlier neighbour is measured over this time before the window.
+_CODA_S = 2.0
+
+
+@dataclass(frozen=True)
+class WindowLimits:
+    """The times between which a signal window is fitted. They are the same for every filter.
+
+    Attributes
+    ----------
+    start_s : float
+        Where the window starts.
+    direct_end_s : float
+        Up to here, whatever is not a listed neighbour's is the event's.
+    end_s : float
+        Where the window ends at the latest.
+    coda : tuple of float or None
+        Where the waves of an earlier neighbour are measured, if they arrive after the noise window.
+    """
+
+    start_s: float
+    direct_end_s: float
+    end_s: float
+    coda: TimeWindow | None = None
+
+
+class FittedWindow(NamedTuple):
+    """A signal window, and what it has to be told apart from."""
+
+    window: TimeWindow
+    masking: Masking | None = None
+    #: Whether larger waves follow that belong to no listed event.
+    precedes_unlisted_event: bool = False
+
+
+def start_after_neighbours(timing: StationTiming, noise_end_s: float) -> tuple[float, TimeWindow | None]:
+    """Return the start of the window, and the coda ahead of it if an earlier neighbour's S comes after the noise.
+
+    Such a window leaves out P, and starts when the neighbour's peak has passed.
+    """
+    own = timing.arrivals
+    earlier = [
+        neighbour.arrivals
+        for neighbour in timing.neighbours
+        if neighbour.arrivals.s_s <= own.s_s and neighbour.arrivals.usual_peak_s > noise_end_s
+    ]
+    if not earlier:
+        return noise_end_s, None
+    start_s = max(own.earliest_s_s, *(arrivals.soonest_peak_s for arrivals in earlier))
+    return start_s, (min(start_s - _CODA_S, own.earliest_s_s), start_s)
+
+
+def fit_window(
+    pairs: PeakPairs,
+    limits: WindowLimits,
+    timing: StationTiming,
+    *,
+    clear_amplitude: float,
+    is_horizontal: bool,
+    next_source_s: Callable[[], float],
+) -> FittedWindow:
+    """Find where the event's own waves end on one filtered trace.
+
+    Parameters
+    ----------
+    pairs : PeakPairs
+        The peaks of the trace.
+    limits : WindowLimits
+        The start of the window, and its earliest and latest end.
+    timing : StationTiming
+        The arrivals of the event and of its neighbours.
+    clear_amplitude : float
+        A late wave counts only above this amplitude, since a long window also gives the noise more chances.
+    is_horizontal : bool
+        Whether the channel is.
+    next_source_s : callable
+        Gives the time at which an unlisted event arrives. It is slow, and is called only where that matters.
+    """
+    own = timing.arrivals
+    later = [neighbour for neighbour in timing.neighbours if neighbour.arrivals.s_s > own.s_s]
+    latest_end_s = min([limits.end_s, *(_handover_s(own, neighbour.arrivals) for neighbour in later)])
+    end_s = min(limits.direct_end_s, latest_end_s)
+    direct = pairs.largest((limits.start_s, end_s))
+
+    precedes_unlisted_event = False
+    min_late_amplitude = max(_MIN_LATE_FRACTION * direct.amplitude, clear_amplitude)
+    late = pairs.largest((end_s - direct.period_s, latest_end_s))
+    if late.amplitude > min_late_amplitude and latest_end_s > end_s:
+        own_end_s = min(next_source_s(), latest_end_s)
+        if pairs.largest((end_s - direct.period_s, own_end_s)).amplitude > min_late_amplitude:
+            end_s = max(end_s, own_end_s)
+        is_listed = any(neighbour.arrivals.earliest_p_s < late.time_s for neighbour in later)
+        precedes_unlisted_event = late.time_s > own_end_s and late.amplitude > direct.amplitude and not is_listed
+
+    for neighbour in later:
+        if neighbour.arrivals.earliest_p_s >= end_s:
+            continue
+        largest = pairs.largest((limits.start_s, end_s))
+        their_s_wave = _their_s_wave(pairs, own, neighbour)
+        if their_s_wave <= largest.amplitude:
+            continue
+        if _may_be_their_p(pairs, largest, own, neighbour.arrivals, their_s_wave * _MAX_P_TO_S[is_horizontal]):
+            end_s = neighbour.arrivals.earliest_p_s
+        if not _holds_the_peak(pairs, (limits.start_s, end_s), own):
+            detail = f"the waves of event {neighbour.event} arrive in the window"
+            window = (limits.start_s, max(own.usual_peak_s, end_s))
+            return FittedWindow(window, Masking(math.inf, Reason.OVERLAP, detail))
+    return FittedWindow((limits.start_s, end_s), precedes_unlisted_event=precedes_unlisted_event)
+
+
+def _handover_s(own: LocalArrivals, later: LocalArrivals) -> float:
+    """Return when the record passes to a later event: before its S, but no sooner than halfway from the event's own."""
+    return max(later.earliest_s_s, (own.s_s + later.s_s) / 2)
+
+
+def _their_s_wave(pairs: PeakPairs, own: LocalArrivals, neighbour: Neighbour) -> float:
+    """Return the largest amplitude in a later neighbour's direct S waves, or infinity if the trace ends before them."""
+    theirs = neighbour.arrivals
+    if not pairs.peak_time_s.size or pairs.peak_time_s[-1] < theirs.soonest_peak_s:
+        return math.inf
+    return pairs.largest((_handover_s(own, theirs), theirs.usual_peak_s)).amplitude
+
+
+def _may_be_their_p(
+    pairs: PeakPairs, largest: Peak, own: LocalArrivals, theirs: LocalArrivals, max_p_amplitude: float
+) -> bool:
+    """Tell whether the largest wave in the window could be the P wave of a later neighbour."""
+    if largest.time_s < theirs.earliest_p_s or largest.amplitude > max_p_amplitude:
+        return False
+    if own.earliest_s_s - theirs.p_s < _MIN_P_SEEN_S:
+        return True
+    their_p_wave = pairs.largest((theirs.earliest_p_s, own.earliest_s_s))
+    return largest.amplitude <= _MAX_P_GROWTH * their_p_wave.amplitude
+
+
+def _holds_the_peak(pairs: PeakPairs, window: TimeWindow, own: LocalArrivals) -> bool:
+    """Tell whether a window that a neighbour cuts short is long enough to hold the event's largest wave."""
+    _, end_s = window
+    if end_s >= own.usual_peak_s:
+        return True
+    return end_s >= own.soonest_peak_s and has_died_down(pairs, window)
