@@ -156,7 +156,13 @@ def load_noise(data):
         for trace in obspy.read(str(path)).select(component="[NE]"):
             before_origin = trace.slice(endtime=trace.stats.starttime + 10)
             ambient.setdefault(trace.id, []).append(ground_velocity(before_origin, inventory, 0.6).data[50:-50])
-    return microseism, list(ambient.values())
+    return microseism, [levelled(pieces) for pieces in ambient.values()]
+
+
+def levelled(pieces):
+    """Scale pieces of noise from different days to their median power, so that it does not jump at each joint."""
+    median_rms = np.median([piece.std() for piece in pieces])
+    return [piece * median_rms / piece.std() for piece in pieces]
 
 
 def spliced(pieces, n_samples, n_overlap, rng):
@@ -209,10 +215,14 @@ def make_sequence(data, template_set, mean_gap_s, *, min_gap_s, b_value, seed, n
         velocity[channel] = spliced(microseism, n_samples, 10 * RATE_HZ, rng)
         velocity[channel] += spliced(ambient[number % len(ambient)], n_samples, RATE_HZ, rng)
 
+    largest_ml = max(template.magnitude for template in templates)
     listed = []
     true_amplitude_nm = {}
     for number, time_s in enumerate(times_s):
-        template = templates[rng.integers(len(templates))]
+        # A template that is scaled up would bring its own noise with it.
+        smallest_usable = min(magnitudes[number], largest_ml - 0.5)
+        usable = [template for template in templates if template.magnitude >= smallest_usable]
+        template = usable[rng.integers(len(usable))]
         factor = 0.0 if is_waveless[number] else 10 ** (magnitudes[number] - template.magnitude)
         first = round((time_s - LEAD_S) * RATE_HZ)
         for channel, waves in template.velocity.items():

@@ -24,8 +24,9 @@ from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
 from obspy_mlglm.amplitudes.record_checks import (
     RINGING_S,
     check_alive,
-    check_clipping_and_glitches,
     check_coverage,
+    check_glitches,
+    find_clipping,
     fitted_to_record,
     segment_with_core,
 )
@@ -177,7 +178,8 @@ def preprocess(
     counts, spike_times_s = without_spikes(chosen)
     check_alive(counts, window)
     end_s = window.signal[1] + _TAIL_PERIODS * instrument.nominal_period_s
-    clipping = check_clipping_and_glitches(counts, (window.signal[0], end_s), instrument, settings)
+    clipping = find_clipping(counts, (window.signal[0], end_s), instrument, settings)
+    check_glitches(counts, (window.signal[0], end_s), instrument, clipping)
 
     # Simulate the instrument from the noise window on.
     wanted_noise = noise_window(window, instrument)

@@ -44,22 +44,24 @@ def check_alive(counts: Samples, window: PhaseWindow) -> None:
         raise Rejection(Reason.DEAD_CHANNEL, "the record does not move in the window")
 
 
-def check_clipping_and_glitches(
-    counts: Samples, window: TimeWindow, instrument: Instrument, settings: RecordSettings
-) -> Clipping:
-    """Find the clipped samples in a time window and shortly before it, and raise a Rejection for a glitch in it."""
+def find_clipping(counts: Samples, window: TimeWindow, instrument: Instrument, settings: RecordSettings) -> Clipping:
+    """Find the clipped samples in a time window and shortly before it."""
     start_s, end_s = window
-    clipping = clipped_times(
+    return clipped_times(
         counts.cut((start_s - instrument.pad_s / 4, end_s)),
         settings.full_scale_counts,
         in_counts=settings.corrected_unit is None,
     )
+
+
+def check_glitches(counts: Samples, window: TimeWindow, instrument: Instrument, clipping: Clipping) -> None:
+    """Raise a Rejection for a glitch in a time window."""
     # A record that reaches full scale jumps too, and gives a lower bound.
     if clipping.description == AT_FULL_SCALE:
-        return clipping
+        return
+    start_s, end_s = window
     if has_glitch(counts.cut((start_s - RINGING_S, end_s)), reach_s=instrument.pad_s / 10):
         raise Rejection(Reason.GLITCH, "the record jumps in the window, as ground motion cannot")
-    return clipping
 
 
 def check_coverage(

@@ -1,6 +1,6 @@
 """The result of a whole run: its tables, its Catalog and QuakeML files, and its seismograms."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
@@ -176,7 +176,7 @@ class MagnitudeResult(Result, MagnitudeFindings):
 
 
 def _measure_seismograms(
-    survey: Survey, event: str, *, scale: str | None = None, channel: str | None = None
+    survey: Survey, event: str, *, scale: str | None = None, channel: str | Collection[str] | None = None
 ) -> "list[Seismogram]":
     """Read and measure the records of an event again, since a result does not keep them."""
     from obspy_mlglm.plot.seismograms import Seismogram

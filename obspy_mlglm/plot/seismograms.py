@@ -1,5 +1,6 @@
 """A simulated trace with its windows, its onset and the amplitude that was read on it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -28,6 +29,7 @@ from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.samples import TimeWindow
 
 ONSET_COLOUR = GREEN
+NEIGHBOUR_COLOUR = PURPLE
 CLIPPING_COLOUR = VERMILION
 READING_COLOURS = {SIGNAL: BLUE, NOISE: ORANGE, CLIPPED: VERMILION}
 
@@ -36,6 +38,9 @@ _WINDOWS_BEFORE = 1.5
 _WINDOWS_AFTER = 2
 #: The clipped samples are ticked at this fraction of the height of the axes, which is above the trace.
 _CLIPPING_HEIGHT = 0.98
+_ARRIVAL_LABEL_HEIGHT = 0.02
+#: A noise window is shown with this much of the trace before it.
+_BEFORE_NOISE_S = 5.0
 _BOUND_SIGNS = {NOISE: "< ", CLIPPED: "> "}
 
 
@@ -51,11 +56,21 @@ class Seismogram:
         """The name of the instrument, with the unit of its trace."""
         return f"{self.instrument.name} ({self.instrument.unit})"
 
+    @property
+    def filter_text(self) -> str:
+        """The high-pass that the trace has passed, and what its reading was raised by to make up for that."""
+        simulated = self.measured.simulated
+        if simulated.highpass_hz:
+            return f"high-pass at {simulated.highpass_hz:g} Hz, corrected by ×{simulated.highpass_loss:.2f}"
+        return "no high-pass" if "highpass_hz" in self.measured.row else ""
+
 
 class FetchSeismograms(Protocol):
     """The function through which a result that was made from waveforms hands over its seismograms."""
 
-    def __call__(self, event: str, *, scale: str | None = None, channel: str | None = None) -> list[Seismogram]:
+    def __call__(
+        self, event: str, *, scale: str | None = None, channel: str | Collection[str] | None = None
+    ) -> list[Seismogram]:
         """Return the seismograms of an event, by default on all scales and channels."""
 
 
@@ -66,6 +81,13 @@ class ShadedWindow(NamedTuple):
     start_s: float
     end_s: float
     colour: str
+
+
+class NeighbourArrival(NamedTuple):
+    """The expected time of P or S of another event, in seconds after the origin."""
+
+    label: str
+    time_s: float
 
 
 def draw_seismogram(ax: Axes, seismogram: Seismogram, row: pd.Series) -> None:
@@ -91,6 +113,19 @@ def draw_seismogram(ax: Axes, seismogram: Seismogram, row: pd.Series) -> None:
         ax.axvspan(window.start_s, window.end_s, color=window.colour, alpha=0.18, linewidth=0, label=window.label)
     if simulated.onset_s is not None:
         ax.axvline(simulated.onset_s, color=ONSET_COLOUR, linewidth=1.2, label="onset")
+    for index, arrival in enumerate(neighbour_arrivals(simulated, time_window)):
+        legend_label = "other events" if index == 0 else None
+        ax.axvline(arrival.time_s, color=NEIGHBOUR_COLOUR, linewidth=1, linestyle="--", label=legend_label)
+        ax.annotate(
+            arrival.label,
+            (arrival.time_s, _ARRIVAL_LABEL_HEIGHT),
+            xycoords=ax.get_xaxis_transform(),
+            rotation=90,
+            horizontalalignment="right",
+            color=NEIGHBOUR_COLOUR,
+            fontsize="x-small",
+            parse_math=False,
+        )
     if reading is not None:
         _draw_reading(ax, reading, simulated.signal_window)
     clipped_times_s = simulated.clipping.times
@@ -101,7 +136,7 @@ def draw_seismogram(ax: Axes, seismogram: Seismogram, row: pd.Series) -> None:
         )
 
     ax.set_xlim(time_window)
-    finish_axes(ax, "Time after the origin (s)", seismogram.amplitude_label)
+    finish_axes(ax, "Time after the origin (s)", f"{seismogram.amplitude_label}\n{seismogram.filter_text}".strip())
     head_axes(ax, f"{row['channel']}, {row['distance_km']:.0f} km, {row['scale']}: {_reading_text(row)}")
 
 
@@ -113,6 +148,8 @@ def shown_window(simulated: SimulatedTrace) -> TimeWindow:
     if simulated.window.after_onset_s:
         # A window that starts at an onset is short, and would be hard to see beside all of the noise.
         start_s = max(start_s, signal_start_s - _WINDOWS_BEFORE * duration_s)
+    elif simulated.noise is not None and simulated.noise.before_p:
+        start_s = max(start_s, simulated.noise.trace.start - _BEFORE_NOISE_S)
     end_s = min(simulated.trace.end, signal_end_s + _WINDOWS_AFTER * duration_s)
     return start_s, end_s
 
@@ -126,6 +163,16 @@ def shaded_windows(simulated: SimulatedTrace) -> list[ShadedWindow]:
     if simulated.window.coda is not None:
         windows.append(ShadedWindow("coda window", *simulated.window.coda, PURPLE))
     return windows
+
+
+def neighbour_arrivals(simulated: SimulatedTrace, time_window: TimeWindow) -> list[NeighbourArrival]:
+    """List the arrivals of other listed events that lie in a time window."""
+    arrivals = []
+    for neighbour in simulated.neighbours:
+        arrivals.append(NeighbourArrival(f"P of {neighbour.event}", neighbour.arrivals.p_s))
+        if neighbour.arrivals.s_s > neighbour.arrivals.p_s:
+            arrivals.append(NeighbourArrival(f"S of {neighbour.event}", neighbour.arrivals.s_s))
+    return [arrival for arrival in arrivals if time_window[0] < arrival.time_s < time_window[1]]
 
 
 def _draw_reading(ax: Axes, reading: Reading, signal_window: TimeWindow) -> None:

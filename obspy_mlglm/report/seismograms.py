@@ -1,7 +1,7 @@
 """The records of the report, as small SVG drawings. Matplotlib would take far longer over hundreds of them."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,10 +17,12 @@ from obspy_mlglm.core.readings import numbers
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.plot.seismograms import (
     CLIPPING_COLOUR,
+    NEIGHBOUR_COLOUR,
     ONSET_COLOUR,
     READING_COLOURS,
     FetchSeismograms,
     Seismogram,
+    neighbour_arrivals,
     shaded_windows,
     shown_window,
 )
@@ -74,7 +76,7 @@ class Shading(NamedTuple):
 
 
 class Annotation(NamedTuple):
-    """An SVG path over the trace: the onset, the clipped samples, or the reading, which is drawn thicker."""
+    """An SVG path over the trace: the onset, other events, clipped samples, or the reading, which is thicker."""
 
     path: str
     colour: str
@@ -111,6 +113,10 @@ class Record:
         A few periods around the peak and the trough that were read, if any were.
     instrument : str
         The simulated instrument, with the unit of its trace.
+    filter_text : str
+        Its high-pass, for a scale that chooses one.
+    neighbours : sequence of str
+        The arrivals of other events that the overview marks, each with its time.
     error : str
         Why there is no drawing, where there is none.
     """
@@ -118,6 +124,8 @@ class Record:
     overview: Drawing | None = None
     close_up: Drawing | None = None
     instrument: str = ""
+    filter_text: str = ""
+    neighbours: Sequence[str] = ()
     error: str = ""
 
 
@@ -152,11 +160,10 @@ def draw_records(events: Iterable[tuple[str, pd.DataFrame]], fetch_seismograms: 
 
         largest_residuals_first = np.argsort(-np.abs(numbers(rows, "residual")), kind="stable")
         chosen_rows = rows.iloc[largest_residuals_first[:room]]
-        all_fit = len(rows) <= room
-        new_records = _records_of_event(event, chosen_rows, fetch_seismograms, all_channels=all_fit)
+        new_records = _records_of_event(event, chosen_rows, fetch_seismograms)
         records |= new_records
         n_events += 1
-        if not all_fit:
+        if len(rows) > room:
             some_left_out = True
         if new_records and all(record.error for record in new_records.values()):
             n_failed_in_a_row += 1
@@ -172,16 +179,12 @@ def _rows_with_traces(readings: pd.DataFrame) -> pd.DataFrame:
     return readings[has_channel & ~was_rejected_early]
 
 
-def _records_of_event(
-    event: str, rows: pd.DataFrame, fetch_seismograms: FetchSeismograms, *, all_channels: bool
-) -> dict[Hashable, Record]:
+def _records_of_event(event: str, rows: pd.DataFrame, fetch_seismograms: FetchSeismograms) -> dict[Hashable, Record]:
     """Draw the records of some rows of one event. No failure is raised: it takes the place of its record."""
-    channels = [None] if all_channels else list(rows["channel"].unique())
     seismograms = {}
     try:
-        for channel in channels:
-            for fetched in fetch_seismograms(event, channel=channel):
-                seismograms[fetched.measured.row["channel"], fetched.measured.row["scale"]] = fetched
+        for fetched in fetch_seismograms(event, channel=set(rows["channel"])):
+            seismograms[fetched.measured.row["channel"], fetched.measured.row["scale"]] = fetched
     except Exception as error:
         return dict.fromkeys(rows.index, Record(error=f"The record could not be read again: {error}"))
 
@@ -203,13 +206,21 @@ def _records_of_event(
 def _record_of(seismogram: Seismogram) -> Record:
     """Draw the overview of a seismogram, and a close-up of its reading."""
     measured = seismogram.measured
-    overview = _draw(measured, shown_window(measured.simulated), max_time_steps=7)
+    time_window = shown_window(measured.simulated)
+    overview = _draw(measured, time_window, max_time_steps=7)
     close_up = None
     reading = measured.reading
     if reading is not None and reading.points:
         half_width_s = _CLOSE_UP_PERIODS * reading.period_s
         close_up = _draw(measured, (reading.time_s - half_width_s, reading.time_s + half_width_s), max_time_steps=3)
-    return Record(overview=overview, close_up=close_up, instrument=seismogram.amplitude_label)
+    arrivals = sorted(neighbour_arrivals(measured.simulated, time_window), key=lambda arrival: arrival.time_s)
+    return Record(
+        overview=overview,
+        close_up=close_up,
+        instrument=seismogram.amplitude_label,
+        filter_text=seismogram.filter_text,
+        neighbours=[f"{arrival.label} at {arrival.time_s:.1f} s" for arrival in arrivals],
+    )
 
 
 @dataclass(frozen=True)
@@ -277,11 +288,16 @@ def indices_of_extremes(data: Floats) -> Ints:
 
 
 def _annotations(measured: MeasuredTrace, canvas: _Canvas) -> list[Annotation]:
-    """Draw the onset, the clipped samples and the reading, where there are any."""
+    """Draw the onset, other events' arrivals, the clipped samples and the reading, where there are any."""
     simulated = measured.simulated
     annotations = []
     if simulated.onset_s is not None and canvas.start_s <= simulated.onset_s <= canvas.end_s:
         annotations.append(Annotation(f"M{canvas.x(simulated.onset_s)} 0V{_HEIGHT}", ONSET_COLOUR))
+
+    arrivals = neighbour_arrivals(simulated, (canvas.start_s, canvas.end_s))
+    if arrivals:
+        path = "".join(f"M{canvas.x(arrival.time_s)} 0V{_HEIGHT}" for arrival in arrivals)
+        annotations.append(Annotation(path, NEIGHBOUR_COLOUR))
 
     clipped_times_s = simulated.clipping.times
     clipped_times_s = clipped_times_s[(clipped_times_s >= canvas.start_s) & (clipped_times_s <= canvas.end_s)]

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import median_low
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.planner import as_rejection
 
+#: The time of an event is judged at this many stations, since a small one shows only at the nearest.
+_N_NEAREST_STATIONS = 5
 #: The waves may come this much later at one station than at most.
 _STATION_DELAY_S = 1.0
 #: The loss of an event's bounds is taken from this many of its clearest records, at this quantile.
@@ -84,23 +87,20 @@ def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace 
 def _range_of_delays_s(channels: Sequence[LocalChannel]) -> tuple[float, float]:
     """Find from the first onsets how early and how late the waves may be, as they are after a wrong origin time.
 
-    P may be too weak to show, so a late onset says little and the earlier half of them counts. An early onset at one
-    station may be a burst of noise, so it takes half of all stations to show that the waves are early.
+    An onset at one station may be a burst of noise, so it takes half of the nearest stations to move the window.
     """
     if not channels:
-        return 0.0, 0.0
-    max_error_s = channels[0].record.timing.max_time_error_s
+        return math.inf, 0.0
     delay_by_station: dict[str, float] = defaultdict(lambda: math.inf)
-    for channel in channels:
+    for channel in sorted(channels, key=lambda channel: channel.record.timing.arrivals.p_s):
         record = channel.record
         delay_s = math.inf if record.onset_s is None else record.onset_s - record.timing.arrivals.p_s
         delay_by_station[channel.station] = min(delay_by_station[channel.station], delay_s)
+    delay_s = median_low(list(delay_by_station.values())[:_N_NEAREST_STATIONS])
 
-    delays_s = sorted(delay_by_station.values())
-    n_onsets = sum(math.isfinite(delay_s) for delay_s in delays_s)
-    earliest_s = delays_s[(len(delays_s) - 1) // 2]
-    latest_s = delays_s[max(n_onsets - 1, 0) // 2] + _STATION_DELAY_S
-    return (earliest_s if earliest_s < 0 else math.inf), min(latest_s, max_error_s)
+    earliest_s = delay_s if delay_s < 0 else math.inf
+    latest_s = _STATION_DELAY_S + (delay_s if math.isfinite(delay_s) else 0.0)
+    return earliest_s, min(latest_s, channels[0].record.timing.max_time_error_s)
 
 
 def _look_for_signal(channel: LocalChannel, earliest_delay_s: float, latest_delay_s: float) -> None:

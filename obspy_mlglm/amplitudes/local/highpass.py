@@ -8,7 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from obspy_mlglm.amplitudes.local.loss import loss_of_signal
-from obspy_mlglm.amplitudes.local.record import CLEAR_FACTOR, LocalRecord, Trial
+from obspy_mlglm.amplitudes.local.record import LocalRecord, Trial
+from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
 
 #: The corners that are tried, five to the decade. Zero stands for no filter.
 CORNERS_HZ = (0.0, 0.5, 0.8, 1.25, 2.0, 3.15, 5.0, 8.0, 12.5, 20.0, 31.5)

@@ -9,6 +9,7 @@ import numpy as np
 
 from obspy_mlglm.amplitudes.noise import Noise
 from obspy_mlglm.amplitudes.peaks import PeakPairs
+from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 
 #: The noise window is this fraction of the time from P to the usual peak, within these limits.
@@ -49,10 +50,24 @@ def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> fl
     """
     index = trace.index((end_s - _N_BLOCKS * _BLOCK_S, end_s))
     slow = trace.data[index] - fast_part.data[index]
-    n_per_block = int(_BLOCK_S * trace.rate)
-    n_blocks = slow.size // n_per_block
-    if not n_blocks:
+    amplitudes = _block_amplitudes(slow, trace.rate)
+    if not amplitudes.size:
         return float(np.abs(slow).max(initial=0.0))
-    blocks = slow[-n_blocks * n_per_block :].reshape(n_blocks, n_per_block)
-    amplitudes = np.sort(np.ptp(blocks, axis=1)) / 2
-    return float(amplitudes[-2 if n_blocks > 2 else -1])
+    return float(amplitudes[-2 if amplitudes.size > 2 else -1])
+
+
+def steady_noise_amplitude(trace: Samples, end_s: float) -> float:
+    """Measure the noise that most of the time before has, so that a lull is not taken for it.
+
+    The second smallest of the blocks counts, since an earlier event may fill the others.
+    """
+    amplitudes = _block_amplitudes(trace.cut((end_s - _N_BLOCKS * _BLOCK_S, end_s)).data, trace.rate)
+    return float(amplitudes[1]) if amplitudes.size > 2 else 0.0
+
+
+def _block_amplitudes(values: Floats, rate_hz: float) -> Floats:
+    """Return half the range of each whole block at the end of some values, from the smallest."""
+    n_per_block = int(_BLOCK_S * rate_hz)
+    n_blocks = values.size // n_per_block
+    blocks = values[values.size - n_blocks * n_per_block :].reshape(n_blocks, n_per_block)
+    return np.sort(np.ptp(blocks, axis=1)) / 2

@@ -15,8 +15,9 @@ from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs, find_peak_pairs
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
 from obspy_mlglm.amplitudes.record_checks import (
     check_alive,
-    check_clipping_and_glitches,
     check_coverage,
+    check_glitches,
+    find_clipping,
     fitted_to_record,
     segment_with_core,
 )
@@ -26,7 +27,6 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.local import STANDARD_C
 from obspy_mlglm.scales.scale import Recipe
-from obspy_mlglm.waveforms.clipping import Clipping
 from obspy_mlglm.waveforms.planner import RawRecord
 from obspy_mlglm.waveforms.quality import without_spikes
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
@@ -35,8 +35,6 @@ from obspy_mlglm.waveforms.timing.neighbours import log_decay
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
-#: A signal of this many times ``min_snr`` is clear: the noise then changes its amplitude by a few per cent.
-CLEAR_FACTOR = 2.0
 #: This much of a simulated trace is spoilt where the record starts.
 _EDGE_S = 0.2
 #: After a late P, the peak of S comes within this many times the predicted time between the two, and this long.
@@ -46,10 +44,10 @@ _S_RISE_S = 1.0
 _ONE_SECOND_MAGNITUDE = 4.0
 #: The window grows for that by no more than this.
 _MAX_GROWTH_S = 15.0
+#: The late waves of an event are taken to stay within this much of its direct waves.
+_NEAR_LIMIT_FRACTION = 0.2
 #: A signal window is checked for clipping until this long after its end, so that its last half cycles are whole.
 _TAIL_S = 0.5
-
-_NOT_CLIPPED = Clipping(np.zeros(0), "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +57,7 @@ class Trial:
     Attributes
     ----------
     simulated : SimulatedTrace
-        The trace with its windows. It has not been checked for clipping, and its loss is not yet known.
+        The trace with its windows. Its loss is not yet known.
     peak : Peak
         The largest amplitude in its signal window.
     noise_amplitude : float
@@ -184,12 +182,13 @@ class LocalRecord:
         latest_peak_s = latest_p_s + _MAX_S_MINUS_P_FACTOR * (arrivals.s_s - arrivals.p_s) + _S_RISE_S
         direct_end_s = min(max(arrivals.usual_peak_s, latest_peak_s), arrivals.end_s)
         growth_s = self._duration_of_source_s((start_s, direct_end_s))
-        self._limits = WindowLimits(
-            start_s=start_s,
-            direct_end_s=direct_end_s + growth_s,
-            end_s=max(arrivals.end_s, direct_end_s + growth_s),
-            coda=coda,
-        )
+        direct_end_s += growth_s
+        end_s = arrivals.end_s + growth_s
+        self._clipping = find_clipping(self._counts, (start_s, end_s + _TAIL_S), self.recipe.instrument, self.settings)
+        if self._clipping.times.size and self._nears_its_limit((start_s, direct_end_s), end_s):
+            # Clipping makes sharp onsets of its own, so the record cannot tell where another event begins.
+            direct_end_s = end_s
+        self._limits = WindowLimits(start_s, direct_end_s, end_s, coda)
 
     def trial(self, corner_hz: float) -> Trial:
         """Fit the window and measure the noise on the trace through one high-pass."""
@@ -198,7 +197,7 @@ class LocalRecord:
         return self._trials[corner_hz]
 
     def checked(self, trial: Trial) -> SimulatedTrace:
-        """Check the chosen trial's window for clipping, glitches and an early end, or raise a Rejection."""
+        """Check the chosen trial's window for glitches and an early end, or raise a Rejection."""
         simulated = trial.simulated
         start_s, end_s = simulated.signal_window
         notes = []
@@ -208,13 +207,12 @@ class LocalRecord:
         elif self._counts.end < self.timing.arrivals.usual_peak_s:
             raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
 
-        checked_window = (start_s, end_s + _TAIL_S)
-        clipping = check_clipping_and_glitches(self._counts, checked_window, self.recipe.instrument, self.settings)
+        check_glitches(self._counts, (start_s, end_s + _TAIL_S), self.recipe.instrument, self._clipping)
         if np.any((self._spike_times_s >= start_s) & (self._spike_times_s <= end_s)):
             notes.append(Note.SPIKE_REMOVED.remark())
         if simulated.noise is not None and not simulated.noise.before_p:
             notes.append(Note.NO_PRE_EVENT_NOISE.remark())
-        return replace(simulated, clipping=clipping, notes=[*notes, *simulated.notes])
+        return replace(simulated, notes=[*notes, *simulated.notes])
 
     def magnitude(self, amplitude_nm: float) -> float:
         """Convert an amplitude to ML by the standard curve, which is good enough to compare stations and sizes."""
@@ -234,6 +232,12 @@ class LocalRecord:
         """Estimate from the size of the direct waves for how long the source goes on."""
         amplitude_nm = float(np.abs(self.trace(0.0).cut(direct_window).data).max(initial=0.0))
         return min(10 ** ((self.magnitude(amplitude_nm) - _ONE_SECOND_MAGNITUDE) / 2), _MAX_GROWTH_S)
+
+    def _nears_its_limit(self, direct_window: TimeWindow, end_s: float) -> bool:
+        """Tell whether the direct waves are so near the limit of a clipped record that the event's own may reach it."""
+        direct_range = np.ptp(self._counts.cut(direct_window).data)
+        whole_range = np.ptp(self._counts.cut((direct_window[0], end_s)).data)
+        return bool(direct_range > _NEAR_LIMIT_FRACTION * whole_range)
 
     @cached_property
     def _next_source_s(self) -> float:
@@ -257,7 +261,7 @@ class LocalRecord:
             pairs,
             limits,
             self.timing,
-            clear_amplitude=CLEAR_FACTOR * self.settings.min_snr * direct_noise_amplitude,
+            threshold=self.settings.min_snr * direct_noise_amplitude,
             is_horizontal=self._is_horizontal,
             next_source_s=lambda: self._next_source_s,
         )
@@ -277,7 +281,7 @@ class LocalRecord:
             onset_s=self.onset_s,
             noise=noise,
             coda_amplitudes=coda_amplitudes,
-            clipping=_NOT_CLIPPED,
+            clipping=self._clipping,
             notes=[Note.LATER_EVENT.remark()] if fitted.precedes_unlisted_event else [],
             highpass_hz=corner_hz,
             masking=fitted.masking,
@@ -297,6 +301,8 @@ class LocalRecord:
         if corner_hz < local_noise.SLOW_HZ:
             fast_part = self.trace(local_noise.SLOW_HZ)
             slow_amplitude = local_noise.slow_noise_amplitude(trace, fast_part, self._noise_end_s)
+        if all(neighbour.lag_s > 0 for neighbour in self.timing.neighbours):
+            slow_amplitude = max(slow_amplitude, local_noise.steady_noise_amplitude(trace, self._noise_end_s))
         arrivals = self.timing.arrivals
         window = local_noise.noise_window(self._noise_end_s, arrivals.usual_peak_s - arrivals.p_s)
         noise = local_noise.recent_noise(trace, pairs, window, slow_amplitude)

@@ -17,6 +17,9 @@ from obspy_mlglm.waveforms.samples import TimeWindow
 from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import Neighbour, StationTiming
 
+#: A signal of this many times the threshold is clear: the noise then changes its amplitude by a few per cent. A late
+#: wave must be clear, since a long window also gives the noise more chances.
+CLEAR_FACTOR = 2.0
 #: Late waves under this fraction of the direct ones are their coda, and the window need not hold them.
 _MIN_LATE_FRACTION = 0.5
 #: P is rarely more than this fraction of S on a horizontal component. On a vertical one it can be as large.
@@ -26,6 +29,8 @@ _MIN_P_SEEN_S = 1.0
 _MAX_P_GROWTH = 2.0
 #: The coda of an earlier neighbour is measured over this time before the window.
 _CODA_S = 2.0
+
+_NO_DIRECT_WAVES = Masking(math.inf, Reason.NOISE, "nothing stands out at the time of S, and later waves may be noise")
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ def fit_window(
     limits: WindowLimits,
     timing: StationTiming,
     *,
-    clear_amplitude: float,
+    threshold: float,
     is_horizontal: bool,
     next_source_s: Callable[[], float],
 ) -> FittedWindow:
@@ -95,8 +100,8 @@ def fit_window(
         The start of the window, and its earliest and latest end.
     timing : StationTiming
         The arrivals of the event and of its neighbours.
-    clear_amplitude : float
-        A late wave counts only above this amplitude, since a long window also gives the noise more chances.
+    threshold : float
+        What a signal must exceed in the direct waves.
     is_horizontal : bool
         Whether the channel is.
     next_source_s : callable
@@ -108,13 +113,16 @@ def fit_window(
     end_s = min(limits.direct_end_s, latest_end_s)
     direct = pairs.largest((limits.start_s, end_s))
 
+    masking = None
     precedes_unlisted_event = False
-    min_late_amplitude = max(_MIN_LATE_FRACTION * direct.amplitude, clear_amplitude)
+    min_late_amplitude = max(_MIN_LATE_FRACTION * direct.amplitude, CLEAR_FACTOR * threshold)
     late = pairs.largest((end_s - direct.period_s, latest_end_s))
     if late.amplitude > min_late_amplitude and latest_end_s > end_s:
         own_end_s = min(next_source_s(), latest_end_s)
         if pairs.largest((end_s - direct.period_s, own_end_s)).amplitude > min_late_amplitude:
             end_s = max(end_s, own_end_s)
+            if direct.amplitude <= threshold:
+                masking = _NO_DIRECT_WAVES
         is_listed = any(neighbour.arrivals.earliest_p_s < late.time_s for neighbour in later)
         precedes_unlisted_event = late.time_s > own_end_s and late.amplitude > direct.amplitude and not is_listed
 
@@ -131,7 +139,7 @@ def fit_window(
             detail = f"the waves of event {neighbour.event} arrive in the window"
             window = (limits.start_s, max(own.usual_peak_s, end_s))
             return FittedWindow(window, Masking(math.inf, Reason.OVERLAP, detail))
-    return FittedWindow((limits.start_s, end_s), precedes_unlisted_event=precedes_unlisted_event)
+    return FittedWindow((limits.start_s, end_s), masking, precedes_unlisted_event)
 
 
 def _handover_s(own: LocalArrivals, later: LocalArrivals) -> float:
