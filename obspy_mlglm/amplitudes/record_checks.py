@@ -1,5 +1,9 @@
 """Whether a record's counts can give a reading of a window: gaps, early ends, dead channels, clipping and glitches."""
 
+import math
+
+import numpy as np
+
 from obspy_mlglm.amplitudes.peaks import PeakPairs
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.notes import Note, Remark
@@ -87,10 +91,23 @@ def check_coverage(
 
 def has_died_down(pairs: PeakPairs, window: TimeWindow) -> bool:
     """Tell whether the waves at the end of a time window are well below the largest in it."""
+    return _last_to_earlier(pairs, window) <= _DECAYED_FRACTION
+
+
+def is_growing(pairs: PeakPairs, window: TimeWindow) -> bool:
+    """Tell whether the waves at the end of a time window are well above all that came before."""
+    return _last_to_earlier(pairs, window) > 1 / _DECAYED_FRACTION
+
+
+def _last_to_earlier(pairs: PeakPairs, window: TimeWindow) -> float:
+    """Divide the largest amplitude in the last part of a time window by the largest before it."""
     start_s, end_s = window
-    all_amplitudes = pairs.amplitude[pairs.within(window)]
-    last_amplitudes = pairs.amplitude[pairs.within((end_s - _LAST_FRACTION * (end_s - start_s), end_s))]
-    return bool(last_amplitudes.size and last_amplitudes.max() <= _DECAYED_FRACTION * all_amplitudes.max())
+    split_s = end_s - _LAST_FRACTION * (end_s - start_s)
+    last_pairs = pairs.within((split_s, end_s))
+    earlier_pairs = np.setdiff1d(pairs.within(window), last_pairs)
+    if not last_pairs.size or not earlier_pairs.size:
+        return math.inf
+    return float(pairs.amplitude[last_pairs].max() / pairs.amplitude[earlier_pairs].max())
 
 
 def fitted_to_record(signal: TimeWindow, counts: Samples, pairs: PeakPairs) -> tuple[TimeWindow, list[Remark]]:

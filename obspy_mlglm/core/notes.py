@@ -34,6 +34,7 @@ class Note(StrEnum):
     BORROWED_POSITION = "borrowed position", "position of {station}"
     SPIKE_REMOVED = "spike removed", "a spike was removed"
     RECORD_ENDS_EARLY = "record ends early", "the record ends {missing_s:.0f} s before the window does"
+    NOT_DIED_DOWN = "not died down", "the waves had not died down by then, so a larger one may have followed"
     NO_PRE_EVENT_NOISE = "no pre-event noise", "no noise window before P"
     PICK_IGNORED = "pick ignored", "the {wave} pick is {residual_s:+.1f} s from its predicted time, and was not used"
     SAME_TIME = "same time", "event {events} is listed at about the same time, and has the same waves"

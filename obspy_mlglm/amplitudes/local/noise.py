@@ -17,7 +17,7 @@ _FRACTION_OF_SIGNAL = 0.5
 RECENT_S = 3.0
 _MAX_LENGTH_S = 40.0
 #: Less noise than this is not used.
-MIN_LENGTH_S = 0.7
+MIN_LENGTH_S = 0.5
 #: Noise below this frequency has too few cycles in the shortest noise window.
 SLOW_HZ = 2.0
 #: It is measured in blocks that each hold a cycle of the microseism, and there are up to this many.

@@ -17,6 +17,8 @@ RISE_TIME_S = 0.5
 _LOOK_BACK_S = 3.0
 #: A wave sets in where the envelope rises by this factor. Gaussian noise and codas almost never do so by chance.
 _ONSET_FACTOR = 2.5
+#: Anything under this fraction of the largest wave may be the ringing of the filters ahead of that.
+_MIN_ONSET_FRACTION = 0.01
 #: An event has died away where its envelope has stayed under this fraction of its peak for the whole look-back.
 _DECAYED_FRACTION = 1 / 3
 #: Waves under this fraction of an event's peak are not taken for another event, whatever their shape.
@@ -58,7 +60,9 @@ class Envelope:
 
     def first_onset_s(self, search: TimeWindow, excluded: Iterable[TimeWindow] = ()) -> float | None:
         """Return the first time in a window at which a wave sets in, leaving out some parts of that window."""
-        is_onset = self._within(search) & (self.amplitude > _ONSET_FACTOR * self.ahead)
+        is_searched = self._within(search)
+        min_amplitude = _MIN_ONSET_FRACTION * self.amplitude[is_searched].max(initial=0.0)
+        is_onset = is_searched & (self.amplitude > np.maximum(_ONSET_FACTOR * self.ahead, min_amplitude))
         for window in excluded:
             is_onset &= ~self._within(window)
         return float(self.time_s[is_onset.argmax()]) if is_onset.any() else None

@@ -18,11 +18,12 @@ from obspy_mlglm.amplitudes.record_checks import (
     check_coverage,
     check_glitches,
     find_clipping,
-    fitted_to_record,
+    has_died_down,
+    is_growing,
     segment_with_core,
 )
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.notes import Note
+from obspy_mlglm.core.notes import Note, Remark
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.local import STANDARD_C
@@ -48,6 +49,8 @@ _MAX_GROWTH_S = 15.0
 _NEAR_LIMIT_FRACTION = 0.2
 #: A signal window is checked for clipping until this long after its end, so that its last half cycles are whole.
 _TAIL_S = 0.5
+#: A record that lacks less than this of the longest window is whole.
+_MIN_MISSING_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +150,9 @@ class LocalRecord:
         self._other_segments = [segment for segment in segments if segment is not chosen]
         self._counts, self._spike_times_s = without_spikes(chosen)
         check_alive(self._counts, self._planned)
-        check_coverage(self._counts, segments, self._planned.signal, self._planned.core, gap_free=False)
+        check_coverage(
+            self._counts, segments, (arrivals.earliest_p_s, arrivals.usual_peak_s), self._planned.core, gap_free=False
+        )
 
         window = _simulated_window(timing)
         window = (max(window[0], self._counts.start + _EDGE_S), window[1])
@@ -175,7 +180,7 @@ class LocalRecord:
         starts_late = self._noise_end_s - trace_start_s < local_noise.RECENT_S
         if starts_late and self.onset_s is not None and self.onset_s < arrivals.soonest_peak_s:
             # Every bit of noise counts on a short record, so it is taken right up to the onset.
-            self._noise_end_s = max(self._noise_end_s, self.onset_s - RISE_TIME_S)
+            self._noise_end_s = max(self._noise_end_s, self.onset_s - RISE_TIME_S / 2)
         start_s, coda = start_after_neighbours(self.timing, self._noise_end_s)
 
         latest_p_s = min(arrivals.p_s + latest_delay_s, math.inf if self.onset_s is None else self.onset_s)
@@ -200,13 +205,7 @@ class LocalRecord:
         """Check the chosen trial's window for glitches and an early end, or raise a Rejection."""
         simulated = trial.simulated
         start_s, end_s = simulated.signal_window
-        notes = []
-        has_window_to_the_end = not simulated.notes and self._counts.end < self._limits.end_s
-        if has_window_to_the_end and trial.is_signal:
-            _, notes = fitted_to_record((start_s, self._limits.end_s), self._counts, simulated.peak_pairs)
-        elif self._counts.end < self.timing.arrivals.usual_peak_s:
-            raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
-
+        notes = self._notes_on_early_end(trial)
         check_glitches(self._counts, (start_s, end_s + _TAIL_S), self.recipe.instrument, self._clipping)
         if np.any((self._spike_times_s >= start_s) & (self._spike_times_s <= end_s)):
             notes.append(Note.SPIKE_REMOVED.remark())
@@ -217,6 +216,31 @@ class LocalRecord:
     def magnitude(self, amplitude_nm: float) -> float:
         """Convert an amplitude to ML by the standard curve, which is good enough to compare stations and sizes."""
         return math.log10(max(amplitude_nm, 1e-300)) + log_decay(self.timing.geometry) + STANDARD_C
+
+    def _notes_on_early_end(self, trial: Trial) -> list[Remark]:
+        """Say if the record ends before a signal's window does, and raise a Rejection if it may lack the peak."""
+        record_end_s = self._counts.end
+        missing_s = self._limits.end_s - record_end_s
+        if missing_s < _MIN_MISSING_S:
+            return []
+        pairs = trial.simulated.peak_pairs
+        if (
+            trial.is_signal
+            and pairs.largest((trial.simulated.signal_window[1], record_end_s)).amplitude > trial.peak.amplitude
+        ):
+            return []  # The event's waves have given way to another's.
+        rest_of_record = (self._limits.start_s, record_end_s)
+        ends_early = Note.RECORD_ENDS_EARLY.remark(missing_s=missing_s)
+        if trial.is_signal and has_died_down(pairs, rest_of_record):
+            return [ends_early]
+
+        is_covered = record_end_s >= self.timing.arrivals.usual_peak_s
+        is_still_growing = trial.is_signal and is_growing(pairs, rest_of_record)
+        if not is_covered or is_still_growing:
+            if any(segment.start > record_end_s for segment in self._other_segments):
+                raise Rejection(Reason.GAP, "the record has a gap in the window")
+            raise Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")
+        return [ends_early, Note.NOT_DIED_DOWN.remark()] if trial.is_signal else []
 
     def _find_first_onset_s(self) -> float | None:
         """Look for the first waves at about the event's time, on the high frequencies, where they are sharpest."""
