@@ -44,12 +44,14 @@ class TemplateSet:
     length_s: float
     #: Events with other shocks on their records.
     excluded: tuple[str, ...] = ()
+    #: Stations on which local bursts are larger than the events.
+    noisy_stations: tuple[str, ...] = ()
 
 
 BOHEMIA = TemplateSet(
     "bohemia-2018", 0.3, 40, ("201856153", "201859387", "201874434", "201835040", "201856087", "201866311")
 )
-GEOTHERMAL = TemplateSet("kj-geothermal", 1.0, 20, ("1001",))
+GEOTHERMAL = TemplateSet("kj-geothermal", 1.0, 20, ("1001",), ("KJ08",))
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ def load_templates(data, template_set):
     """Return the templates of a data set, and the positions of the horizontal channels that recorded them all."""
     folder = data / template_set.folder
     stream = read_folder(folder / "waveforms", obspy.read).select(component="[NE]")
+    stream = obspy.Stream([trace for trace in stream if trace.stats.station not in template_set.noisy_stations])
     inventory = read_folder(folder / "stations", obspy.read_inventory)
     origins = pd.read_csv(folder / "events.csv", dtype={"event": str})
     origins = origins[~origins.event.isin(template_set.excluded)]

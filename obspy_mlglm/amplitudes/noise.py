@@ -59,14 +59,14 @@ class Noise:
         Half the heights of its peak-to-trough pairs, from the smallest to the largest.
     before_p : bool
         False for a part after the first P. It may hold coda, so it can prove a signal but sets no bound.
-    slow_amplitude : float
-        The amplitude of noise that is too slow to show in so short a part, where it was measured on a longer one.
+    min_amplitude : float
+        What a longer part shows the noise to be at least, where this one may be too short to show it.
     """
 
     trace: Samples
     amplitudes: Floats
     before_p: bool = True
-    slow_amplitude: float = 0.0
+    min_amplitude: float = 0.0
 
     @property
     def rms(self) -> float:
@@ -96,7 +96,7 @@ class Noise:
         n_peaks = self.amplitudes.size
         if n_peaks < 3:
             # The noise is slow or still, so that it has hardly a whole half cycle.
-            return max(float(np.ptp(self.trace.data) / 2), self.slow_amplitude)
+            return max(float(np.ptp(self.trace.data) / 2), self.min_amplitude)
         # With few peaks, stay within the largest quarter of them.
         usable_rank = min(rank, 1 + n_peaks // 4)
         noise_amplitude = self.amplitudes[-usable_rank]
@@ -104,7 +104,7 @@ class Noise:
         noise_duration_s = self.trace.end - self.trace.start
         n_expected = n_peaks * max(signal_duration_s / noise_duration_s, 1)
         growth = math.sqrt(math.log(n_expected + 2) / math.log(n_peaks + 2))
-        return max(float(noise_amplitude * growth), self.slow_amplitude)
+        return max(float(noise_amplitude * growth), self.min_amplitude)
 
 
 @dataclass(frozen=True)

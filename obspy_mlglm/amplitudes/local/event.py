@@ -11,6 +11,7 @@ import numpy as np
 from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, corners_to_try
 from obspy_mlglm.amplitudes.local.loss import loss_of_unseen_event
 from obspy_mlglm.amplitudes.local.record import LocalRecord
+from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
 from obspy_mlglm.amplitudes.noise import Masking
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
 from obspy_mlglm.core.errors import Rejection
@@ -24,10 +25,12 @@ _STATION_DELAY_S = 1.0
 #: The loss of an event's bounds is taken from this many of its clearest records, at this quantile.
 _N_FOR_LOSS = 6
 _LOSS_QUANTILE = 0.75
-#: A quiet station contradicts a signal that it would have seen at this much less, in units of magnitude. Sites and
-#: the radiation pattern make stations differ by about as much.
-_CONTRADICTION = 0.3
-_MIN_CONTRADICTING_STATIONS = 2
+#: Sites and the radiation pattern rarely make one station's magnitude exceed the others' by more than this.
+_MAX_STATION_DIFFERENCE = 0.5
+#: It takes this many quiet stations to overrule a signal. None can overrule as many signals that are this many times
+#: clearer than need be, since dead sensors are quiet too.
+_MIN_STATIONS = 2
+_BEYOND_DOUBT = 2.0
 
 _NOT_CONFIRMED = Masking(math.inf, Reason.NOISE, "most stations that would have seen these waves are quiet")
 _NO_SIGNAL = Masking(math.inf, Reason.NOISE, "no signal stands out of the noise")
@@ -152,21 +155,33 @@ def _bound_of(channel: LocalChannel, loss: _EventLoss) -> Choice:
 
 
 def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
-    """Tell whether the signals are an earthquake's. If more stations contradict than show them, they are noise."""
-    signal_magnitudes = defaultdict(list)
-    for channel in channels:
-        if channel.signal is not None:
-            signal_magnitudes[channel.station].append(channel.record.magnitude(channel.signal.amplitude))
-    if not signal_magnitudes:
-        return True
-    smallest_signal = min(float(np.mean(magnitudes)) for magnitudes in signal_magnitudes.values())
+    """Tell whether the signals are an earthquake's. If more stations contradict than show them, they are noise.
 
-    bound_magnitudes = defaultdict(list)
+    Among many records, some burst of noise is likely to pass the threshold. A quiet station contradicts a signal if
+    its bound is lower than that signal's magnitude, by a margin that grows with the signal's ratio to the noise.
+    """
+    supported_by_station: dict[str, float] = {}
+    beyond_doubt = set()
     for channel in channels:
-        if channel.station not in signal_magnitudes:
-            bound_magnitudes[channel.station].append(channel.record.magnitude(_bound_of(channel, loss).amplitude))
-    n_contradicting = sum(max(bounds) < smallest_signal - _CONTRADICTION for bounds in bound_magnitudes.values())
-    return n_contradicting < _MIN_CONTRADICTING_STATIONS or n_contradicting <= len(signal_magnitudes)
+        if channel.signal is None:
+            continue
+        clarity = channel.signal.snr / (CLEAR_FACTOR * channel.record.settings.min_snr)
+        margin = min(math.log10(clarity), _MAX_STATION_DIFFERENCE)
+        supported = channel.record.magnitude(channel.signal.amplitude) - margin
+        supported_by_station[channel.station] = min(supported, supported_by_station.get(channel.station, math.inf))
+        if clarity > _BEYOND_DOUBT:
+            beyond_doubt.add(channel.station)
+    if not supported_by_station or len(beyond_doubt) >= _MIN_STATIONS:
+        return True
+
+    bound_by_station: dict[str, float] = {}
+    for channel in channels:
+        if channel.station not in supported_by_station:
+            bound = channel.record.magnitude(_bound_of(channel, loss).amplitude)
+            bound_by_station[channel.station] = min(bound, bound_by_station.get(channel.station, math.inf))
+    least_supported = min(supported_by_station.values())
+    n_contradicting = sum(bound < least_supported for bound in bound_by_station.values())
+    return n_contradicting < _MIN_STATIONS or n_contradicting <= len(supported_by_station)
 
 
 def _final_trace(channel: LocalChannel, loss: _EventLoss, is_confirmed: bool) -> SimulatedTrace:

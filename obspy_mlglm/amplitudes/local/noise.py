@@ -5,6 +5,8 @@ many cycles of the high frequencies, but not one of the microseism. So the slow 
 apart and over a longer time.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from obspy_mlglm.amplitudes.noise import Noise
@@ -23,6 +25,8 @@ SLOW_HZ = 2.0
 #: It is measured in blocks that each hold a cycle of the microseism, and there are up to this many.
 _BLOCK_S = 8.0
 _N_BLOCKS = 4
+#: Steady noise is at most this many times what it is in a lull. Anything larger was an event, and is over.
+_DEEPEST_LULL = 2.0
 #: The record is wanted from this long before P.
 LEAD_S = max(_N_BLOCKS * _BLOCK_S, _MAX_LENGTH_S)
 
@@ -39,7 +43,7 @@ def recent_noise(trace: Samples, pairs: PeakPairs, window: TimeWindow, slow_ampl
     if part.data.size < MIN_LENGTH_S * part.rate:
         return None
     amplitudes = np.sort(pairs.amplitude[pairs.wholly_within((part.start, part.end))])
-    return Noise(part, amplitudes, slow_amplitude=slow_amplitude)
+    return Noise(part, amplitudes, min_amplitude=slow_amplitude)
 
 
 def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> float:
@@ -56,13 +60,17 @@ def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> fl
     return float(amplitudes[-2 if amplitudes.size > 2 else -1])
 
 
-def steady_noise_amplitude(trace: Samples, end_s: float) -> float:
-    """Measure the noise that most of the time before has, so that a lull is not taken for it.
+def without_lull(noise: Noise, trace: Samples) -> Noise:
+    """Raise the noise to what most of the time before it has, in case its window fell in a lull.
 
     The second smallest of the blocks counts, since an earlier event may fill the others.
     """
+    end_s = noise.trace.end
     amplitudes = _block_amplitudes(trace.cut((end_s - _N_BLOCKS * _BLOCK_S, end_s)).data, trace.rate)
-    return float(amplitudes[1]) if amplitudes.size > 2 else 0.0
+    if amplitudes.size <= 2:
+        return noise
+    usual_amplitude = min(float(amplitudes[1]), _DEEPEST_LULL * float(np.ptp(noise.trace.data)) / 2)
+    return replace(noise, min_amplitude=max(noise.min_amplitude, usual_amplitude))
 
 
 def _block_amplitudes(values: Floats, rate_hz: float) -> Floats:

@@ -192,7 +192,7 @@ class LocalRecord:
         self._clipping = find_clipping(self._counts, (start_s, end_s + _TAIL_S), self.recipe.instrument, self.settings)
         if self._clipping.times.size and self._nears_its_limit((start_s, direct_end_s), end_s):
             # Clipping makes sharp onsets of its own, so the record cannot tell where another event begins.
-            direct_end_s = end_s
+            direct_end_s = end_s = arrivals.end_s
         self._limits = WindowLimits(start_s, direct_end_s, end_s, coda)
 
     def trial(self, corner_hz: float) -> Trial:
@@ -325,13 +325,12 @@ class LocalRecord:
         if corner_hz < local_noise.SLOW_HZ:
             fast_part = self.trace(local_noise.SLOW_HZ)
             slow_amplitude = local_noise.slow_noise_amplitude(trace, fast_part, self._noise_end_s)
-        if all(neighbour.lag_s > 0 for neighbour in self.timing.neighbours):
-            slow_amplitude = max(slow_amplitude, local_noise.steady_noise_amplitude(trace, self._noise_end_s))
         arrivals = self.timing.arrivals
         window = local_noise.noise_window(self._noise_end_s, arrivals.usual_peak_s - arrivals.p_s)
         noise = local_noise.recent_noise(trace, pairs, window, slow_amplitude)
         if noise is not None:
-            return noise
+            follows_listed_event = any(neighbour.lag_s < 0 for neighbour in self.timing.neighbours)
+            return noise if follows_listed_event else local_noise.without_lull(noise, trace)
 
         instrument = self.recipe.instrument
 
