@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
+from obspy_mlglm.amplitudes.preprocess import TAIL_PERIODS
 from obspy_mlglm.amplitudes.reading import MAX_SNR, Reading, ScaleReader
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.readings import CLIPPED
 from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.waveforms.samples import Samples
 
 #: A bound on Lg is stated at no shorter a period, which would raise the correction for attenuation and the bound.
 _MIN_LG_PERIOD_S = 1.3
+#: A median that has less than this fraction of the range on one side lies at the limit, and is no baseline.
+_MIN_SIDE_FRACTION = 0.1
 
 
 def lower_bound(reader: ScaleReader, simulated_reading: Reading | None) -> Reading:
@@ -90,9 +94,24 @@ def _read_counts(reader: ScaleReader) -> Reading:
 def _peak_pairs_of_counts(reader: ScaleReader) -> PeakPairs:
     """Find the peaks of the counts, from shortly before the signal window on."""
     simulated = reader.simulated
-    start_s = simulated.signal_window[0] - reader.recipe.instrument.pad_s / 4
-    pairs = find_peak_pairs(simulated.counts.cut((start_s, simulated.trace.end)).centred())
+    instrument = reader.recipe.instrument
+    start_s, end_s = simulated.signal_window[0], simulated.trace.end
+    if reader.recipe.window == "local":
+        # This window starts right at P, and its trace runs on far beyond it.
+        start_s = min(start_s, simulated.window.p_search[0])
+        end_s = simulated.signal_window[1] + TAIL_PERIODS * instrument.nominal_period_s
+    counts = simulated.counts.cut((start_s - instrument.pad_s / 4, end_s))
+    pairs = find_peak_pairs(_about_baseline(counts))
     if pairs.crossing_time_s.size < 2:
         return pairs
     # A flat peak has no one time, so the period is taken from the zero crossings on either side.
     return replace(pairs, period_s=2 * np.gradient(pairs.crossing_time_s))
+
+
+def _about_baseline(counts: Samples) -> Samples:
+    """Take the median off the counts, or their first value if they lie at their limit for half the time."""
+    centred = counts.centred()
+    lowest, highest = centred.data.min(), centred.data.max()
+    if min(highest, -lowest) > _MIN_SIDE_FRACTION * (highest - lowest):
+        return centred
+    return replace(counts, data=counts.data - counts.data[0])

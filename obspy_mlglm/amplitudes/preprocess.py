@@ -47,7 +47,7 @@ from obspy_mlglm.waveforms.timing.station_timing import Neighbour
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The trace goes on for this many nominal periods after the signal window, so that its last half cycles are whole.
-_TAIL_PERIODS = 3
+TAIL_PERIODS = 3
 #: After a window that starts at an onset, a wave that comes too late is looked for for this long.
 _LATE_WAVE_SEARCH_S = 20.0
 #: An onset may be this much later than the time window in which it is expected.
@@ -177,7 +177,7 @@ def preprocess(
     other_segments = [segment for segment in segments if segment is not chosen]
     counts, spike_times_s = without_spikes(chosen)
     check_alive(counts, window)
-    end_s = window.signal[1] + _TAIL_PERIODS * instrument.nominal_period_s
+    end_s = window.signal[1] + TAIL_PERIODS * instrument.nominal_period_s
     clipping = find_clipping(counts, (window.signal[0], end_s), instrument, settings)
     check_glitches(counts, (window.signal[0], end_s), instrument, clipping)
 

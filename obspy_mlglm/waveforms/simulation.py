@@ -62,7 +62,7 @@ class PreFilter:
 
 @lru_cache(maxsize=4096)
 def design_pre_filter(
-    instrument: Instrument, response: GroundResponse, band_pass_hz: tuple[float, float] | None
+    instrument: Instrument, response: GroundResponse, band_pass_hz: tuple[float, float] | None, max_hz: float = math.inf
 ) -> PreFilter:
     """Choose the widest band in which a sensor can stand in for a standard instrument.
 
@@ -74,6 +74,8 @@ def design_pre_filter(
         The response of the channel.
     band_pass_hz : tuple of float or None
         The corners of a further band-pass, in Hz.
+    max_hz : float
+        The pass band goes no higher than this.
 
     Raises
     ------
@@ -83,7 +85,7 @@ def design_pre_filter(
     sensor_low_hz, sensor_high_hz = response.band_hz
     needed_low_hz, needed_high_hz = instrument.needs_hz
     widest_low_hz, widest_high_hz = instrument.band_hz
-    high_hz = min(widest_high_hz, sensor_high_hz)
+    high_hz = min(widest_high_hz, sensor_high_hz, max_hz)
     if sensor_low_hz > needed_low_hz or high_hz < needed_high_hz:
         raise Rejection(
             Reason.UNSUITABLE_SENSOR,

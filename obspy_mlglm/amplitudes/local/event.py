@@ -9,6 +9,7 @@ from statistics import median_low
 import numpy as np
 
 from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, corners_to_try
+from obspy_mlglm.amplitudes.local.limits import Delays, rough_magnitude
 from obspy_mlglm.amplitudes.local.loss import loss_of_unseen_event
 from obspy_mlglm.amplitudes.local.record import LocalRecord
 from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
@@ -32,6 +33,7 @@ _MAX_STATION_DIFFERENCE = 0.5
 _MIN_STATIONS = 2
 _BEYOND_DOUBT = 2.0
 
+_ON_TIME = Delays(least_s=math.inf, most_s=0.0)
 _NOT_CONFIRMED = Masking(math.inf, Reason.NOISE, "most stations that would have seen these waves are quiet")
 _NO_SIGNAL = Masking(math.inf, Reason.NOISE, "no signal stands out of the noise")
 
@@ -66,10 +68,10 @@ class LocalChannel:
 
 def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace | Rejection]:
     """Choose each channel's filter and windows, and give its trace or why it has none, in the order of the channels."""
-    earliest_delay_s, latest_delay_s = _range_of_delays_s(channels)
+    delays = _delays(channels)
     for channel in channels:
         try:
-            _look_for_signal(channel, earliest_delay_s, latest_delay_s)
+            _look_for_signal(channel, delays)
         except Exception as error:
             channel.rejection = as_rejection(error)
         channel.record.forget_traces()
@@ -87,13 +89,13 @@ def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace 
         channel.record.forget_traces()
 
 
-def _range_of_delays_s(channels: Sequence[LocalChannel]) -> tuple[float, float]:
+def _delays(channels: Sequence[LocalChannel]) -> Delays:
     """Find from the first onsets how early and how late the waves may be, as they are after a wrong origin time.
 
     An onset at one station may be a burst of noise, so it takes half of the nearest stations to move the window.
     """
     if not channels:
-        return math.inf, 0.0
+        return _ON_TIME
     delay_by_station: dict[str, float] = defaultdict(lambda: math.inf)
     for channel in sorted(channels, key=lambda channel: channel.record.timing.arrivals.p_s):
         record = channel.record
@@ -101,18 +103,18 @@ def _range_of_delays_s(channels: Sequence[LocalChannel]) -> tuple[float, float]:
         delay_by_station[channel.station] = min(delay_by_station[channel.station], delay_s)
     delay_s = median_low(list(delay_by_station.values())[:_N_NEAREST_STATIONS])
 
-    earliest_s = delay_s if delay_s < 0 else math.inf
-    latest_s = _STATION_DELAY_S + (delay_s if math.isfinite(delay_s) else 0.0)
-    return earliest_s, min(latest_s, channels[0].record.timing.max_time_error_s)
+    least_s = delay_s if delay_s < 0 else math.inf
+    most_s = _STATION_DELAY_S + (delay_s if math.isfinite(delay_s) else 0.0)
+    return Delays(least_s, min(most_s, channels[0].record.timing.max_time_error_s))
 
 
-def _look_for_signal(channel: LocalChannel, earliest_delay_s: float, latest_delay_s: float) -> None:
+def _look_for_signal(channel: LocalChannel, delays: Delays) -> None:
     """Try a channel through the filters, and keep its signal or else its thresholds."""
     record = channel.record
-    record.place_window(earliest_delay_s, latest_delay_s)
+    record.place_window(delays)
     channel.signal = choose_for_signal(record)
     if channel.signal is None and channel.record_by_picks is not None:
-        channel.record_by_picks.place_window(math.inf, 0.0)
+        channel.record_by_picks.place_window(_ON_TIME)
         channel.signal = choose_for_signal(channel.record_by_picks)
         if channel.signal is not None:
             channel.record = channel.record_by_picks
@@ -167,7 +169,7 @@ def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
             continue
         clarity = channel.signal.snr / (CLEAR_FACTOR * channel.record.settings.min_snr)
         margin = min(math.log10(clarity), _MAX_STATION_DIFFERENCE)
-        supported = channel.record.magnitude(channel.signal.amplitude) - margin
+        supported = rough_magnitude(channel.signal.amplitude, channel.record.timing.geometry) - margin
         supported_by_station[channel.station] = min(supported, supported_by_station.get(channel.station, math.inf))
         if clarity > _BEYOND_DOUBT:
             beyond_doubt.add(channel.station)
@@ -177,7 +179,7 @@ def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
     bound_by_station: dict[str, float] = {}
     for channel in channels:
         if channel.station not in supported_by_station:
-            bound = channel.record.magnitude(_bound_of(channel, loss).amplitude)
+            bound = rough_magnitude(_bound_of(channel, loss).amplitude, channel.record.timing.geometry)
             bound_by_station[channel.station] = min(bound, bound_by_station.get(channel.station, math.inf))
     least_supported = min(supported_by_station.values())
     n_contradicting = sum(bound < least_supported for bound in bound_by_station.values())

@@ -27,6 +27,11 @@ _BLOCK_S = 8.0
 _N_BLOCKS = 4
 #: Steady noise is at most this many times what it is in a lull. Anything larger was an event, and is over.
 _DEEPEST_LULL = 2.0
+#: A coda is measured again on this fraction of the noise window's length, but on no less than this. It has decayed if
+#: it is under this fraction of what it was.
+_DECAYED_FRACTION_OF_LENGTH = 0.5
+_MIN_DECAYED_LENGTH_S = 2.0
+_DECAYED_FRACTION = 0.8
 #: The record is wanted from this long before P.
 LEAD_S = max(_N_BLOCKS * _BLOCK_S, _MAX_LENGTH_S)
 
@@ -58,6 +63,16 @@ def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> fl
     if not amplitudes.size:
         return float(np.abs(slow).max(initial=0.0))
     return float(amplitudes[-2 if amplitudes.size > 2 else -1])
+
+
+def decayed_noise(noise: Noise, trace: Samples, pairs: PeakPairs, end_s: float) -> Noise | None:
+    """Measure the noise again up to a later time, and return it if it has fallen. It includes the event's own P."""
+    length_s = max(_DECAYED_FRACTION_OF_LENGTH * (noise.trace.end - noise.trace.start), _MIN_DECAYED_LENGTH_S)
+    later = recent_noise(trace, pairs, (end_s - length_s, end_s), noise.min_amplitude)
+    if later is None or end_s <= noise.trace.end:
+        return None
+    has_fallen = later.expected_amplitude(1, RECENT_S) < _DECAYED_FRACTION * noise.expected_amplitude(1, RECENT_S)
+    return later if has_fallen else None
 
 
 def without_lull(noise: Noise, trace: Samples) -> Noise:

@@ -6,9 +6,9 @@ source. Where a listed neighbour's waves pass at the same time, the two events s
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from obspy_mlglm.amplitudes.local.limits import WindowLimits
 from obspy_mlglm.amplitudes.noise import Masking
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs
 from obspy_mlglm.amplitudes.record_checks import has_died_down
@@ -27,32 +27,8 @@ _MAX_P_TO_S = {True: 0.6, False: 1.0}
 #: Once P has lasted this long, its coda does not grow by more than this factor.
 _MIN_P_SEEN_S = 1.0
 _MAX_P_GROWTH = 2.0
-#: The coda of an earlier neighbour is measured over this time before the window.
-_CODA_S = 2.0
 
 _NO_DIRECT_WAVES = Masking(math.inf, Reason.NOISE, "nothing stands out at the time of S, and later waves may be noise")
-
-
-@dataclass(frozen=True)
-class WindowLimits:
-    """The times between which a signal window is fitted. They are the same for every filter.
-
-    Attributes
-    ----------
-    start_s : float
-        Where the window starts.
-    direct_end_s : float
-        Up to here, whatever is not a listed neighbour's is the event's.
-    end_s : float
-        Where the window ends at the latest.
-    coda : tuple of float or None
-        Where the waves of an earlier neighbour are measured, if they arrive after the noise window.
-    """
-
-    start_s: float
-    direct_end_s: float
-    end_s: float
-    coda: TimeWindow | None = None
 
 
 class FittedWindow(NamedTuple):
@@ -62,23 +38,6 @@ class FittedWindow(NamedTuple):
     masking: Masking | None = None
     #: Whether larger waves follow that belong to no listed event.
     precedes_unlisted_event: bool = False
-
-
-def start_after_neighbours(timing: StationTiming, noise_end_s: float) -> tuple[float, TimeWindow | None]:
-    """Return the start of the window, and the coda ahead of it if an earlier neighbour's S comes after the noise.
-
-    Such a window leaves out P, and starts when the neighbour's peak has passed.
-    """
-    own = timing.arrivals
-    earlier = [
-        neighbour.arrivals
-        for neighbour in timing.neighbours
-        if neighbour.arrivals.s_s <= own.s_s and neighbour.arrivals.usual_peak_s > noise_end_s
-    ]
-    if not earlier:
-        return noise_end_s, None
-    start_s = max(own.earliest_s_s, *(arrivals.soonest_peak_s for arrivals in earlier))
-    return start_s, (min(start_s - _CODA_S, own.earliest_s_s), start_s)
 
 
 def fit_window(

@@ -1,0 +1,141 @@
+"""The counts of a local event's record, and the flaws in them that bear on its reading."""
+
+import numpy as np
+
+from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
+from obspy_mlglm.amplitudes.record_checks import (
+    check_alive,
+    check_coverage,
+    check_glitches,
+    find_clipping,
+    has_died_down,
+    is_growing,
+    segment_with_core,
+)
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.notes import Note, Remark
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.shared import RecordSettings
+from obspy_mlglm.scales.instruments import Instrument
+from obspy_mlglm.waveforms.quality import without_spikes
+from obspy_mlglm.waveforms.samples import Samples
+from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
+from obspy_mlglm.waveforms.timing.windows import PhaseWindow
+
+#: An event's own late waves may reach the limit of a recorder if its direct waves reach this fraction of it.
+_NEAR_LIMIT_FRACTION = 0.2
+#: A signal window is checked for glitches until this long after its end, so that its last half cycles are whole.
+_TAIL_S = 0.5
+#: A record that lacks less than this of the longest window is whole.
+_MIN_MISSING_S = 0.5
+
+
+class LocalCounts:
+    """The gap-free part of a record that holds a local event's S waves.
+
+    Parameters
+    ----------
+    samples : Samples
+        The record, with NaN in its gaps.
+    arrivals : LocalArrivals
+        When the waves pass the station.
+    latest_end_s : float
+        No signal window ends later than this.
+    instrument : Instrument
+        The instrument that will be simulated.
+    settings : RecordSettings
+        They give the limit of the digitiser.
+
+    Attributes
+    ----------
+    planned : PhaseWindow
+        The longest usual window, and the core that a record must cover.
+    segment : Samples
+        That part, without its spikes.
+    other_segments : list of Samples
+        The parts beyond any gaps.
+    clipping : Clipping
+        The clipped samples, whichever event has caused them.
+
+    Raises
+    ------
+    Rejection
+        If the record does not cover S, or does not move.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        arrivals: LocalArrivals,
+        latest_end_s: float,
+        instrument: Instrument,
+        settings: RecordSettings,
+    ) -> None:
+        """Choose the segment, mend its spikes, and look for clipping."""
+        self._arrivals = arrivals
+        self._instrument = instrument
+        self.planned = PhaseWindow(
+            signal=(arrivals.earliest_p_s, arrivals.end_s),
+            core=(max(arrivals.earliest_s_s, arrivals.p_s), arrivals.soonest_peak_s),
+            p_search=(arrivals.p_s - settings.onset_search_s, arrivals.p_s + settings.onset_search_s),
+        )
+        segments = samples.segments()
+        chosen = segment_with_core(segments, self.planned)
+        self.other_segments = [segment for segment in segments if segment is not chosen]
+        self.segment, self._spike_times_s = without_spikes(chosen)
+        check_alive(self.segment, self.planned)
+        direct_window = (arrivals.earliest_p_s, arrivals.usual_peak_s)
+        check_coverage(self.segment, segments, direct_window, self.planned.core, gap_free=False)
+        self.clipping = find_clipping(self.segment, (arrivals.earliest_p_s, latest_end_s), instrument, settings)
+
+    @property
+    def is_clipped_by_event(self) -> bool:
+        """Whether the event's own waves clip the record, and not only those of a far larger one that follows."""
+        arrivals = self._arrivals
+        times_s = self.clipping.times[self.clipping.times >= arrivals.earliest_p_s]
+        if not times_s.size:
+            return False
+        direct_range = np.ptp(self.segment.cut((arrivals.earliest_p_s, arrivals.usual_peak_s)).data)
+        clipped_range = np.ptp(self.segment.cut((arrivals.earliest_p_s, times_s[-1])).data)
+        return bool(direct_range > _NEAR_LIMIT_FRACTION * clipped_range)
+
+    def check_window(self, simulated: SimulatedTrace, latest_end_s: float, *, is_signal: bool) -> list[Remark]:
+        """Return the notes on a fitted window. Raise a Rejection if it has a glitch, or the record ends too soon."""
+        start_s, end_s = simulated.signal_window
+        notes = self._notes_on_early_end(simulated, latest_end_s, is_signal)
+        check_glitches(self.segment, (start_s, end_s + _TAIL_S), self._instrument, self.clipping)
+        if np.any((self._spike_times_s >= start_s) & (self._spike_times_s <= end_s)):
+            notes.append(Note.SPIKE_REMOVED.remark())
+        return notes
+
+    def _notes_on_early_end(self, simulated: SimulatedTrace, latest_end_s: float, is_signal: bool) -> list[Remark]:
+        """Say if the record ends before late waves can have passed, and raise a Rejection if it may lack the peak."""
+        record_end_s = self.segment.end
+        missing_s = latest_end_s - record_end_s
+        if missing_s < _MIN_MISSING_S:
+            return []
+        is_covered = record_end_s >= self._arrivals.usual_peak_s
+        if not is_signal:
+            if not is_covered:
+                raise self._ends_too_soon()
+            return []
+
+        pairs = simulated.peak_pairs
+        start_s, end_s = simulated.signal_window
+        gives_way_to_another = (
+            pairs.largest((end_s, record_end_s)).amplitude > pairs.largest((start_s, end_s)).amplitude
+        )
+        if gives_way_to_another:
+            return []
+        ends_early = Note.RECORD_ENDS_EARLY.remark(missing_s=missing_s)
+        if has_died_down(pairs, (start_s, record_end_s)):
+            return [ends_early]
+        if not is_covered or is_growing(pairs, (start_s, record_end_s)):
+            raise self._ends_too_soon()
+        return [ends_early, Note.NOT_DIED_DOWN.remark()]
+
+    def _ends_too_soon(self) -> Rejection:
+        """Make the rejection of a record that ends, or has a gap, before the largest waves have surely passed."""
+        if any(other.start > self.segment.end for other in self.other_segments):
+            return Rejection(Reason.GAP, "the record has a gap in the window")
+        return Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")
