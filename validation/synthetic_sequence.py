@@ -19,7 +19,6 @@ import pandas as pd
 from obspy.core.inventory import Channel, Inventory, Network, Response, Station
 from obspy.geodetics import gps2dist_azimuth
 from scipy.signal import resample_poly
-from scipy.signal.windows import tukey
 
 import obspy_mlglm as mlglm
 
@@ -27,8 +26,9 @@ RATE_HZ = 100
 START = obspy.UTCDateTime(2024, 1, 1)
 #: The synthetic stations record ground velocity, with this many counts to 1 nm/s.
 COUNTS_PER_NM_S = 1.0
-#: A template starts this long before its origin time.
-LEAD_S = 2.0
+#: A template starts at its origin time, and fades in and out over these times.
+FADE_IN_S = 0.3
+FADE_OUT_S = 5.0
 EVENTS_PER_SEQUENCE = 100
 UNLISTED_FRACTION = 1 / 8
 WAVELESS_FRACTION = 0.1
@@ -90,6 +90,13 @@ def ground_velocity(trace, inventory, low_hz):
     return trace
 
 
+def faded(values):
+    """Taper the ends of a template."""
+    time_s = np.arange(values.size) / RATE_HZ
+    ramp = np.minimum(time_s / FADE_IN_S, time_s[::-1] / FADE_OUT_S).clip(max=1)
+    return values * np.sin(np.pi / 2 * ramp) ** 2
+
+
 def wood_anderson_nm(velocity):
     """Return half the largest peak-to-trough height that a ground velocity gives on a Wood-Anderson of gain 1."""
     s = 2j * np.pi * np.fft.rfftfreq(velocity.size, 1 / RATE_HZ)
@@ -122,9 +129,9 @@ def load_templates(data, template_set):
     for origin in origins.itertuples():
         time = obspy.UTCDateTime(origin.time)
         traces = [ground_velocity(trace, inventory, template_set.low_hz) for trace in stream.slice(time - 20, time + 80)]
-        cuts = [trace.slice(time - LEAD_S, time + template_set.length_s) for trace in traces]
-        whole_cuts = [cut for cut in cuts if cut.stats.npts >= (LEAD_S + template_set.length_s) * RATE_HZ]
-        records[origin.event] = {cut.id: cut.data * tukey(cut.data.size, 0.1) for cut in whole_cuts}
+        cuts = [trace.slice(time, time + template_set.length_s) for trace in traces]
+        whole_cuts = [cut for cut in cuts if cut.stats.npts >= template_set.length_s * RATE_HZ]
+        records[origin.event] = {cut.id: faded(cut.data) for cut in whole_cuts}
     channels = sorted(set.intersection(*map(set, records.values())))
     positions = {channel: inventory.get_coordinates(channel, time) for channel in channels}
 
@@ -227,7 +234,7 @@ def make_sequence(data, template_set, mean_gap_s, *, min_gap_s, b_value, seed, n
         usable = [template for template in templates if template.magnitude >= smallest_usable]
         template = usable[rng.integers(len(usable))]
         factor = 0.0 if is_waveless[number] else 10 ** (magnitudes[number] - template.magnitude)
-        first = round((time_s - LEAD_S) * RATE_HZ)
+        first = round(time_s * RATE_HZ)
         for channel, waves in template.velocity.items():
             velocity[channel][first : first + waves.size] += factor * waves
             true_amplitude_nm[f"e{number}", channel] = factor * template.amplitude_nm[channel]

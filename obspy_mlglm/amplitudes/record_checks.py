@@ -17,6 +17,8 @@ from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: The instrument rings on for about this long after a clipped peak or a glitch.
 RINGING_S = 1.0
+#: A dead channel flickers by one count, and by a little more once a trend has been taken off it.
+_MAX_DEAD_RANGE_QUANTA = 1.5
 #: A segment with fewer samples in the core of the window is of no use.
 _MIN_CORE_SAMPLES = 5
 #: A record covers a window if it misses no more than this many sampling intervals of it.
@@ -44,7 +46,7 @@ def segment_with_core(segments: list[Samples], window: PhaseWindow) -> Samples:
 def check_alive(counts: Samples, window: PhaseWindow) -> None:
     """Raise a Rejection if the record moves by no more than one count in the signal window."""
     values = counts.cut(window.signal).data
-    if values.max() - values.min() <= counts.quantum:
+    if values.max() - values.min() <= _MAX_DEAD_RANGE_QUANTA * counts.quantum:
         raise Rejection(Reason.DEAD_CHANNEL, "the record does not move in the window")
 
 

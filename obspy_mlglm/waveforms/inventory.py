@@ -136,6 +136,11 @@ class Channels:
                     seed_id = normal_id(f"{network.code}.{station.code}.{channel.location_code}.{channel.code}")
                     self._channel_epochs[seed_id].append(_epoch_of(channel, station))
 
+    @property
+    def are_counts(self) -> bool:
+        """Whether the records are taken to be counts, and not ground motion in a declared unit."""
+        return self._declared_unit is None
+
     def describe(self) -> Iterator[str]:
         """Yield lines of text that change whenever a position, an elevation, an orientation or a response does."""
         for name, epochs in sorted({**self._station_epochs, **self._channel_epochs}.items()):

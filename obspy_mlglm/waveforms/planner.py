@@ -48,6 +48,7 @@ from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.access import Fetch, Fetched, Header, WaveformsLike, open_waveforms
+from obspy_mlglm.waveforms.counts import check_counts
 from obspy_mlglm.waveforms.inventory import UNKNOWN, Channels, Position, station_of
 from obspy_mlglm.waveforms.quality import assemble
 from obspy_mlglm.waveforms.response import GroundResponse
@@ -204,7 +205,10 @@ class FetchedRecords:
         end = self.origin.time + response_window[1]
         self.metadata.check_listed(channel.seed_id, start, end)
         samples = assemble(traces, self.origin.time, window)
-        return RawRecord(samples, self.metadata.response(channel.seed_id, start, end, samples.rate))
+        response = self.metadata.response(channel.seed_id, start, end, samples.rate)
+        if self.metadata.are_counts:
+            check_counts(samples, response)
+        return RawRecord(samples, response)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from statistics import median_low
+from statistics import mean, median_low
 
 import numpy as np
 
-from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, corners_to_try
+from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, thresholds_of
 from obspy_mlglm.amplitudes.local.limits import Delays, rough_magnitude
 from obspy_mlglm.amplitudes.local.loss import loss_of_unseen_event
 from obspy_mlglm.amplitudes.local.record import LocalRecord
@@ -119,8 +119,7 @@ def _look_for_signal(channel: LocalChannel, delays: Delays) -> None:
         if channel.signal is not None:
             channel.record = channel.record_by_picks
     if channel.signal is None:
-        trials = [record.trial(corner_hz) for corner_hz in corners_to_try(record)]
-        channel.thresholds = {trial.corner_hz: max(trial.threshold, trial.peak.amplitude) for trial in trials}
+        channel.thresholds = thresholds_of(record)
 
 
 class _EventLoss:
@@ -176,14 +175,14 @@ def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
     if not supported_by_station or len(beyond_doubt) >= _MIN_STATIONS:
         return True
 
-    bound_by_station: dict[str, float] = {}
+    bounds_by_station = defaultdict(list)
     for channel in channels:
         if channel.station not in supported_by_station:
             bound = rough_magnitude(_bound_of(channel, loss).amplitude, channel.record.timing.geometry)
-            bound_by_station[channel.station] = min(bound, bound_by_station.get(channel.station, math.inf))
+            bounds_by_station[channel.station].append(bound)
     least_supported = min(supported_by_station.values())
-    n_contradicting = sum(bound < least_supported for bound in bound_by_station.values())
-    return n_contradicting < _MIN_STATIONS or n_contradicting <= len(supported_by_station)
+    n_contradicting = sum(mean(bounds) < least_supported for bounds in bounds_by_station.values())
+    return n_contradicting < _MIN_STATIONS * len(supported_by_station)
 
 
 def _final_trace(channel: LocalChannel, loss: _EventLoss, is_confirmed: bool) -> SimulatedTrace:

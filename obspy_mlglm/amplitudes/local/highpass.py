@@ -16,11 +16,14 @@ CORNERS_HZ = (0.0, 0.5, 0.8, 1.25, 2.0, 3.15, 5.0, 8.0, 12.5, 20.0, 31.5)
 #: A corner is tried only up to this fraction of the top of the band.
 _MAX_FRACTION_OF_BAND = 0.25
 #: A filter that takes off more than this factor is not chosen, since the correction would then be a guess.
-MAX_LOSS = 2.0
+_MAX_LOSS = 2.0
+#: The loss of a bound comes from other stations, whose spectra differ, so it must be smaller still.
+_MAX_LOSS_OF_BOUND = 1.5
 #: A higher corner is not worth its loss where a lower one has this fraction of its signal-to-noise ratio.
 _NEARLY_AS_CLEAR = 0.8
 #: A fixed corner has the band up to this many times its frequency above it, from which its loss is estimated.
 _BAND_RATIO = 1.6
+_MIN_BAND_RATIO = 1.3
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
         if not trial.is_signal or may_be_microseism:
             continue
         loss = _loss(record, trial)
-        if loss > MAX_LOSS and not is_fixed:
+        if loss > _MAX_LOSS and not is_fixed:
             break
         choices.append(Choice(corner_hz, loss, trial.peak.amplitude * loss, trial.snr))
         if trial.snr >= clear_snr:
@@ -70,6 +73,18 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
     return next(choice for choice in choices if choice.snr >= wanted_snr)
 
 
+def thresholds_of(record: LocalRecord) -> dict[float, float]:
+    """For a record without a signal, find by corner the amplitude that its filtered trace does not exceed."""
+    thresholds = {}
+    for corner_hz in corners_to_try(record):
+        trial = record.trial(corner_hz)
+        if thresholds and trial.is_signal:
+            # These waves were not read, since the filter takes too much off them. It would off a bound too.
+            break
+        thresholds[corner_hz] = max(trial.threshold, trial.peak.amplitude)
+    return thresholds
+
+
 def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], float]) -> Choice:
     """Choose the corner that gives the lowest upper bound, once its loss is allowed for.
 
@@ -78,7 +93,7 @@ def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], 
     choices = []
     for corner_hz, threshold in thresholds.items():
         loss = loss_at(corner_hz)
-        if loss <= MAX_LOSS or not choices:
+        if loss <= _MAX_LOSS_OF_BOUND or not choices:
             choices.append(Choice(corner_hz, loss, threshold * loss))
     return min(choices, key=lambda choice: choice.amplitude)
 
@@ -86,7 +101,6 @@ def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], 
 def _loss(record: LocalRecord, trial: Trial) -> float:
     """Estimate the loss of a trial from the bands around its corner."""
     lower_hz = [corner_hz for corner_hz in CORNERS_HZ if corner_hz < trial.corner_hz]
-    next_hz = _BAND_RATIO * trial.corner_hz
-    if trial.corner_hz in CORNERS_HZ[:-1]:
-        next_hz = CORNERS_HZ[len(lower_hz) + 1]
-    return loss_of_signal(record, trial, [*lower_hz, trial.corner_hz, next_hz])
+    higher_hz = [corner_hz for corner_hz in CORNERS_HZ if corner_hz > _MIN_BAND_RATIO * trial.corner_hz]
+    higher_hz += [_BAND_RATIO * max([trial.corner_hz, *higher_hz]) * factor for factor in (1, _BAND_RATIO)]
+    return loss_of_signal(record, trial, [*lower_hz, trial.corner_hz, *higher_hz[:2]])

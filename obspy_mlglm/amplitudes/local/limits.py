@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obspy_mlglm.amplitudes.local.counts import LocalCounts
+from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.noise import RECENT_S
 from obspy_mlglm.amplitudes.local.onsets import RISE_TIME_S
 from obspy_mlglm.scales.local import STANDARD_C

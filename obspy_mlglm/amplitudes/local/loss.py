@@ -14,6 +14,7 @@ from functools import cache
 
 import numpy as np
 
+from obspy_mlglm.amplitudes.local.noise import SLOW_HZ
 from obspy_mlglm.amplitudes.local.record import LocalRecord, Trial
 from obspy_mlglm.scales.instruments import Instrument
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
@@ -22,6 +23,8 @@ from obspy_mlglm.waveforms.simulation import highpass_gain
 #: The energy is summed over this time on each side of the peak, or over this many periods if that is longer.
 _HALF_WINDOW_S = 1.0
 _HALF_WINDOW_PERIODS = 2.0
+#: The most that the power of a spectrum is taken to fall from one band to the next, which is twice as steep as ω⁻².
+_MAX_FALL_OFF = 40.0
 #: An event that no station sees is taken to be as poor in high frequencies as a source of this corner frequency.
 _UNSEEN_CORNER_FREQUENCY_HZ = 1.5
 #: The model spectra are summed over these frequencies.
@@ -31,7 +34,7 @@ _FREQUENCY_HZ = np.geomspace(0.05, 500, 400)
 def loss_of_signal(record: LocalRecord, trial: Trial, corners_hz: Sequence[float]) -> float:
     """Estimate the factor by which a trial's filter has lowered a signal, from the record's own spectrum.
 
-    ``corners_hz`` rise from zero, and hold the trial's corner and one above it.
+    ``corners_hz`` rise from zero, and hold the trial's corner and two above it.
     """
     index = corners_hz.index(trial.corner_hz)
     noise = trial.simulated.noise
@@ -39,7 +42,7 @@ def loss_of_signal(record: LocalRecord, trial: Trial, corners_hz: Sequence[float
         return 1.0
     half_window_s = max(_HALF_WINDOW_S, _HALF_WINDOW_PERIODS * trial.peak.period_s)
     around_peak = (trial.peak.time_s - half_window_s, trial.peak.time_s + half_window_s)
-    traces = [record.trace(corner_hz) for corner_hz in corners_hz[: index + 2]]
+    traces = [record.trace(corner_hz) for corner_hz in corners_hz[: index + 3]]
     power = np.array([_mean_square(trace, around_peak) for trace in traces])
     noise_power = np.array([_mean_square(trace, (noise.trace.start, noise.trace.end)) for trace in traces])
     passed_power = power[index] - noise_power[index]
@@ -51,9 +54,16 @@ def loss_of_signal(record: LocalRecord, trial: Trial, corners_hz: Sequence[float
     band_noise_power = np.maximum(-np.diff(noise_power), 0.0)
     flat_band_power = -np.diff([_model_power(record.recipe.instrument, corner_hz) for corner_hz in corners_hz])
     signal_power = max(band_power[index] - band_noise_power[index], 0.0)
+    fall_off = 1.0
+    if trial.corner_hz >= SLOW_HZ:
+        # The corner may lie above that of the source, where the spectrum is not yet flat.
+        power_above = max(band_power[index + 1] - band_noise_power[index + 1], band_noise_power[index + 1], 1e-300)
+        fall_off = (signal_power / flat_band_power[index]) / (power_above / flat_band_power[index + 1])
+        fall_off = min(max(fall_off, 1.0), _MAX_FALL_OFF)
     lost_power = 0.0
     for band in reversed(range(index)):
-        expected = signal_power * flat_band_power[band] / flat_band_power[band + 1]
+        fall_off = math.sqrt(fall_off)
+        expected = fall_off * signal_power * flat_band_power[band] / flat_band_power[band + 1]
         measured = band_power[band] - band_noise_power[band]
         # Each is weighted by the inverse of its variance. The expected power is uncertain by about its own size, and
         # the measured one by that of the noise.

@@ -8,7 +8,7 @@ import numpy as np
 
 from obspy_mlglm.amplitudes.amplitude import detect
 from obspy_mlglm.amplitudes.local import noise as local_noise
-from obspy_mlglm.amplitudes.local.counts import LocalCounts
+from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, window_limits
 from obspy_mlglm.amplitudes.local.onsets import Envelope
 from obspy_mlglm.amplitudes.local.window import fit_window
