@@ -28,8 +28,8 @@ _N_FOR_LOSS = 6
 _LOSS_QUANTILE = 0.75
 #: Sites and the radiation pattern rarely make one station's magnitude exceed the others' by more than this.
 _MAX_STATION_DIFFERENCE = 0.5
-#: It takes this many quiet stations to overrule a signal. None can overrule as many signals that are this many times
-#: clearer than need be, since dead sensors are quiet too.
+#: It takes this many quiet stations to overrule each that has a signal. None can overrule as many signals that are
+#: this many times clearer than need be, since dead sensors are quiet too.
 _MIN_STATIONS = 2
 _BEYOND_DOUBT = 2.0
 
@@ -77,10 +77,8 @@ def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace 
         channel.record.forget_traces()
 
     usable = [channel for channel in channels if channel.rejection is None]
-    loss = _EventLoss(usable)
-    is_confirmed = _is_confirmed(usable, loss)
-    if not is_confirmed:
-        loss = _EventLoss([channel for channel in usable if channel.signal is None])
+    is_confirmed = _is_confirmed(usable)
+    loss = _EventLoss(usable if is_confirmed else [])
     for channel in channels:
         try:
             yield channel.rejection or _final_trace(channel, loss, is_confirmed)
@@ -155,34 +153,32 @@ def _bound_of(channel: LocalChannel, loss: _EventLoss) -> Choice:
     return choose_for_bound(channel.thresholds, lambda corner_hz: loss.of(channel.record, corner_hz))
 
 
-def _is_confirmed(channels: Sequence[LocalChannel], loss: _EventLoss) -> bool:
-    """Tell whether the signals are an earthquake's. If more stations contradict than show them, they are noise.
+def _is_confirmed(channels: Sequence[LocalChannel]) -> bool:
+    """Tell whether the signals are an earthquake's. If far more stations contradict than show them, they are noise.
 
-    Among many records, some burst of noise is likely to pass the threshold. A quiet station contradicts a signal if
-    its bound is lower than that signal's magnitude, by a margin that grows with the signal's ratio to the noise.
+    Among many records, some burst of noise is likely to pass the threshold. A quiet station contradicts the clearest
+    signal if it would have seen such an event through the same filter, by a margin that grows with that clarity.
     """
-    supported_by_station: dict[str, float] = {}
-    beyond_doubt = set()
-    for channel in channels:
-        if channel.signal is None:
-            continue
-        clarity = channel.signal.snr / (CLEAR_FACTOR * channel.record.settings.min_snr)
-        margin = min(math.log10(clarity), _MAX_STATION_DIFFERENCE)
-        supported = rough_magnitude(channel.signal.amplitude, channel.record.timing.geometry) - margin
-        supported_by_station[channel.station] = min(supported, supported_by_station.get(channel.station, math.inf))
-        if clarity > _BEYOND_DOUBT:
-            beyond_doubt.add(channel.station)
-    if not supported_by_station or len(beyond_doubt) >= _MIN_STATIONS:
+    signals = [(channel, channel.signal) for channel in channels if channel.signal is not None]
+    if not signals:
+        return True
+    clear_snr = CLEAR_FACTOR * channels[0].record.settings.min_snr
+    beyond_doubt = {channel.station for channel, signal in signals if signal.snr > _BEYOND_DOUBT * clear_snr}
+    if len(beyond_doubt) >= _MIN_STATIONS:
         return True
 
+    clearest, signal = max(signals, key=lambda item: item[1].snr)
+    margin = min(math.log10(signal.snr / clear_snr), _MAX_STATION_DIFFERENCE)
+    supported_magnitude = rough_magnitude(signal.amplitude, clearest.record.timing.geometry) - margin
+    stations_with_signal = {channel.station for channel, _ in signals}
     bounds_by_station = defaultdict(list)
     for channel in channels:
-        if channel.station not in supported_by_station:
-            bound = rough_magnitude(_bound_of(channel, loss).amplitude, channel.record.timing.geometry)
+        thresholds = [value for corner_hz, value in channel.thresholds.items() if corner_hz <= signal.corner_hz]
+        if thresholds and channel.station not in stations_with_signal:
+            bound = rough_magnitude(min(thresholds) * signal.loss, channel.record.timing.geometry)
             bounds_by_station[channel.station].append(bound)
-    least_supported = min(supported_by_station.values())
-    n_contradicting = sum(mean(bounds) < least_supported for bounds in bounds_by_station.values())
-    return n_contradicting < _MIN_STATIONS * len(supported_by_station)
+    n_contradicting = sum(mean(bounds) < supported_magnitude for bounds in bounds_by_station.values())
+    return n_contradicting < _MIN_STATIONS * len(stations_with_signal)
 
 
 def _final_trace(channel: LocalChannel, loss: _EventLoss, is_confirmed: bool) -> SimulatedTrace:
