@@ -128,7 +128,9 @@ def load_templates(data, template_set):
     records = {}
     for origin in origins.itertuples():
         time = obspy.UTCDateTime(origin.time)
-        traces = [ground_velocity(trace, inventory, template_set.low_hz) for trace in stream.slice(time - 20, time + 80)]
+        traces = [
+            ground_velocity(trace, inventory, template_set.low_hz) for trace in stream.slice(time - 20, time + 80)
+        ]
         cuts = [trace.slice(time, time + template_set.length_s) for trace in traces]
         whole_cuts = [cut for cut in cuts if cut.stats.npts >= template_set.length_s * RATE_HZ]
         records[origin.event] = {cut.id: faded(cut.data) for cut in whole_cuts}

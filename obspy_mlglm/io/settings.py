@@ -39,10 +39,20 @@ def read_settings(path: PathName) -> Settings:
     _locate_files(values, file.parent)
     if version == 1:
         _mark_scales_given_as_objects(values.get("scales"), file)
+        _keep_calibrated_curves_at_sea_level(values.get("scales"))
     try:
         return Settings(**values)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
+
+
+def _keep_calibrated_curves_at_sea_level(scales: Any) -> None:
+    """Mark, in place, the ML curves that version 1 has calibrated. They were fitted without station elevations."""
+    if not isinstance(scales, dict):
+        return
+    for changes in scales.values():
+        if isinstance(changes, dict) and changes.get("hypocentral_km"):
+            changes.setdefault("station_elevation", False)
 
 
 def _locate_files(values: dict[str, Any], folder: Path) -> None:

@@ -157,7 +157,7 @@ class TraceSpectrum:
 @lru_cache(maxsize=128)
 def _highpass_on_grid(n_frequencies: int, step_hz: float, corner_hz: float) -> Floats:
     """Return the gain of a high-pass at the frequencies of a spectrum."""
-    return highpass_gain(np.arange(n_frequencies) * step_hz, corner_hz)
+    return highpass_gain(np.arange(n_frequencies, dtype=np.float64) * np.float64(step_hz), corner_hz)
 
 
 def simulate(

@@ -9,6 +9,7 @@ from obspy_mlglm.core.validation import as_readings
 
 VALUES = {"depth_km": -1.5, "q0": 400, "eta": 0.5, "constants": "q0 400, eta 0.5", "station": "NS.BER"}
 VALUES |= {"missing_s": 12.3, "gain": 2080.0, "sigma": 0.3, "unit": "mm"}
+VALUES |= {"wave": "P", "residual_s": -7.5, "events": "a, b"}
 FIRST_TWO, LAST_TWO = np.array([True, True, False]), np.array([False, True, True])
 
 

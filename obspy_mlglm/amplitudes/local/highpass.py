@@ -75,7 +75,7 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
 
 def thresholds_of(record: LocalRecord) -> dict[float, float]:
     """For a record without a signal, find by corner the amplitude that its filtered trace does not exceed."""
-    thresholds = {}
+    thresholds: dict[float, float] = {}
     for corner_hz in corners_to_try(record):
         trial = record.trial(corner_hz)
         if thresholds and trial.is_signal:
@@ -90,7 +90,7 @@ def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], 
 
     ``thresholds`` are the amplitudes that the signal does not exceed on the filtered traces, by rising corner.
     """
-    choices = []
+    choices: list[Choice] = []
     for corner_hz, threshold in thresholds.items():
         loss = loss_at(corner_hz)
         if loss <= _MAX_LOSS_OF_BOUND or not choices:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.noise import RECENT_S
 from obspy_mlglm.amplitudes.local.onsets import RISE_TIME_S
+from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.scales.local import STANDARD_C
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
@@ -77,9 +77,11 @@ def window_limits(
 
     direct_amplitude_nm = float(np.abs(trace.cut((start_s, direct_end_s)).data).max(initial=0.0))
     magnitude = rough_magnitude(direct_amplitude_nm, timing.geometry)
-    source_duration_s = min(10 ** ((magnitude - _ONE_SECOND_MAGNITUDE) / 2), MAX_GROWTH_S)
-    direct_end_s += source_duration_s
-    end_s = arrivals.end_s + source_duration_s
+    # The usual times allow for a source of one second.
+    source_duration_s = 10 ** ((magnitude - _ONE_SECOND_MAGNITUDE) / 2)
+    growth_s = min(max(source_duration_s - 1, 0.0), MAX_GROWTH_S)
+    direct_end_s += growth_s
+    end_s = arrivals.end_s + growth_s
 
     if counts.is_clipped_by_event:
         # Clipping makes sharp onsets of its own, so the record cannot tell where another event begins.

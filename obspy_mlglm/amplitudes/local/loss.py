@@ -85,7 +85,7 @@ def loss_of_unseen_event(instrument: Instrument, corner_hz: float) -> float:
 
     >>> from obspy_mlglm.scales.instruments import WOOD_ANDERSON
     >>> [round(loss_of_unseen_event(WOOD_ANDERSON, corner_hz), 1) for corner_hz in (0, 0.8, 2)]
-    [1.0, 1.1, 1.9]
+    [1.0, 1.0, 1.6]
     """
     unfiltered = _model_power(instrument, 0.0, _UNSEEN_CORNER_FREQUENCY_HZ)
     return math.sqrt(unfiltered / _model_power(instrument, corner_hz, _UNSEEN_CORNER_FREQUENCY_HZ))

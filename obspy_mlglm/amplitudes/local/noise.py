@@ -65,6 +65,16 @@ def slow_noise_amplitude(trace: Samples, fast_part: Samples, end_s: float) -> fl
     return float(amplitudes[-2 if amplitudes.size > 2 else -1])
 
 
+def as_long_as(noise: Noise, trace: Samples, pairs: PeakPairs, signal_duration_s: float) -> Noise:
+    """Lengthen the noise to the signal's duration if it is steady, so that its amplitude need not be extrapolated."""
+    end_s = noise.trace.end
+    longer = recent_noise(trace, pairs, (end_s - signal_duration_s, end_s), noise.min_amplitude)
+    if longer is None or longer.trace.start >= noise.trace.start:
+        return noise
+    is_steady = longer.expected_amplitude(1, signal_duration_s) <= noise.expected_amplitude(1, signal_duration_s)
+    return longer if is_steady else noise
+
+
 def decayed_noise(noise: Noise, trace: Samples, pairs: PeakPairs, end_s: float) -> Noise | None:
     """Measure the noise again up to a later time, and return it if it has fallen. It includes the event's own P."""
     length_s = max(_DECAYED_FRACTION_OF_LENGTH * (noise.trace.end - noise.trace.start), _MIN_DECAYED_LENGTH_S)

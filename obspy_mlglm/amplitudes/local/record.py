@@ -8,9 +8,9 @@ import numpy as np
 
 from obspy_mlglm.amplitudes.amplitude import detect
 from obspy_mlglm.amplitudes.local import noise as local_noise
-from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, window_limits
-from obspy_mlglm.amplitudes.local.onsets import Envelope
+from obspy_mlglm.amplitudes.local.onsets import RISE_TIME_S, Envelope
+from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.window import fit_window
 from obspy_mlglm.amplitudes.noise import Noise, noise_at_record_ends, noise_before_gap
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs, find_peak_pairs
@@ -152,7 +152,7 @@ class LocalRecord:
     def checked(self, trial: Trial) -> SimulatedTrace:
         """Check the chosen trial's window for glitches and an early end, or raise a Rejection."""
         simulated = trial.simulated
-        notes = self._counts.check_window(simulated, self._limits.end_s, is_signal=trial.is_signal)
+        notes = self._counts.check_window(simulated, trial.threshold, is_signal=trial.is_signal)
         if simulated.noise is not None and not simulated.noise.before_p:
             notes.append(Note.NO_PRE_EVENT_NOISE.remark())
         return replace(simulated, notes=[*notes, *simulated.notes])
@@ -249,6 +249,10 @@ class LocalRecord:
         window = local_noise.noise_window(self._limits.noise_end_s, arrivals.usual_peak_s - arrivals.p_s)
         noise = local_noise.recent_noise(trace, pairs, window, slow_amplitude)
         if noise is not None:
+            if trace.start > arrivals.p_s and noise.trace.end > arrivals.earliest_s_s - RISE_TIME_S:
+                # The onset at which it ends is that of S, and it holds the coda of P.
+                return replace(noise, before_p=False)
+            noise = local_noise.as_long_as(noise, trace, pairs, self._limits.direct_end_s - self._limits.start_s)
             return noise if self._follows_listed_event else local_noise.without_lull(noise, trace)
 
         instrument = self.recipe.instrument

@@ -1,5 +1,7 @@
 """The counts of a local event's record, and the flaws in them that bear on its reading."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
@@ -28,6 +30,8 @@ _NEAR_LIMIT_FRACTION = 0.2
 _TAIL_S = 0.5
 #: A record that lacks less than this of the longest window is whole.
 _MIN_MISSING_S = 0.5
+#: A gap hides nothing once the waves have been down in the noise for this long.
+_QUIET_S = 3.0
 
 
 class LocalCounts:
@@ -80,7 +84,7 @@ class LocalCounts:
             p_search=(arrivals.p_s - settings.onset_search_s, arrivals.p_s + settings.onset_search_s),
         )
         segments = samples.segments()
-        chosen = segment_with_core(segments, self.planned)
+        chosen = segment_with_core(segments, replace(self.planned, core=(self.planned.core[0], arrivals.usual_peak_s)))
         self.other_segments = [segment for segment in segments if segment is not chosen]
         self.segment, self._spike_times_s = without_spikes(chosen)
         check_alive(self.segment, self.planned)
@@ -99,43 +103,40 @@ class LocalCounts:
         clipped_range = np.ptp(self.segment.cut((arrivals.earliest_p_s, times_s[-1])).data)
         return bool(direct_range > _NEAR_LIMIT_FRACTION * clipped_range)
 
-    def check_window(self, simulated: SimulatedTrace, latest_end_s: float, *, is_signal: bool) -> list[Remark]:
+    def check_window(self, simulated: SimulatedTrace, threshold: float, *, is_signal: bool) -> list[Remark]:
         """Return the notes on a fitted window. Raise a Rejection if it has a glitch, or the record ends too soon."""
         start_s, end_s = simulated.signal_window
-        notes = self._notes_on_early_end(simulated, latest_end_s, is_signal)
+        notes = []
+        if is_signal:
+            notes = self._notes_on_early_end(simulated, threshold)
+        elif self.segment.end < self._arrivals.usual_peak_s:
+            raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
         check_glitches(self.segment, (start_s, end_s + _TAIL_S), self._instrument, self.clipping)
         if np.any((self._spike_times_s >= start_s) & (self._spike_times_s <= end_s)):
             notes.append(Note.SPIKE_REMOVED.remark())
         return notes
 
-    def _notes_on_early_end(self, simulated: SimulatedTrace, latest_end_s: float, is_signal: bool) -> list[Remark]:
-        """Say if the record ends before late waves can have passed, and raise a Rejection if it may lack the peak."""
+    def _notes_on_early_end(self, simulated: SimulatedTrace, threshold: float) -> list[Remark]:
+        """Say if the segment ends before late waves can have passed, and raise a Rejection if it may lack the peak."""
         record_end_s = self.segment.end
-        missing_s = latest_end_s - record_end_s
-        if missing_s < _MIN_MISSING_S:
-            return []
-        is_covered = record_end_s >= self._arrivals.usual_peak_s
-        if not is_signal:
-            if not is_covered:
-                raise self._ends_too_soon()
-            return []
-
+        missing_s = self._arrivals.end_s - record_end_s
         pairs = simulated.peak_pairs
         start_s, end_s = simulated.signal_window
         gives_way_to_another = (
             pairs.largest((end_s, record_end_s)).amplitude > pairs.largest((start_s, end_s)).amplitude
         )
-        if gives_way_to_another:
+        if missing_s < _MIN_MISSING_S or gives_way_to_another:
             return []
+
+        if any(other.start > record_end_s for other in self.other_segments):
+            is_over = pairs.largest((record_end_s - _QUIET_S, record_end_s)).amplitude <= threshold
+            if not is_over:
+                raise Rejection(Reason.GAP, "the record has a gap in the window")
+            return []
+
         ends_early = Note.RECORD_ENDS_EARLY.remark(missing_s=missing_s)
         if has_died_down(pairs, (start_s, record_end_s)):
             return [ends_early]
-        if not is_covered or is_growing(pairs, (start_s, record_end_s)):
-            raise self._ends_too_soon()
+        if record_end_s < self._arrivals.usual_peak_s or is_growing(pairs, (start_s, record_end_s)):
+            raise Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")
         return [ends_early, Note.NOT_DIED_DOWN.remark()]
-
-    def _ends_too_soon(self) -> Rejection:
-        """Make the rejection of a record that ends, or has a gap, before the largest waves have surely passed."""
-        if any(other.start > self.segment.end for other in self.other_segments):
-            return Rejection(Reason.GAP, "the record has a gap in the window")
-        return Rejection(Reason.SHORT_RECORD, "it ends inside the window, before the waves have died down")

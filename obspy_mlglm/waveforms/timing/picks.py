@@ -141,7 +141,9 @@ def check_picks(geometry: SourceStationGeometry, trend: PickTrend, settings: Rec
         if not trend.is_known or abs(residual_s) <= _CLOSE.at(earliest_s):
             trusted[wave] = time_s
 
-    is_p_after_s = trusted.get("P", -math.inf) >= min(trusted.get("S", math.inf), trusted.get("Lg", math.inf))
-    if is_p_after_s:
-        trusted = {}
-    return CheckedPicks(trusted, plausible, ignored_residuals_s)
+    return CheckedPicks({} if is_p_after_s(trusted) else trusted, plausible, ignored_residuals_s)
+
+
+def is_p_after_s(picks: Mapping[str, float]) -> bool:
+    """Tell whether a station's picks are in an impossible order."""
+    return picks.get("P", -math.inf) > min(picks.get("S", math.inf), picks.get("Lg", math.inf))

@@ -9,6 +9,7 @@ import numpy as np
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import distance_azimuth
 from obspy_mlglm.core.origin import Origin
+from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.inventory import Position
 from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry, picked_travel_times_s
@@ -21,7 +22,7 @@ from obspy_mlglm.waveforms.timing.neighbours import (
     expected_log_ratio,
     geometry_of_neighbour,
 )
-from obspy_mlglm.waveforms.timing.picks import CheckedPicks, PickTrend, check_picks, fit_pick_trend
+from obspy_mlglm.waveforms.timing.picks import CheckedPicks, PickTrend, check_picks, fit_pick_trend, is_p_after_s
 
 #: The mean gap between events is taken from this many neighbours.
 _N_FOR_GAP = 6
@@ -126,10 +127,13 @@ class EventTiming:
         separations_km, _ = distance_azimuth(origin.latitude, origin.longitude, latitudes, longitudes)
         farthest_km = max((geometry.hypocentral_km for geometry in stations), default=0.0)
         durations_s = (farthest_km + separations_km) / _SLOWEST_KM_S + _LONGEST_TAIL_S
-        self._neighbours = [neighbours[index] for index in np.flatnonzero(np.abs(lags_s) < durations_s)]
+        self._neighbours = [neighbours[index] for index in np.flatnonzero(np.abs(lags_s) < durations_s).tolist()]
 
     def at_station(self, seed_id: str, position: Position, geometry: SourceStationGeometry) -> StationTiming:
-        """Time the waves at a channel's station, or raise a Rejection if the model cannot."""
+        """Time the waves at a channel's station, or raise a Rejection if that cannot be done."""
+        if is_p_after_s(geometry.picks) and not self._trend.is_known and not self._origin.has_given_picks:
+            # This is no picker's stray pick among many. The catalogue's entry is at fault, and its origin may be too.
+            raise Rejection(Reason.BAD_PICK, "the P pick is later than the S pick")
         picks = check_picks(geometry, self._trend, self._settings)
         return self._timing(seed_id, position, geometry, picks, self._trend)
 

@@ -13,6 +13,7 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.waveforms.samples import TimeWindow
 from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
+from obspy_mlglm.waveforms.timing.picks import is_p_after_s
 
 #: The onset may lie this far from a P pick.
 _PICK_TOLERANCE_S = 1.0
@@ -35,13 +36,6 @@ SURFACE_START_KM_S = 4.0
 _SURFACE_CORE_END_KM_S = 2.9
 SURFACE_END_KM_S = 2.5
 _MIN_SURFACE_LENGTH_S = 60.0
-
-#: The core of a local window opens shortly before S. The core and the window end a while after these velocities.
-_LOCAL_LEAD_S = 2.0
-_LOCAL_CORE_END_KM_S = 3.1
-_LOCAL_CORE_TAIL_S = 3.0
-_LOCAL_END_KM_S = 2.8
-_LOCAL_TAIL_S = 15.0
 
 #: The group velocities between which Lg is read.
 _LG_START_KM_S = 3.6
@@ -111,8 +105,8 @@ def make_window(kind: str, geometry: SourceStationGeometry, settings: RecordSett
 
     Parameters
     ----------
-    kind : {"first_p", "pn", "p_train", "surface", "local", "lg"}
-        The window that a scale's measurement procedure names.
+    kind : {"first_p", "pn", "p_train", "surface", "lg"}
+        The window that a scale's measurement procedure names. The local one is fitted to each record instead.
     geometry : SourceStationGeometry
         The distance, the depth and the picks.
     settings : RecordSettings
@@ -142,8 +136,6 @@ def make_window(kind: str, geometry: SourceStationGeometry, settings: RecordSett
 
     predicted_s_wave_s = geometry.travel_time_s("S", settings)
     _check_s_picks(geometry.picks, predicted_s_wave_s)
-    if kind == "local":
-        return _local_window(first_p, geometry, predicted_s_wave_s)
     return _lg_window(first_p, geometry, predicted_s_wave_s)
 
 
@@ -151,8 +143,7 @@ def _first_p(geometry: SourceStationGeometry, settings: RecordSettings) -> _Firs
     """Take the time of P from its pick, if that can be right, or else from the Earth model."""
     picks = geometry.picks
     predicted_s = geometry.travel_time_s("P", settings)
-    earliest_shear_pick_s = min(picks.get("S", math.inf), picks.get("Lg", math.inf))
-    if "P" in picks and picks["P"] > earliest_shear_pick_s:
+    if is_p_after_s(picks):
         raise Rejection(Reason.BAD_PICK, "the P pick is later than the S pick")
     if math.isnan(predicted_s):
         raise Rejection(Reason.OUT_OF_RANGE, f"the model {settings.earth_model} has no P wave at this distance")
@@ -213,24 +204,6 @@ def _surface_wave_window(first_p: _FirstP, geometry: SourceStationGeometry) -> P
     return PhaseWindow(
         signal=(start_s, end_s),
         core=(start_s, core_end_s),
-        p_search=first_p.search,
-        delay_s=first_p.delay_s,
-    )
-
-
-def _local_window(first_p: _FirstP, geometry: SourceStationGeometry, predicted_s_wave_s: float) -> PhaseWindow:
-    """Make the window of a local event, from P until after Lg. Its core holds S and Lg."""
-    s_wave_s = geometry.picks.get("S", predicted_s_wave_s + first_p.delay_s)
-    last_shear_wave_s = max(s_wave_s, geometry.picks.get("Lg", s_wave_s))
-    core_arrival_s = geometry.hypocentral_km / _LOCAL_CORE_END_KM_S + first_p.delay_s
-    slowest_arrival_s = geometry.hypocentral_km / _LOCAL_END_KM_S + first_p.delay_s
-
-    core_start_s = max(s_wave_s - _LOCAL_LEAD_S, first_p.time_s)
-    core_end_s = max(last_shear_wave_s, core_arrival_s) + _LOCAL_CORE_TAIL_S
-    end_s = max(last_shear_wave_s, slowest_arrival_s) + _LOCAL_TAIL_S
-    return PhaseWindow(
-        signal=(first_p.search[0], end_s),
-        core=(core_start_s, core_end_s),
         p_search=first_p.search,
         delay_s=first_p.delay_s,
     )
