@@ -57,9 +57,7 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
     choices = []
     for corner_hz in corners_hz:
         trial = record.trial(corner_hz)
-        # A group of the microseism can be twice any before it, but is gone with the lowest filter.
-        may_be_microseism = corner_hz == 0 and trial.snr < clear_snr and not is_fixed
-        if not trial.is_signal or may_be_microseism:
+        if not trial.is_signal or (not is_fixed and _needs_to_be_clear(trial) and trial.snr < clear_snr):
             continue
         loss = _loss(record, trial)
         if loss > _MAX_LOSS and not is_fixed:
@@ -96,6 +94,17 @@ def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], 
         if loss <= _MAX_LOSS_OF_BOUND or not choices:
             choices.append(Choice(corner_hz, loss, threshold * loss))
     return min(choices, key=lambda choice: choice.amplitude)
+
+
+def _needs_to_be_clear(trial: Trial) -> bool:
+    """Tell whether a signal that only just passes the threshold is too likely to be noise."""
+    noise = trial.simulated.noise
+    assert noise is not None
+    if noise.before_p:
+        # A group of the microseism can be twice any before it, but is gone with the lowest filter.
+        return trial.corner_hz == 0
+    # The quieter end of a record is a low guess at the noise, and each further filter is one more chance.
+    return trial.corner_hz > 0
 
 
 def _loss(record: LocalRecord, trial: Trial) -> float:

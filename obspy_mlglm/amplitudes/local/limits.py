@@ -15,9 +15,6 @@ from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
 from obspy_mlglm.waveforms.timing.neighbours import log_decay
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
-#: After a late P, the peak of S comes within this many times the expected time between the two, and this long.
-_MAX_S_MINUS_P_FACTOR = 1.5
-_S_RISE_S = 1.0
 #: A source of this magnitude lasts about a second, and one that is two units larger ten times as long.
 _ONE_SECOND_MAGNITUDE = 4.0
 #: The window grows for that by no more than this.
@@ -72,8 +69,7 @@ def window_limits(
     start_s, coda = _start_after_neighbours(timing, noise_end_s)
 
     latest_p_s = min(arrivals.p_s + delays.most_s, math.inf if onset_s is None else onset_s)
-    latest_peak_s = latest_p_s + _MAX_S_MINUS_P_FACTOR * (arrivals.s_s - arrivals.p_s) + _S_RISE_S
-    direct_end_s = min(max(arrivals.usual_peak_s, latest_peak_s), arrivals.end_s)
+    direct_end_s = min(max(arrivals.usual_peak_s, arrivals.peak_after_p_at(latest_p_s)), arrivals.end_s)
 
     direct_amplitude_nm = float(np.abs(trace.cut((start_s, direct_end_s)).data).max(initial=0.0))
     magnitude = rough_magnitude(direct_amplitude_nm, timing.geometry)

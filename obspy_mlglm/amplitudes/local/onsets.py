@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
+from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 
 #: The envelope holds the largest absolute value in each step of this length.
 _STEP_S = 0.1
@@ -19,10 +20,10 @@ _LOOK_BACK_S = 3.0
 _ONSET_FACTOR = 2.5
 #: Anything under this fraction of the largest wave may be the ringing of the filters ahead of that.
 _MIN_ONSET_FRACTION = 0.01
-#: An event has died away where its envelope has stayed under this fraction of its peak for the whole look-back.
-_DECAYED_FRACTION = 1 / 3
 #: Waves under this fraction of an event's peak are not taken for another event, whatever their shape.
 _MIN_FRACTION_OF_PEAK = 0.8
+#: Two events of one sequence have the same time from P to S within this fraction.
+_S_MINUS_P_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +68,29 @@ class Envelope:
             is_onset &= ~self._within(window)
         return float(self.time_s[is_onset.argmax()]) if is_onset.any() else None
 
-    def next_source_s(self, event_start_s: float, search_start_s: float) -> float:
+    def next_source_s(self, direct_window: TimeWindow, arrivals: LocalArrivals) -> float:
         """Return when the waves of another source arrive, or infinity if none do.
 
         The envelope must be that of the upper part of the event's band. Scattered waves and the surface waves of a
         basin may be large and late, but they have lost those frequencies, and a long source builds them up gradually.
-        Only a new source brings them back abruptly, or after they have died away.
+        Only a new source brings them back abruptly. Its abrupt onset may be that of P, and its large waves those of S.
         """
-        of_event = np.where(self.time_s >= event_start_s, self.amplitude, 0.0)
-        peak_so_far = np.maximum.accumulate(of_event)
+        start_s, direct_end_s = direct_window
+        s_minus_p_s = arrivals.s_s - arrivals.p_s
+        peak_so_far = np.maximum.accumulate(np.where(self.time_s >= start_s, self.amplitude, 0.0))
         is_large = self.amplitude > _MIN_FRACTION_OF_PEAK * peak_so_far
         is_abrupt = self.amplitude > _ONSET_FACTOR * self.ahead
-        has_decayed = np.logical_or.accumulate(
-            (self.time_s >= search_start_s) & (self.ahead < _DECAYED_FRACTION * peak_so_far) & ~is_large
-        )
-        is_new = (self.time_s >= search_start_s) & is_large & (is_abrupt | has_decayed)
-        return float(self.time_s[is_new.argmax()]) - RISE_TIME_S if is_new.any() else math.inf
+        onset_times_s = self.time_s[1:][is_abrupt[1:] & ~is_abrupt[:-1]]
+
+        for onset_s in onset_times_s[onset_times_s > direct_end_s]:
+            until_its_s = (onset_s, arrivals.peak_after_p_at(onset_s))
+            if not np.any(is_large & self._within(until_its_s)):
+                continue
+            # If this is the onset of its S, that of its P may lie among the event's own direct waves.
+            misfits_s = np.abs(onset_s - s_minus_p_s - onset_times_s)
+            is_its_p = (misfits_s < _S_MINUS_P_TOLERANCE * s_minus_p_s) & (onset_times_s > arrivals.soonest_peak_s)
+            return float(onset_times_s[is_its_p].min(initial=onset_s)) - RISE_TIME_S
+        return math.inf
 
     def _within(self, window: TimeWindow) -> Bools:
         """Tell which steps start in a time window."""

@@ -174,7 +174,7 @@ class LocalRecord:
         direct = find_peak_pairs(self.trace(local_noise.SLOW_HZ).cut(direct_window)).largest(direct_window)
         dominant_hz = 1 / direct.period_s if direct.period_s else local_noise.SLOW_HZ
         envelope = Envelope.of(self._spectrum.trace(round(dominant_hz, 1)))
-        return envelope.next_source_s(*direct_window)
+        return envelope.next_source_s(direct_window, self.timing.arrivals)
 
     def _make_trial(self, corner_hz: float) -> Trial:
         """Filter the trace, and find its noise, its signal window and its threshold."""

@@ -78,8 +78,10 @@ def fit_window(
     late = pairs.largest((end_s - direct.period_s, latest_end_s))
     if late.amplitude > min_late_amplitude and latest_end_s > end_s:
         own_end_s = min(next_source_s(), latest_end_s)
-        if pairs.largest((end_s - direct.period_s, own_end_s)).amplitude > min_late_amplitude:
-            end_s = max(end_s, own_end_s)
+        if own_end_s < end_s:
+            end_s = own_end_s
+        elif pairs.largest((end_s - direct.period_s, own_end_s)).amplitude > min_late_amplitude:
+            end_s = own_end_s
             if direct.amplitude <= threshold:
                 masking = _NO_DIRECT_WAVES
         is_listed = any(neighbour.arrivals.earliest_p_s < late.time_s for neighbour in later)

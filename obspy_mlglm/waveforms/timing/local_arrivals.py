@@ -19,6 +19,8 @@ _MAX_LATE_S = 2.0
 #: The largest amplitude comes no sooner than the first, and at most sites within the second, of these after S.
 _MIN_RISE_S = 0.5
 _USUAL_RISE_S = 1.3
+#: The time from P to S is at most this many times what the model gives.
+_MAX_S_MINUS_P_FACTOR = 1.5
 #: The slowest waves that count, such as those of a basin, have passed a while after this group velocity.
 _SLOWEST_KM_S = 2.8
 _TAIL_S = 15.0
@@ -49,6 +51,10 @@ class LocalArrivals:
     soonest_peak_s: float
     usual_peak_s: float
     end_s: float
+
+    def peak_after_p_at(self, onset_s: float) -> float:
+        """Return the time by which S has peaked, for an event at this distance whose P sets in at some time."""
+        return onset_s + _MAX_S_MINUS_P_FACTOR * (self.s_s - self.p_s) + _USUAL_RISE_S
 
     def shifted(self, lag_s: float) -> "LocalArrivals":
         """Return the same arrivals some time later."""
