@@ -6,17 +6,11 @@ Usage: python validation/real_records.py DATA_FOLDER
 import sys
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import obspy
 import pandas as pd
-from scipy.signal import decimate, resample
 
 import obspy_mlglm as mlglm
-from obspy_mlglm.waveforms.clipping import AT_FULL_SCALE, clipped_times
-from obspy_mlglm.waveforms.quality import assemble, without_spikes
-from obspy_mlglm.waveforms.samples import Samples
 
 PUBLISHED = Path(__file__).parent.parent / "tests" / "published"
 SCALE_OF_PHASE = {"IAmb": "mb", "IVmB_BB": "mB_BB", "IAML": "ML"}
@@ -29,20 +23,6 @@ LG_HANDLINGS = {
     "0.7-1.3 s filter": {"filter_hz": (1 / 1.3, 1 / 0.7)},
     STANDARD_LG: {"filter_hz": None, "swing_period_s": (0.7, 1.3)},
 }
-
-#: Real records are clipped at these fractions of their peaks, at this many times their sampling rate.
-CLIPPED_FRACTIONS = (0.7, 0.5, 0.3)
-OVERSAMPLING = 4
-
-
-class ClippingRates(NamedTuple):
-    """How often the search for clipping raises a false alarm, and how often it finds what is there."""
-
-    n_windows: int
-    #: The real records that are found clipped short of full scale.
-    flagged: list[str]
-    #: By the fraction of the peak at which a record was clipped before a digitiser's filter, how many were found.
-    found: dict[float, str]
 
 
 def inputs(folder):
@@ -123,53 +103,12 @@ def lg_handling(data):
     return pd.DataFrame({"signals": magnitudes.count(), "common": len(common), "scatter": scatter, "offset": offset})
 
 
-def clipping(data):
-    """Search real records for clipping, as they are and after clipping them before a digitiser's filter."""
-    stream = mlglm.demo_data()[0]
-    for file in sorted(data.glob("*/waveforms/**/*")):
-        if file.is_file() and "hawaii" not in str(file):  # The Hawaiian records are known to be clipped.
-            stream += obspy.read(file)
-
-    flagged = set()
-    was_found = {fraction: [] for fraction in CLIPPED_FRACTIONS}
-    for trace in stream:
-        window = _around_peak(trace)
-        times, description = clipped_times(window, None)
-        if times.size and description != AT_FULL_SCALE:
-            flagged.add(f"{trace.id} {trace.stats.starttime.date}")
-        if not times.size and np.ptp(window.data) > 1000:
-            for fraction, clipped in _clipped_before_filter(window).items():
-                was_found[fraction].append(clipped_times(clipped, None).times.size > 0)
-    found = {fraction: f"{np.mean(finds):.0%} of {len(finds)}" for fraction, finds in was_found.items()}
-    return ClippingRates(len(stream), sorted(flagged), found)
-
-
-def _around_peak(trace):
-    """Cut 50 s around the largest value of a trace's longest gap-free segment."""
-    segments = assemble([trace], trace.stats.starttime.timestamp, (0, 1e5)).segments()
-    segment, _ = without_spikes(max(segments, key=lambda segment: segment.data.size))
-    peak_s = segment.start + np.abs(segment.centred().data).argmax() / segment.rate
-    return segment.cut((peak_s - 20, peak_s + 30))
-
-
-def _clipped_before_filter(window):
-    """Clip an oversampled copy of a record at each fraction of its peak, and decimate it as a digitiser does."""
-    oversampled = resample(window.centred().data, OVERSAMPLING * window.data.size)
-    clipped = {}
-    for fraction in CLIPPED_FRACTIONS:
-        limit = fraction * np.abs(oversampled).max()
-        counts = np.rint(decimate(np.clip(oversampled, -limit, limit), OVERSAMPLING, ftype="fir"))
-        clipped[fraction] = Samples(counts, 0, window.rate)
-    return clipped
-
-
 def main(data):
     """Print every figure."""
     explosions = mlglm.measure(*inputs(data / "nnsn-explosions"), ["mb_Pa", "mb_Pb", "mb_Pmax"])
     reasons_of_pmax = explosions[explosions.scale == "mb_Pmax"].reason_code.value_counts()
     for table in (analyst(data), balapan(explosions), reasons_of_pmax, lg_handling(data)):
         print(table.round(3).to_string(), end="\n\n")
-    print(*clipping(data), sep="\n")
 
 
 if __name__ == "__main__":

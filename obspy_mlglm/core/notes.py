@@ -38,7 +38,7 @@ class Note(StrEnum):
     NO_PRE_EVENT_NOISE = "no pre-event noise", "no noise window before P"
     PICK_IGNORED = "pick ignored", "the {wave} pick is {residual_s:+.1f} s from its predicted time, and was not used"
     SAME_TIME = "same time", "event {events} is listed at about the same time, and has the same waves"
-    LATER_EVENT = "later event", "the window ends before larger waves that are not this event's"
+    LATER_EVENT = "later event", "larger waves follow that were taken for an event that is not listed"
     # The table or the bulletin
     UNREADABLE_TIME = "unreadable time", "its time could not be read"
     WOOD_ANDERSON_TRACE = "wood-anderson trace", "amplitude taken as on a trace of gain {gain}"
@@ -95,7 +95,7 @@ class Remark(NamedTuple):
 #: These go stale once the user sets constants of the scale.
 ATTENUATION_NOTES = (Note.DEFAULT_ATTENUATION, Note.DEFAULT_Q0, Note.DEFAULT_ETA, Note.DEFAULT_Q0_FAR)
 #: These are repeated on the event's magnitude.
-DEFAULT_NOTES = (Note.DEFAULT_DEPTH, Note.LARGER_HORIZONTAL, *ATTENUATION_NOTES)
+EVENT_NOTES = (Note.DEFAULT_DEPTH, Note.LARGER_HORIZONTAL, Note.SAME_TIME, Note.LATER_EVENT, *ATTENUATION_NOTES)
 
 _NOTE_OF_CODE = {note.value: note for note in Note}
 

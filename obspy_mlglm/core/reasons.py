@@ -37,7 +37,6 @@ class Reason(StrEnum):
     UNKNOWN_ORIENTATION = "unknown orientation"
     UNSUITABLE_SENSOR = "unsuitable sensor"
     SECOND_SENSOR = "second sensor"
-    MISSING_COMPONENT = "missing component"
     # The event and the table
     BAD_EVENT = "bad event"
     BAD_ROW = "bad row"
@@ -130,7 +129,10 @@ ADVICE = {
         "onset_search_s."
     ),
     Reason.UNCLEAR_FIRST_MOTION: "Use mb_Pmax or mb for this record, which do not need the first peak.",
-    Reason.OVERLAP: "Two events share the window. If they are one event listed twice, remove one from the catalogue.",
+    Reason.OVERLAP: (
+        "Two events share the window. If they are one event listed twice, remove one from the catalogue. Magnitudes "
+        "in the catalogue let a larger event be read beside a much smaller one."
+    ),
     Reason.BAD_PICK: (
         "Mend the pick or the origin in the catalogue, or set use_picks to false to go by predicted times."
     ),
@@ -144,9 +146,6 @@ ADVICE = {
     Reason.UNKNOWN_ORIENTATION: "Give the channel's dip in the inventory, or name it with Z, N or E.",
     Reason.UNSUITABLE_SENSOR: "The sensor or its sampling rate does not cover the scale's band. Use another channel.",
     Reason.SECOND_SENSOR: "Nothing need be done: another sensor of the same station was used.",
-    Reason.MISSING_COMPONENT: (
-        "Give the station's other components, or read the scale on those that it has: set components under the scale."
-    ),
     Reason.BAD_EVENT: "Give the event a valid origin time, latitude and longitude in the catalogue or table.",
     Reason.BAD_ROW: "Mend the line or the cell that is named. If a column was misread, name it with --column.",
     Reason.BAD_VALUE: (

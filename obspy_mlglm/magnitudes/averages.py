@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.core.notes import DEFAULT_NOTES, Note, add_note, note_cells, rows_by_remark
+from obspy_mlglm.core.notes import EVENT_NOTES, Note, add_note, note_cells, rows_by_remark
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.means import bracket, censored_means
@@ -320,14 +320,14 @@ def complete_events(
     events["half_width_95"] = half_width_95(events["uncertainty"].to_numpy(), dof)
     for name in ("note", "note_codes"):
         events[name] = pd.Series("", events.index, dtype=object)
-    _repeat_default_notes(events, readings, event_of_row)
+    _repeat_notes_of_readings(events, readings, event_of_row)
     _explain_missing_magnitudes(events, readings, event_of_row)
     return events
 
 
-def _repeat_default_notes(events: pd.DataFrame, readings: pd.DataFrame, event_of_row: Ints) -> None:
-    """Note on each event, in place, the defaults that any of its usable readings rests on."""
-    rows_with_remark = dict(rows_by_remark(readings, DEFAULT_NOTES))
+def _repeat_notes_of_readings(events: pd.DataFrame, readings: pd.DataFrame, event_of_row: Ints) -> None:
+    """Note on each event, in place, the defaults and assumptions that any of its usable readings rests on."""
+    rows_with_remark = dict(rows_by_remark(readings, EVENT_NOTES))
     if not rows_with_remark:
         return
     is_usable = usable(readings)

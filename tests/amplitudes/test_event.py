@@ -45,3 +45,13 @@ def test_a_missing_depth_is_noted():
     reading = read_ml(local_record(), events=events, default_depth_km=7)
     assert reading.depth_km == 7
     assert reading.note.startswith("default depth of 7 km;") and reading.note_codes.startswith("default depth;")
+
+
+def test_a_station_without_the_scale_s_component_gets_one_row():
+    stream = local_record()
+    stations = inventory(100, ["BHE"]) + inventory(100, ["BHZ", "HHZ"], "B")
+    for code in ("BHZ", "HHZ"):
+        stream += record(LOCAL_WAVE, window=LOCAL_WINDOW, code=code, station="B")
+    readings = mlglm.measure(stream, stations, catalog(), "ML").set_index("station")
+    assert readings.status.to_dict() == {"XX.B": "rejected", "XX.STA": "signal"} and len(readings) == 2
+    assert "no horizontal component" in readings.reason["XX.B"]

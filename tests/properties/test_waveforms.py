@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import obspy_mlglm as mlglm
 
+from helpers import synthetic_local as local
 from helpers.synthetic_records import FAR_KM, ORIGIN, P_TIME, catalog, inventory, record, rumble
 
 #: For each scale: the distance in km, the channel, when its wave arrives, and the time window of the record.
@@ -52,3 +53,21 @@ def test_the_order_of_the_traces_changes_nothing(order):
     np.testing.assert_array_equal(in_order.status, ["signal", "signal", "rejected"])
     shuffled = obspy.Stream([traces[index] for index in order])
     pd.testing.assert_frame_equal(mlglm.measure(shuffled, stations, catalog(), "ML"), in_order, check_exact=True)
+
+
+@given(
+    log_amplitudes=st.tuples(st.floats(1.5, 4), st.floats(1.5, 4)),
+    lag_s=st.floats(3, 30),
+    distance_km=st.floats(3, 30),
+    seed=st.integers(0, 1000),
+)
+def test_each_of_two_listed_events_gets_its_own_amplitude_or_a_true_bound(log_amplitudes, lag_s, distance_km, seed):
+    first_nm, second_nm = 10 ** np.array(log_amplitudes)
+    motion = local.earthquake(first_nm, distance_km, seed=seed) + local.background(seed=seed + 2)
+    motion += local.earthquake(second_nm, distance_km, lag_s=lag_s, seed=seed + 1)
+    readings = mlglm.measure(local.recorded(motion), inventory(distance_km, ["HHE"]), local.events(0, lag_s), "ML")
+    for reading, true_nm in zip(readings.itertuples(), (first_nm, second_nm), strict=True):
+        error = np.log10(reading.amplitude_nm / true_nm)
+        assert reading.status in ("signal", "noise")
+        # At the threshold of twice the noise, the noise can add a half or take off a third.
+        assert abs(error) < 0.3 if reading.status == "signal" else error > -0.1

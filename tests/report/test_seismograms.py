@@ -7,7 +7,9 @@ import pytest
 import obspy_mlglm as mlglm
 from obspy_mlglm.report import seismograms
 
+from helpers import synthetic_local as local
 from helpers.results import demo_result, page_of, words
+from helpers.synthetic_records import inventory
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 
@@ -62,3 +64,13 @@ def test_a_server_that_has_stopped_answering_is_asked_three_times():
 def test_the_code_of_a_rejection_decides_whether_its_record_is_asked_for(code, n_asked):
     events = events_with_one_reading(1, reason_code=code, reason="in other words", amplitude_nm=np.nan)
     assert len(seismograms.draw_records(events, no_answer).by_row) == n_asked
+
+
+def test_a_record_shows_its_filter_and_the_arrivals_of_its_neighbours(tmp_path):
+    motion = local.earthquake(40, 10) + local.earthquake(40, 10, lag_s=6, seed=1) + local.background()
+    listed = local.events(0, 6).assign(event=["first", "<b>second</b>"])
+    result = mlglm.compute_magnitudes(local.recorded(motion), inventory(10, ["HHE"]), listed, "ML")
+    text = words(page_of(result, tmp_path))
+    assert f"high-pass at {result.readings.highpass_hz[0]:g} Hz" in text
+    # P and S travel at 5.8 and 3.36 km/s.
+    assert "P of <b>second</b> at 7.7 s; S of <b>second</b> at 9.0 s" in text

@@ -65,3 +65,10 @@ def test_a_sensor_that_lacks_the_instrument_s_band_is_rejected():
 def test_the_taper_is_the_rising_half_of_a_hann_window():
     # Its values lie halfway between the samples, which are the odd points of a window twice as fine.
     np.testing.assert_allclose(_rising_cosine(25), hann(101)[1:50:2])
+
+
+@pytest.mark.parametrize("frequency_hz", [40, 90, 170])
+def test_ml_is_read_in_the_whole_band_that_was_recorded(frequency_hz):
+    stream = record(burst(20, 1 / frequency_hz, 0.4, 0.5), window=(-10, 20), rate=500, code="HHE", noise_nm=0.01)
+    reading = read_ml(stream, inventory(1, ["HHE"]))
+    assert reading.amplitude_nm == pytest.approx(20, rel=0.03)

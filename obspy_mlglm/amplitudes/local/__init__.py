@@ -5,6 +5,6 @@ The other windows are fixed by a standard. This one, its noise and its filter ar
 - ``event`` takes the steps in order, and settles what the stations of an event decide together.
 - ``record`` simulates one record, and tries it through one high-pass at a time.
 - ``highpass`` chooses among those trials, and ``loss`` estimates what the chosen filter has taken off the amplitude.
-- ``window`` ends the window where the event's waves do, and ``onsets`` finds where new waves set in.
-- ``noise`` measures the noise just before the event.
+- ``limits`` and ``window`` end the window where the event's waves do, and ``onsets`` finds where new waves set in.
+- ``noise`` measures the noise just before the event, and ``segment`` checks the counts.
 """

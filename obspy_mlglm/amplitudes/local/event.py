@@ -19,6 +19,8 @@ from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.planner import as_rejection
 
+#: With more channels than this, a trace is computed a second time and not kept, which saves memory.
+_MAX_KEPT_TRACES = 100
 #: The time of an event is judged at this many stations, since a small one shows only at the nearest.
 _N_NEAREST_STATIONS = 5
 #: The waves may come this much later at one station than at most.
@@ -74,7 +76,10 @@ def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace 
             _look_for_signal(channel, delays)
         except Exception as error:
             channel.rejection = as_rejection(error)
-        channel.record.forget_traces()
+        if channel.signal is not None and len(channels) <= _MAX_KEPT_TRACES:
+            channel.record.forget_traces(except_hz=channel.signal.corner_hz)
+        else:
+            channel.record.forget_traces()
 
     usable = [channel for channel in channels if channel.rejection is None]
     is_confirmed = _is_confirmed(usable)

@@ -8,8 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from obspy_mlglm.amplitudes.local.loss import loss_of_signal
+from obspy_mlglm.amplitudes.local.noise import BLOCK_S, SLOW_HZ
 from obspy_mlglm.amplitudes.local.record import LocalRecord, Trial
 from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
+from obspy_mlglm.core.errors import Rejection
+from obspy_mlglm.core.reasons import Reason
 
 #: The corners that are tried, five to the decade. Zero stands for no filter.
 CORNERS_HZ = (0.0, 0.5, 0.8, 1.25, 2.0, 3.15, 5.0, 8.0, 12.5, 20.0, 31.5)
@@ -21,6 +24,8 @@ _MAX_LOSS = 2.0
 _MAX_LOSS_OF_BOUND = 1.5
 #: A higher corner is not worth its loss where a lower one has this fraction of its signal-to-noise ratio.
 _NEARLY_AS_CLEAR = 0.8
+#: Less noise than this may be a chance lull at any frequency.
+_MIN_SURE_NOISE_S = 1.0
 #: A fixed corner has the band up to this many times its frequency above it, from which its loss is estimated.
 _BAND_RATIO = 1.6
 _MIN_BAND_RATIO = 1.3
@@ -39,9 +44,12 @@ class Choice:
 def corners_to_try(record: LocalRecord) -> list[float]:
     """List the corners that the scale allows and the record's band has room for."""
     wanted = record.recipe.highpass_hz
-    if wanted != "auto":
-        return [float(wanted)]
     _, _, top_hz, _ = record.pre_filter.corners_hz
+    if wanted != "auto":
+        if wanted >= top_hz:
+            detail = f"it records up to {top_hz:.2g} Hz, and highpass_hz is {wanted:g}"
+            raise Rejection(Reason.UNSUITABLE_SENSOR, detail)
+        return [float(wanted)]
     return [corner_hz for corner_hz in CORNERS_HZ[:-1] if corner_hz <= _MAX_FRACTION_OF_BAND * top_hz]
 
 
@@ -100,11 +108,16 @@ def _needs_to_be_clear(trial: Trial) -> bool:
     """Tell whether a signal that only just passes the threshold is too likely to be noise."""
     noise = trial.simulated.noise
     assert noise is not None
-    if noise.before_p:
-        # A group of the microseism can be twice any before it, but is gone with the lowest filter.
-        return trial.corner_hz == 0
-    # The quieter end of a record is a low guess at the noise, and each further filter is one more chance.
-    return trial.corner_hz > 0
+    if noise.trace.end - noise.trace.start < _MIN_SURE_NOISE_S:
+        return True
+    if not noise.before_p:
+        # The quieter end of a record is a low guess at the noise, and each further filter is one more chance.
+        return trial.corner_hz > 0
+    if noise.trace.end - trial.simulated.trace.start < BLOCK_S:
+        # A short cut shows too few cycles of the slow noise.
+        return trial.corner_hz < SLOW_HZ
+    # A group of the microseism can be twice any before it, but is gone with the lowest filter.
+    return trial.corner_hz == 0
 
 
 def _loss(record: LocalRecord, trial: Trial) -> float:

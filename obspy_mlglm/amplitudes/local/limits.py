@@ -41,6 +41,8 @@ class WindowLimits:
         Where the noise window ends.
     start_s : float
         Where the signal window starts.
+    earliest_s_s : float
+        Where it starts if it is to leave out P.
     direct_end_s : float
         Up to here, whatever is not a listed neighbour's is the event's.
     end_s : float
@@ -51,6 +53,7 @@ class WindowLimits:
 
     noise_end_s: float
     start_s: float
+    earliest_s_s: float
     direct_end_s: float
     end_s: float
     coda: TimeWindow | None = None
@@ -63,7 +66,7 @@ def window_limits(
     arrivals = timing.arrivals
     noise_end_s = min(arrivals.earliest_p_s, arrivals.p_s + delays.least_s - RISE_TIME_S)
     starts_late = noise_end_s - trace.start < RECENT_S
-    if starts_late and onset_s is not None and onset_s < arrivals.soonest_peak_s:
+    if starts_late and onset_s is not None and onset_s < arrivals.soonest_peak_s + delays.most_s:
         # Every bit of noise counts on a short record, so it is taken right up to the onset.
         noise_end_s = max(noise_end_s, onset_s - RISE_TIME_S / 2)
     start_s, coda = _start_after_neighbours(timing, noise_end_s)
@@ -84,7 +87,8 @@ def window_limits(
         if counts.clipping.times[0] < arrivals.end_s:
             end_s = arrivals.end_s  # The lower bound stands, whatever follows.
         direct_end_s = end_s
-    return WindowLimits(noise_end_s, start_s, direct_end_s, end_s, coda)
+    earliest_s_s = max(start_s, arrivals.earliest_s_s + min(delays.least_s, 0.0))
+    return WindowLimits(noise_end_s, start_s, earliest_s_s, direct_end_s, end_s, coda)
 
 
 def rough_magnitude(amplitude_nm: float, geometry: SourceStationGeometry) -> float:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from obspy_mlglm.amplitudes.amplitude import detect
-from obspy_mlglm.amplitudes.local import noise as local_noise
-from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, window_limits
-from obspy_mlglm.amplitudes.local.onsets import RISE_TIME_S, Envelope
+from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, WindowLimits, window_limits
+from obspy_mlglm.amplitudes.local.noise import LEAD_S, SLOW_HZ, decayed_noise, noise_before_event
+from obspy_mlglm.amplitudes.local.onsets import first_onset_s, next_source_s
 from obspy_mlglm.amplitudes.local.segment import LocalCounts
-from obspy_mlglm.amplitudes.local.window import fit_window
+from obspy_mlglm.amplitudes.local.window import fit_window, of_whole_pairs, without_filtered_p
 from obspy_mlglm.amplitudes.noise import Noise, noise_at_record_ends, noise_before_gap
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs, find_peak_pairs
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
@@ -23,11 +23,13 @@ from obspy_mlglm.scales.scale import Recipe
 from obspy_mlglm.waveforms.planner import RawRecord
 from obspy_mlglm.waveforms.quality import without_spikes
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
-from obspy_mlglm.waveforms.simulation import design_pre_filter, simulate
+from obspy_mlglm.waveforms.simulation import TraceSpectrum, design_pre_filter, simulate
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
-#: This much of a simulated trace is spoilt where the record starts.
+#: This much of a simulated trace is spoilt where the record starts or ends.
 _EDGE_S = 0.2
+#: Waves that come this long after the longest window can be left out whatever they are.
+_CLEAR_OF_WINDOW_S = 5.0
 #: A clipped record is read no higher than this, since its sharp corners hold frequencies that the ground never made.
 _CLIPPED_TOP_HZ = 30.0
 
@@ -77,7 +79,7 @@ def needed_window(timing: StationTiming, recipe: Recipe) -> TimeWindow:
 
 def _simulated_window(timing: StationTiming) -> TimeWindow:
     """Return the part of the trace that holds the noise and the longest signal window."""
-    return timing.arrivals.earliest_p_s - local_noise.LEAD_S, timing.arrivals.end_s + MAX_GROWTH_S
+    return timing.arrivals.earliest_p_s - LEAD_S, timing.arrivals.end_s + MAX_GROWTH_S
 
 
 class LocalRecord:
@@ -116,17 +118,16 @@ class LocalRecord:
         self.settings = settings
         self._is_horizontal = is_horizontal
         self._response = record.response
-        start_s, end_s = _simulated_window(timing)
+        _, end_s = _simulated_window(timing)
         self._counts = LocalCounts(record.samples, timing.arrivals, end_s, recipe.instrument, settings)
 
         max_hz = _CLIPPED_TOP_HZ if self._counts.is_clipped_by_event else math.inf
         self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz, max_hz)
-        segment = self._counts.segment
-        window = (max(start_s, segment.start + _EDGE_S), end_s)
-        self._spectrum = simulate(segment, window, record.response, recipe.instrument, self.pre_filter)
+        self._spectrum = self._simulate(self._counts.segment)
+        self._precedes_unlisted_event = False
         self._traces: dict[float, Samples] = {}
         self._trials: dict[float, Trial] = {}
-        self.onset_s = self._find_first_onset_s()
+        self.onset_s = first_onset_s(self._spectrum, timing)
 
     def trace(self, corner_hz: float) -> Samples:
         """Return the simulated trace through a high-pass, or without any for a corner of zero."""
@@ -134,14 +135,15 @@ class LocalRecord:
             self._traces[corner_hz] = self._spectrum.trace(corner_hz)
         return self._traces[corner_hz]
 
-    def forget_traces(self) -> None:
-        """Free the memory of the traces and the trials. They are computed again when they are needed."""
-        self._traces.clear()
-        self._trials.clear()
+    def forget_traces(self, except_hz: float | None = None) -> None:
+        """Free the memory of the traces and the trials, but for one corner's. They are computed again if need be."""
+        self._traces = {corner_hz: trace for corner_hz, trace in self._traces.items() if corner_hz == except_hz}
+        self._trials = {corner_hz: trial for corner_hz, trial in self._trials.items() if corner_hz == except_hz}
 
     def place_window(self, delays: Delays) -> None:
         """Set the limits of the windows, for waves that may be early or late by these times."""
         self._limits = window_limits(self.timing, self._counts, self.trace(0.0), self.onset_s, delays)
+        self._leave_out_far_larger_event()
 
     def trial(self, corner_hz: float) -> Trial:
         """Fit the window and measure the noise on the trace through one high-pass."""
@@ -157,48 +159,52 @@ class LocalRecord:
             notes.append(Note.NO_PRE_EVENT_NOISE.remark())
         return replace(simulated, notes=[*notes, *simulated.notes])
 
-    def _find_first_onset_s(self) -> float | None:
-        """Look for the first waves at about the event's time, on the high frequencies, where they are sharpest."""
-        arrivals = self.timing.arrivals
-        time_error_s = self.timing.max_time_error_s
-        search = (arrivals.earliest_p_s - time_error_s, arrivals.usual_peak_s + time_error_s)
-        of_neighbours = [
-            (neighbour.arrivals.earliest_p_s, neighbour.arrivals.usual_peak_s) for neighbour in self.timing.neighbours
-        ]
-        return Envelope.of(self.trace(local_noise.SLOW_HZ)).first_onset_s(search, excluded=of_neighbours)
+    def _simulate(self, segment: Samples) -> TraceSpectrum:
+        """Simulate the instrument on the counts."""
+        start_s, end_s = _simulated_window(self.timing)
+        window = (max(start_s, segment.start + _EDGE_S), end_s)
+        return simulate(segment, window, self._response, self.recipe.instrument, self.pre_filter)
+
+    def _leave_out_far_larger_event(self) -> None:
+        """Simulate the record again without a later event that is so large that the filters would ring ahead of it."""
+        larger_s = self._counts.far_larger_waves_s(self._limits.direct_end_s)
+        if math.isinf(larger_s):
+            return
+        is_listed = any(
+            neighbour.lag_s > 0 and neighbour.arrivals.earliest_p_s < larger_s for neighbour in self.timing.neighbours
+        )
+        if not is_listed and self._next_source_s > larger_s and larger_s < self._limits.end_s + _CLEAR_OF_WINDOW_S:
+            return  # These are the event's own waves, which have built up slowly.
+        self._precedes_unlisted_event = not is_listed and larger_s < self._limits.end_s
+        segment = self._counts.segment
+        self._spectrum = self._simulate(segment.cut((segment.start, larger_s - _EDGE_S)))
+        self.forget_traces()
 
     @cached_property
     def _next_source_s(self) -> float:
-        """When the waves of another source arrive, judged above the dominant frequency of the direct waves."""
+        """When the waves of another source arrive. Few records need this, so it is found only when asked for."""
         direct_window = (self._limits.start_s, self._limits.direct_end_s)
-        direct = find_peak_pairs(self.trace(local_noise.SLOW_HZ).cut(direct_window)).largest(direct_window)
-        dominant_hz = 1 / direct.period_s if direct.period_s else local_noise.SLOW_HZ
-        envelope = Envelope.of(self._spectrum.trace(round(dominant_hz, 1)))
-        return envelope.next_source_s(direct_window, self.timing.arrivals)
+        return next_source_s(self._spectrum, direct_window, self.timing.arrivals)
 
     def _make_trial(self, corner_hz: float) -> Trial:
         """Filter the trace, and find its noise, its signal window and its threshold."""
         trace = self.trace(corner_hz)
         pairs = find_peak_pairs(trace)
-        limits = self._limits
-        noise = self._noise(corner_hz, pairs)
-        if noise is None:
-            raise Rejection(Reason.NO_NOISE_WINDOW, "the record is too short to tell a signal from the noise")
-        noise_before_s = self._decayed_noise(noise, trace, pairs)
-        if noise_before_s is not None:
-            noise = noise_before_s
-            limits = replace(limits, start_s=noise.trace.end, coda=None)
-        direct_noise_amplitude = noise.expected_amplitude(1, limits.direct_end_s - limits.start_s)
+        noise, limits = self._noise_and_limits(corner_hz, pairs)
+        threshold = self.settings.min_snr * noise.expected_amplitude(1, limits.direct_end_s - limits.start_s)
+        if corner_hz >= SLOW_HZ:
+            limits = without_filtered_p(pairs, limits, threshold)
         fitted = fit_window(
             pairs,
             limits,
             self.timing,
-            threshold=self.settings.min_snr * direct_noise_amplitude,
+            threshold=threshold,
             is_horizontal=self._is_horizontal,
             next_source_s=lambda: self._next_source_s,
         )
-        signal_window = _of_whole_pairs(fitted.window, trace, pairs)
+        signal_window = of_whole_pairs(fitted.window, trace, pairs)
 
+        precedes_unlisted_event = fitted.precedes_unlisted_event or self._precedes_unlisted_event
         coda_amplitudes = np.zeros(0)
         if limits.coda is not None:
             coda_amplitudes = np.sort(pairs.amplitude[pairs.within(limits.coda)])
@@ -214,7 +220,7 @@ class LocalRecord:
             noise=noise,
             coda_amplitudes=coda_amplitudes,
             clipping=self._counts.clipping,
-            notes=[Note.LATER_EVENT.remark()] if fitted.precedes_unlisted_event else [],
+            notes=[Note.LATER_EVENT.remark()] if precedes_unlisted_event else [],
             highpass_hz=corner_hz,
             masking=fitted.masking,
             neighbours=self.timing.neighbours,
@@ -226,55 +232,34 @@ class LocalRecord:
             threshold=detect(simulated, 1, self.settings.min_snr).threshold,
         )
 
-    def _decayed_noise(self, noise: Noise, trace: Samples, pairs: PeakPairs) -> Noise | None:
-        """Return the noise just before S if it is lower than that before P, as the coda of a listed event is."""
-        if not self._follows_listed_event or not noise.before_p:
-            return None
-        end_s = max(self._limits.start_s, self.timing.arrivals.earliest_s_s)
-        return local_noise.decayed_noise(noise, trace, pairs, end_s)
-
-    @property
-    def _follows_listed_event(self) -> bool:
-        """Whether the waves of an earlier event may not have died away."""
-        return any(neighbour.lag_s < 0 for neighbour in self.timing.neighbours)
-
-    def _noise(self, corner_hz: float, pairs: PeakPairs) -> Noise | None:
-        """Measure the noise just before P, or else beyond a gap, or else at the quieter end of the record."""
+    def _noise_and_limits(self, corner_hz: float, pairs: PeakPairs) -> tuple[Noise, WindowLimits]:
+        """Measure the noise through one high-pass. Where it is taken just before S, the window starts there."""
         trace = self.trace(corner_hz)
-        slow_amplitude = 0.0
-        if corner_hz < local_noise.SLOW_HZ:
-            fast_part = self.trace(local_noise.SLOW_HZ)
-            slow_amplitude = local_noise.slow_noise_amplitude(trace, fast_part, self._limits.noise_end_s)
-        arrivals = self.timing.arrivals
-        window = local_noise.noise_window(self._limits.noise_end_s, arrivals.usual_peak_s - arrivals.p_s)
-        noise = local_noise.recent_noise(trace, pairs, window, slow_amplitude)
-        if noise is not None:
-            if trace.start > arrivals.p_s and noise.trace.end > arrivals.earliest_s_s - RISE_TIME_S:
-                # The onset at which it ends is that of S, and it holds the coda of P.
-                return replace(noise, before_p=False)
-            noise = local_noise.as_long_as(noise, trace, pairs, self._limits.direct_end_s - self._limits.start_s)
-            return noise if self._follows_listed_event else local_noise.without_lull(noise, trace)
+        limits = self._limits
+        fast_part = self.trace(SLOW_HZ) if corner_hz < SLOW_HZ else None
+        direct_duration_s = limits.direct_end_s - limits.start_s
+        noise = noise_before_event(trace, pairs, fast_part, self.timing, limits.noise_end_s, direct_duration_s)
+        if noise is None:
+            return self._noise_elsewhere(corner_hz), limits
+        if noise.before_p and self.timing.follows_listed_event:
+            noise_before_s = decayed_noise(noise, trace, pairs, limits.earliest_s_s)
+            if noise_before_s is not None:
+                return noise_before_s, replace(limits, start_s=limits.earliest_s_s, coda=None)
+        return noise, limits
 
+    def _noise_elsewhere(self, corner_hz: float) -> Noise:
+        """For a segment that starts too late, find the noise beyond a gap, or else at the quieter end of the record."""
+        counts = self._counts
         instrument = self.recipe.instrument
 
-        def simulate_elsewhere(segment: Samples, within: TimeWindow) -> Samples:
+        def simulate_part(segment: Samples, within: TimeWindow) -> Samples:
             mended, _ = without_spikes(segment)
             return simulate(mended, within, self._response, instrument, self.pre_filter).trace(corner_hz)
 
-        noise = noise_before_gap(self._counts.other_segments, self._counts.planned, instrument, simulate_elsewhere)
-        if noise is not None:
-            return noise
-        before_s = arrivals.earliest_s_s
-        return noise_at_record_ends(
-            self._counts.segment, before_s, self._limits.direct_end_s, instrument, simulate_elsewhere
-        )
-
-
-def _of_whole_pairs(window: TimeWindow, trace: Samples, pairs: PeakPairs) -> TimeWindow:
-    """Cut a window to the trace, and end it at its last peak, so that no pair that is read reaches beyond it."""
-    start_s = max(window[0], trace.start)
-    end_s = min(window[1], trace.end)
-    inside = pairs.wholly_within(window)
-    if inside.size:
-        end_s = float(pairs.peak_time_s[inside[-1] + 1])
-    return start_s, end_s
+        noise = noise_before_gap(counts.other_segments, counts.planned, instrument, simulate_part)
+        if noise is None:
+            before_s = self.timing.arrivals.earliest_s_s
+            noise = noise_at_record_ends(counts.segment, before_s, self._limits.direct_end_s, instrument, simulate_part)
+        if noise is None:
+            raise Rejection(Reason.NO_NOISE_WINDOW, "the record is too short to tell a signal from the noise")
+        return noise

@@ -1,5 +1,6 @@
 """The counts of a local event's record, and the flaws in them that bear on its reading."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,8 @@ from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 #: An event's own late waves may reach the limit of a recorder if its direct waves reach this fraction of it.
 _NEAR_LIMIT_FRACTION = 0.2
+#: The ringing of filters ahead of a wave matters to one that is this many times smaller.
+_FAR_LARGER_FACTOR = 30.0
 #: A signal window is checked for glitches until this long after its end, so that its last half cycles are whole.
 _TAIL_S = 0.5
 #: A record that lacks less than this of the longest window is whole.
@@ -103,6 +106,13 @@ class LocalCounts:
         clipped_range = np.ptp(self.segment.cut((arrivals.earliest_p_s, times_s[-1])).data)
         return bool(direct_range > _NEAR_LIMIT_FRACTION * clipped_range)
 
+    def far_larger_waves_s(self, direct_end_s: float) -> float:
+        """Return when the counts first dwarf all that came up to the end of the direct waves, or else infinity."""
+        earlier = self.segment.cut((self.segment.start, direct_end_s)).data
+        later = self.segment.cut((direct_end_s, self.segment.end))
+        is_far_larger = np.abs(later.data - earlier.mean()) > _FAR_LARGER_FACTOR * np.ptp(earlier) / 2
+        return later.start + int(is_far_larger.argmax()) / later.rate if is_far_larger.any() else math.inf
+
     def check_window(self, simulated: SimulatedTrace, threshold: float, *, is_signal: bool) -> list[Remark]:
         """Return the notes on a fitted window. Raise a Rejection if it has a glitch, or the record ends too soon."""
         start_s, end_s = simulated.signal_window
@@ -122,9 +132,9 @@ class LocalCounts:
         missing_s = self._arrivals.end_s - record_end_s
         pairs = simulated.peak_pairs
         start_s, end_s = simulated.signal_window
-        gives_way_to_another = (
-            pairs.largest((end_s, record_end_s)).amplitude > pairs.largest((start_s, end_s)).amplitude
-        )
+        is_trace_cut_short = simulated.trace.end < record_end_s - _MIN_MISSING_S
+        later_amplitude = pairs.largest((end_s, record_end_s)).amplitude
+        gives_way_to_another = is_trace_cut_short or later_amplitude > pairs.largest((start_s, end_s)).amplitude
         if missing_s < _MIN_MISSING_S or gives_way_to_another:
             return []
 

@@ -6,6 +6,7 @@ source. Where a listed neighbour's waves pass at the same time, the two events s
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from obspy_mlglm.amplitudes.local.limits import WindowLimits
@@ -13,7 +14,7 @@ from obspy_mlglm.amplitudes.noise import Masking
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs
 from obspy_mlglm.amplitudes.record_checks import has_died_down
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.waveforms.samples import TimeWindow
+from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import Neighbour, StationTiming
 
@@ -24,6 +25,8 @@ CLEAR_FACTOR = 2.0
 _MIN_LATE_FRACTION = 0.5
 #: P is rarely more than this fraction of S on a horizontal component. On a vertical one it can be as large.
 _MAX_P_TO_S = {True: 0.6, False: 1.0}
+#: A high-pass raises P against S by up to this factor.
+_MAX_FILTERED_P_TO_S = 2.0
 #: Once P has lasted this long, its coda does not grow by more than this factor.
 _MIN_P_SEEN_S = 1.0
 _MAX_P_GROWTH = 2.0
@@ -38,6 +41,18 @@ class FittedWindow(NamedTuple):
     masking: Masking | None = None
     #: Whether larger waves follow that belong to no listed event.
     precedes_unlisted_event: bool = False
+
+
+def without_filtered_p(pairs: PeakPairs, limits: WindowLimits, threshold: float) -> WindowLimits:
+    """Start the window at S where P is somewhat larger through a high corner.
+
+    P is the richer in high frequencies, so S is then most likely the larger without the filter.
+    """
+    p_wave = pairs.largest((limits.start_s, limits.earliest_s_s))
+    s_wave = pairs.largest((limits.earliest_s_s, limits.direct_end_s))
+    if threshold < s_wave.amplitude < p_wave.amplitude < _MAX_FILTERED_P_TO_S * s_wave.amplitude:
+        return replace(limits, start_s=limits.earliest_s_s)
+    return limits
 
 
 def fit_window(
@@ -134,3 +149,13 @@ def _holds_the_peak(pairs: PeakPairs, window: TimeWindow, own: LocalArrivals) ->
     if end_s >= own.usual_peak_s:
         return True
     return end_s >= own.soonest_peak_s and has_died_down(pairs, window)
+
+
+def of_whole_pairs(window: TimeWindow, trace: Samples, pairs: PeakPairs) -> TimeWindow:
+    """Cut a window to the trace, and end it at its last peak, so that no pair that is read reaches beyond it."""
+    start_s = max(window[0], trace.start)
+    end_s = min(window[1], trace.end)
+    inside = pairs.wholly_within(window)
+    if inside.size:
+        end_s = float(pairs.peak_time_s[inside[-1] + 1])
+    return start_s, end_s

@@ -89,6 +89,11 @@ class StationTiming:
     twins: Sequence[str]
     max_time_error_s: float
 
+    @property
+    def follows_listed_event(self) -> bool:
+        """Whether the waves of an earlier event may not have died away."""
+        return any(neighbour.lag_s < 0 for neighbour in self.neighbours)
+
 
 class EventTiming:
     """What the stations of one event share: the trend of its picks, and the events around it.

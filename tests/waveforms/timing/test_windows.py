@@ -19,18 +19,11 @@ from obspy_mlglm.waveforms.timing.windows import make_window
 from helpers.synthetic_records import (
     FAR_KM,
     KM_PER_DEGREE,
-    LOCAL_STATION,
-    LOCAL_WINDOW,
     burst,
     catalog,
     inventory,
     record,
 )
-
-
-def test_the_waves_of_another_event_are_not_read():
-    stream = record(burst(500, 0.25, 30, 5), burst(50_000, 0.25, 38, 5), window=LOCAL_WINDOW, code="BHE")
-    assert mlglm.measure(stream, LOCAL_STATION, catalog(0, 8), "ML").reason[0].startswith("overlap")
 
 
 def window_at(kind, distance_km, **picks):
@@ -57,7 +50,7 @@ def test_lg_is_read_between_3_6_and_3_2_km_s():
     assert window_at("lg", 1152).signal == pytest.approx((320, 360))
 
 
-@pytest.mark.parametrize("kind", ["first_p", "p_train", "local", "lg", "surface"])
+@pytest.mark.parametrize("kind", ["first_p", "p_train", "lg", "surface"])
 def test_a_late_p_pick_delays_every_wave(kind):
     """A station's clock that is 6 s fast moves all its arrivals alike."""
     predicted_s = travel_time("P", 400 / KM_PER_DEGREE, 0)
@@ -70,7 +63,7 @@ def test_a_late_p_pick_delays_every_wave(kind):
 def test_an_event_at_the_same_place_disturbs_unless_it_is_ten_times_smaller(neighbour_magnitude, disturbs):
     origin = Origin("main", 0.0, 0.0, 0.0, 0.0, magnitude=3.0)
     neighbour = dataclasses.replace(origin, event="other", time=8.0, magnitude=neighbour_magnitude)
-    window = window_at("local", 100)
+    window = window_at("lg", 100)
     arguments = {
         "long_period": False,
         "origin": origin,
@@ -113,18 +106,6 @@ def test_the_p_wave_train_is_read_until_pp_but_for_at_least_20_s():
     assert window.core[1] == pytest.approx(first_arrival_s("P", FAR_KM) + 20, abs=0.1)
     # At 20° PP is less than 20 s behind P.
     assert window_at("p_train", 20 * KM_PER_DEGREE, P=275).signal[1] == pytest.approx(295)
-
-
-def test_ml_is_read_until_15_s_after_2_8_km_s():
-    assert window_at("local", 280).signal[1] == pytest.approx(115)
-
-
-@pytest.mark.parametrize("distance_km", [100, 400, 900])
-def test_a_record_for_ml_must_cover_s_and_lg(distance_km):
-    """Lg lasts until 3.2 km/s (IASPEI 2013)."""
-    window = window_at("local", distance_km)
-    assert window.core[0] < first_arrival_s("tts", distance_km)
-    assert distance_km / 3.2 < window.core[1] < window.signal[1]
 
 
 def test_lg_is_read_for_at_least_5_s():
