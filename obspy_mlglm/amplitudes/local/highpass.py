@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from obspy_mlglm.amplitudes.local.loss import loss_of_signal
-from obspy_mlglm.amplitudes.local.noise import BLOCK_S, SLOW_HZ
+from obspy_mlglm.amplitudes.local.noise import BLOCK_S, RECENT_S, SLOW_HZ
 from obspy_mlglm.amplitudes.local.record import LocalRecord, Trial
 from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
 from obspy_mlglm.core.errors import Rejection
@@ -108,11 +108,12 @@ def _needs_to_be_clear(trial: Trial) -> bool:
     """Tell whether a signal that only just passes the threshold is too likely to be noise."""
     noise = trial.simulated.noise
     assert noise is not None
-    if noise.trace.end - noise.trace.start < _MIN_SURE_NOISE_S:
+    duration_s = noise.trace.end - noise.trace.start
+    if duration_s < _MIN_SURE_NOISE_S:
         return True
     if not noise.before_p:
         # The quieter end of a record is a low guess at the noise, and each further filter is one more chance.
-        return trial.corner_hz > 0
+        return trial.corner_hz > 0 or duration_s < RECENT_S
     if noise.trace.end - trial.simulated.trace.start < BLOCK_S:
         # A short cut shows too few cycles of the slow noise.
         return trial.corner_hz < SLOW_HZ
