@@ -3,20 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
-from obspy_mlglm.amplitudes import lg
 from obspy_mlglm.amplitudes.amplitude import read_amplitude
-from obspy_mlglm.amplitudes.local import record as local_record
-from obspy_mlglm.amplitudes.local.event import LocalChannel, simulate_event
+from obspy_mlglm.amplitudes.lg import LgRequest
+from obspy_mlglm.amplitudes.local.request import LocalRequest, simulate_together
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace, needed_window, preprocess
 from obspy_mlglm.amplitudes.reading import Reading
-from obspy_mlglm.amplitudes.rows import Row, geometry_cells, new_row, reading_cells, rejected_row
+from obspy_mlglm.amplitudes.rows import Request, Row, geometry_cells, new_row, reading_cells, rejected_row
 from obspy_mlglm.core.errors import Rejection
-from obspy_mlglm.core.notes import Note, first_few
-from obspy_mlglm.core.readings import NOISE
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.ranges import check_in_range
 from obspy_mlglm.scales.scale import Recipe, Scale
@@ -30,7 +26,6 @@ from obspy_mlglm.waveforms.planner import (
     as_rejection,
 )
 from obspy_mlglm.waveforms.samples import TimeWindow
-from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow, make_window
 
 #: An amplitude that is measured again within this fraction comes from the same record.
@@ -64,36 +59,21 @@ class MeasuredTrace:
         return math.isclose(stored_nm, measured_nm, rel_tol=_SAME_AMPLITUDE)
 
 
-@dataclass(eq=False)
-class _Request:
-    """One trace to simulate, with the rows of the scales that share its instrument, its window and its filter."""
+@dataclass(eq=False, kw_only=True)
+class _FixedRequest(Request):
+    """A request for a trace in a window that is placed before the record is seen."""
 
-    channel: ChannelPlan
-    recipe: Recipe
-    #: The windows to try in turn. There are none for the local window, which is fitted to the record.
-    windows: Sequence[PhaseWindow] = ()
-    #: The arrivals, for the local window and for Lg. The second is by picks that the first ignores.
-    timing: StationTiming | None = None
-    timing_by_picks: StationTiming | None = None
-    rows: list[tuple[Scale, Row]] = field(default_factory=list)
+    window: PhaseWindow
 
     def needed_windows(self) -> list[TimeWindow]:
-        """List the parts of the record that may be read."""
-        if self.windows:
-            return [needed_window(window, self.recipe.instrument, self.end_s(window)) for window in self.windows]
-        timings = [timing for timing in (self.timing, self.timing_by_picks) if timing is not None]
-        return [local_record.needed_window(timing, self.recipe) for timing in timings]
+        """List the one part of the record that is read."""
+        return [needed_window(self.window, self.recipe.instrument, self.window.signal[1])]
 
-    def end_s(self, window: PhaseWindow) -> float:
-        """Return how long the trace of a window must go on."""
-        if self.timing is None:
-            return window.signal[1]
-        return lg.end_of_neighbours_s(window, self.timing, self.channel.settings)
-
-    def reject(self, error: Exception) -> None:
-        """Make what went wrong the reason of all the rows."""
-        for _, row in self.rows:
-            row.update(as_rejection(error).cells)
+    def simulate(self, records: FetchedRecords) -> SimulatedTrace:
+        """Read the record and simulate the instrument, or raise a Rejection."""
+        [wanted] = self.needed_windows()
+        record = records.read(self.channel, wanted, response_window=self.window.core)
+        return preprocess(record, self.window, self.recipe, self.channel.settings, until_s=self.window.signal[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +112,9 @@ class EventMeasurer:
         if seed_ids is None:
             return list(_measure_requests(plan, requests))
         # A reading in the local window depends on the event's other records, so those are measured too.
-        needed = [request for request in requests if request.channel.seed_id in seed_ids or not request.windows]
+        needed = [
+            request for request in requests if request.channel.seed_id in seed_ids or isinstance(request, LocalRequest)
+        ]
         return [trace for trace in _measure_requests(plan, needed) if trace.row["channel"] in seed_ids]
 
 
@@ -144,7 +126,7 @@ def reads(scale: Scale, component: str | None) -> bool:
     return component == UNKNOWN or scale.recipe.components in (component, "all")
 
 
-def _plan_rows(plan: EventPlan, scales: Sequence[Scale]) -> tuple[list[Row], list[_Request]]:
+def _plan_rows(plan: EventPlan, scales: Sequence[Scale]) -> tuple[list[Row], list[Request]]:
     """Return an event's rows, which have no readings yet, and the traces to simulate for them."""
     stations_with_row = {
         (channel.station, scale.name)
@@ -153,7 +135,7 @@ def _plan_rows(plan: EventPlan, scales: Sequence[Scale]) -> tuple[list[Row], lis
         if reads(scale, channel.component)
     }
     rows = []
-    requests: dict[tuple[object, ...], _Request] = {}
+    requests: dict[tuple[object, ...], Request] = {}
     for channel in plan.channels:
         for scale in scales:
             is_read = reads(scale, channel.component)
@@ -196,109 +178,48 @@ def _check_scale_applies(channel: ChannelPlan, scale: Scale, recipe: Recipe) -> 
         raise Rejection(Reason.OUT_OF_RANGE, f"{scale.name} is read from {recipe.least_distance_km:g} km on")
 
 
-def _make_request(plan: EventPlan, channel: ChannelPlan, recipe: Recipe) -> _Request:
-    """Place a channel's window, or time its waves where the window is fitted later."""
+def _make_request(plan: EventPlan, channel: ChannelPlan, recipe: Recipe) -> Request:
+    """Place a channel's window, or time its waves where the window depends on the record."""
     geometry = channel.require_geometry()
-    if recipe.window not in ("local", "lg"):
-        window = make_window(recipe.window, geometry, channel.settings)
-        return _Request(channel, recipe, [channel.clear_of_neighbours(window, long_period=recipe.window == "surface")])
+    if recipe.window in ("local", "lg"):
+        assert channel.position is not None
+        timings = plan.timing.at_station(channel.seed_id, channel.position, geometry)
+        if recipe.window == "lg":
+            return LgRequest(channel=channel, recipe=recipe, timings=timings)
+        return LocalRequest(channel=channel, recipe=recipe, timings=timings)
+    window = make_window(recipe.window, geometry, channel.settings)
+    window = channel.clear_of_neighbours(window, long_period=recipe.window == "surface")
+    return _FixedRequest(channel=channel, recipe=recipe, window=window)
 
-    assert channel.position is not None
-    timing = plan.timing.at_station(channel.seed_id, channel.position, geometry)
-    by_picks = plan.timing.by_ignored_picks(channel.seed_id, channel.position, timing)
-    windows = lg.lg_windows(timing, by_picks, channel.settings) if recipe.window == "lg" else []
-    return _Request(channel, recipe, windows, timing, by_picks)
 
-
-def _measure_requests(plan: EventPlan, requests: Sequence[_Request]) -> Iterator[MeasuredTrace]:
+def _measure_requests(plan: EventPlan, requests: Sequence[Request]) -> Iterator[MeasuredTrace]:
     """Fetch the records, simulate each trace, and fill in the row of each scale that reads it."""
-    records = plan.fetch((request.channel, window) for request in requests for window in request.needed_windows())
+    wanted = []
+    for request in requests:
+        try:
+            wanted += [(request.channel, window) for window in request.needed_windows()]
+        except Exception as error:
+            request.reject(error)
+    records = plan.fetch(wanted)
+
     local_requests = defaultdict(list)
     for request in requests:
-        if not request.windows:
+        if isinstance(request, LocalRequest):
             local_requests[_procedure_of_trace(request.recipe)].append(request)
             continue
+        assert isinstance(request, _FixedRequest | LgRequest)
         try:
-            simulated = _simulate_in_fixed_window(request, records)
+            simulated = request.simulate(records)
         except Exception as error:
             request.reject(error)
         else:
             yield from _read_rows(request, simulated)
     for alike_requests in local_requests.values():
-        yield from _measure_in_local_window(alike_requests, records)
+        for request, simulated in simulate_together(alike_requests, records):
+            yield from _read_rows(request, simulated)
 
 
-def _simulate_in_fixed_window(request: _Request, records: FetchedRecords) -> SimulatedTrace:
-    """Simulate the trace of a request's first window, or of a later one if only that holds a wave."""
-    first_window, *other_windows = request.windows
-    simulated = _simulate_window(request, first_window, records)
-    scale, _ = request.rows[0]
-    min_snr = request.channel.settings.min_snr
-    for window in other_windows:
-        with suppress(Rejection):
-            if read_amplitude(simulated, scale, min_snr).status != NOISE:
-                break
-        with suppress(Rejection):
-            other = _simulate_window(request, window, records)
-            if read_amplitude(other, scale, min_snr).status != NOISE:
-                return _with_timing_notes(other, request.timing_by_picks or request.timing)
-    return _with_timing_notes(simulated, request.timing)
-
-
-def _simulate_window(request: _Request, window: PhaseWindow, records: FetchedRecords) -> SimulatedTrace:
-    """Read and simulate the record of one fixed window."""
-    channel = request.channel
-    instrument = request.recipe.instrument
-    end_s = request.end_s(window)
-    record = records.read(channel, needed_window(window, instrument, end_s), response_window=window.core)
-    simulated = preprocess(record, window, instrument, request.recipe.filter_hz, channel.settings, until_s=end_s)
-    if request.timing is None:
-        return simulated
-    return lg.with_neighbours(simulated, request.timing, channel.settings)
-
-
-def _measure_in_local_window(requests: Sequence[_Request], records: FetchedRecords) -> Iterator[MeasuredTrace]:
-    """Measure the channels of an event that share a procedure with the local window."""
-    opened = {}
-    for request in requests:
-        assert request.timing is not None
-        try:
-            opened[request] = LocalChannel(request.channel.station, _open_local(request, request.timing, records))
-        except Exception as error:
-            request.reject(error)
-            continue
-        if request.timing_by_picks is not None:
-            with suppress(Rejection):
-                opened[request].record_by_picks = _open_local(request, request.timing_by_picks, records)
-
-    outcomes = simulate_event(list(opened.values()))
-    for (request, channel), outcome in zip(opened.items(), outcomes, strict=True):
-        if isinstance(outcome, Rejection):
-            request.reject(outcome)
-        else:
-            yield from _read_rows(request, _with_timing_notes(outcome, channel.record.timing))
-
-
-def _open_local(request: _Request, timing: StationTiming, records: FetchedRecords) -> local_record.LocalRecord:
-    """Read and simulate a channel's record around some arrivals."""
-    channel = request.channel
-    direct_waves = (timing.arrivals.p_s, timing.arrivals.usual_peak_s)
-    record = records.read(channel, local_record.needed_window(timing, request.recipe), response_window=direct_waves)
-    is_horizontal = channel.component == HORIZONTAL
-    return local_record.LocalRecord(record, timing, request.recipe, channel.settings, is_horizontal=is_horizontal)
-
-
-def _with_timing_notes(simulated: SimulatedTrace, timing: StationTiming | None) -> SimulatedTrace:
-    """Note on a trace the picks that were ignored, and the events that may be the same one."""
-    if timing is None:
-        return simulated
-    notes = [*simulated.notes, *timing.picks.notes]
-    if timing.twins:
-        notes.append(Note.SAME_TIME.remark(events=first_few(timing.twins)))
-    return replace(simulated, notes=notes)
-
-
-def _read_rows(request: _Request, simulated: SimulatedTrace) -> Iterator[MeasuredTrace]:
+def _read_rows(request: Request, simulated: SimulatedTrace) -> Iterator[MeasuredTrace]:
     """Fill in the row of each scale that reads a simulated trace."""
     for scale, row in request.rows:
         reading = None

@@ -120,7 +120,7 @@ class Detection:
     threshold : float
         What a signal must exceed.
     masking : Masking or None
-        The waves of another event, where they set the threshold.
+        The other waves, where they set the threshold.
     """
 
     background: float
@@ -130,7 +130,7 @@ class Detection:
 
 
 class Masking(NamedTuple):
-    """Waves that are not the event's may be what a window holds, unless its amplitude exceeds theirs."""
+    """Other waves that may be what a window holds: another event's, or a burst of noise. A signal must exceed them."""
 
     #: In the unit of the simulated trace. It is infinite where no amplitude would tell the two apart.
     amplitude: float

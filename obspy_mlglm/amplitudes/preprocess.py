@@ -36,6 +36,7 @@ from obspy_mlglm.core.notes import Note, Remark
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.instruments import Instrument
+from obspy_mlglm.scales.scale import Recipe
 from obspy_mlglm.waveforms.clipping import Clipping
 from obspy_mlglm.waveforms.planner import RawRecord
 from obspy_mlglm.waveforms.quality import without_spikes
@@ -92,7 +93,7 @@ class SimulatedTrace:
     highpass_loss : float
         The factor by which that filter has lowered the amplitude.
     masking : Masking or None
-        The waves of another event that may be what the signal window holds.
+        Waves other than the event's that may be what the signal window holds.
     neighbours : sequence of Neighbour
         The listed events whose waves pass the station at about this time.
     """
@@ -135,8 +136,7 @@ def needed_window(window: PhaseWindow, instrument: Instrument, until_s: float) -
 def preprocess(
     record: RawRecord,
     window: PhaseWindow,
-    instrument: Instrument,
-    filter_hz: tuple[float, float] | None,
+    recipe: Recipe,
     settings: RecordSettings,
     *,
     until_s: float,
@@ -149,10 +149,8 @@ def preprocess(
         The counts over :func:`needed_window`, and their response.
     window : PhaseWindow
         Where the wave is expected.
-    instrument : Instrument
-        The instrument to simulate.
-    filter_hz : tuple of float or None
-        The corners of a further band-pass, in Hz.
+    recipe : Recipe
+        The measurement procedure, with its instrument and any further band-pass.
     settings : RecordSettings
         They give the limit of the digitiser, and the ratio to the noise at which an onset is believed.
     until_s : float
@@ -164,7 +162,8 @@ def preprocess(
         If the record cannot give a reading of this window.
     """
     response = record.response
-    pre_filter = design_pre_filter(instrument, response, filter_hz)
+    instrument = recipe.instrument
+    pre_filter = design_pre_filter(instrument, response, recipe.filter_hz)
 
     def simulate_elsewhere(other: Samples, within: TimeWindow) -> Samples:
         """Simulate the instrument on another part of the record, for its noise or its coda."""

@@ -1,6 +1,8 @@
-"""The cells of the rows that measuring gives."""
+"""The rows that measuring gives: their cells, and the trace that some of them are waiting for."""
 
 import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
@@ -11,7 +13,8 @@ from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.readings import REJECTED
 from obspy_mlglm.scales.scale import Recipe, Scale
 from obspy_mlglm.waveforms.inventory import station_of
-from obspy_mlglm.waveforms.planner import ChannelPlan
+from obspy_mlglm.waveforms.planner import ChannelPlan, as_rejection
+from obspy_mlglm.waveforms.samples import TimeWindow
 
 #: One row of the readings table, by column. It holds only what JSON can, and its times are POSIX seconds.
 Row: TypeAlias = dict[str, Any]
@@ -19,6 +22,24 @@ Row: TypeAlias = dict[str, Any]
 #: The group velocity of Lg is kept within these limits, since near the source a small error of time would spoil it.
 _MIN_LG_KM_S = 2.5
 _MAX_LG_KM_S = 4.0
+
+
+@dataclass(eq=False, kw_only=True)
+class Request(ABC):
+    """One trace to simulate, with the rows of the scales that share its instrument, its window and its filter."""
+
+    channel: ChannelPlan
+    recipe: Recipe
+    rows: list[tuple[Scale, Row]] = field(default_factory=list)
+
+    @abstractmethod
+    def needed_windows(self) -> list[TimeWindow]:
+        """List the parts of the record that may be read."""
+
+    def reject(self, error: Exception) -> None:
+        """Make what went wrong the reason of all the rows."""
+        for _, row in self.rows:
+            row.update(as_rejection(error).cells)
 
 
 def rejected_row(origin: Origin, scale: Scale, rejection: Rejection, seed_id: str = "") -> Row:

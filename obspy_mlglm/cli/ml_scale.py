@@ -45,6 +45,7 @@ _MAG2_SCALE_FOLDER = Path("mag2_scale")
     *ML_SCALE_OPTIONS,
     *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals", "reference_stations"),
     *("fixed_magnitudes", "mean_magnitude", "estimator", "outlier_sigma", "prior_sigma", "station_elevation"),
+    "check_horizontals",
 )
 @click.option(
     "--seisan-stations", metavar="FILE", help=f"A STATION0.HYP, of which {_SEISAN_FILE} becomes an updated copy."

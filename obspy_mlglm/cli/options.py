@@ -11,7 +11,13 @@ from obspy_mlglm.api.arguments import merge_settings, resolve_settings
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.fields import Choice, Flag, Setting, SettingsGroup, Table
-from obspy_mlglm.core.settings.shared import VELOCITY_SETTINGS, DepthSettings, ReadingSettings, RecordSettings
+from obspy_mlglm.core.settings.shared import (
+    VELOCITY_SETTINGS,
+    DepthSettings,
+    ReadingSettings,
+    RecordSettings,
+    StationMagnitudeSettings,
+)
 from obspy_mlglm.io.maps.data import read_polygons
 from obspy_mlglm.scales.registry import BUILT_IN
 
@@ -106,6 +112,8 @@ report = click.option("--report/--no-report", default=True, help="Write report.h
 out = together(out_folder, report)
 config = click.option("--config", metavar="FILE", help="A TOML file of settings. Options override it.")
 station_elevation = setting_options(DepthSettings, "station_elevation")
+#: What turns amplitudes into station magnitudes.
+station_magnitudes = together(station_elevation, setting_options(StationMagnitudeSettings, "check_horizontals"))
 #: What tells when the waves arrive at a station.
 arrival_times = together(
     repeated_path(

@@ -38,7 +38,7 @@ def take_pipeline_settings(options: Options) -> tuple[Settings, Calibration | No
 
 @click.command("station")
 @readings_file
-@shared.together(shared.out_folder, shared.config, shared.station_elevation, shared.lg_constants)
+@shared.together(shared.out_folder, shared.config, shared.station_magnitudes, shared.lg_constants)
 def station_command(out: Path, **options: Any) -> None:
     """Station magnitudes from the amplitudes in FILE, a table or a bulletin."""
     settings = take_settings(options, PipelineSettings)
@@ -51,7 +51,7 @@ def station_command(out: Path, **options: Any) -> None:
 
 @click.command("network")
 @readings_file
-@shared.together(shared.out, shared.config, shared.station_elevation, shared.lg_constants)
+@shared.together(shared.out, shared.config, shared.station_magnitudes, shared.lg_constants)
 @shared.together(network_options, magnitude_options)
 def network_command(out: Path, report: bool, **options: Any) -> None:
     """Network magnitudes from the readings in FILE, a table or a bulletin."""
@@ -66,7 +66,7 @@ def network_command(out: Path, report: bool, **options: Any) -> None:
 
 @click.command("invert")
 @readings_file
-@shared.together(shared.out, shared.config, shared.station_elevation, shared.lg_constants)
+@shared.together(shared.out, shared.config, shared.station_magnitudes, shared.lg_constants)
 @shared.together(joint_options, magnitude_options)
 def invert_command(out: Path, report: bool, **options: Any) -> None:
     """Solve event magnitudes and station corrections together, from the readings in FILE."""

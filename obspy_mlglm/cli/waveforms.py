@@ -58,7 +58,7 @@ _input_options = shared.together(
 _measuring_options = shared.together(
     setting_options(PipelineSettings, "measured_scales", "min_snr", "corrected_unit", "full_scale_counts"),
     shared.arrival_times,
-    shared.station_elevation,
+    shared.station_magnitudes,
     shared.lg_constants,
 )
 _running_options = shared.together(

@@ -81,7 +81,7 @@ def exclude_faulty_horizontals(readings: pd.DataFrame) -> None:
     if "channel" not in readings:
         return
     channel, channel_names = factorize(readings["channel"])
-    is_horizontal = np.array([name.endswith(_HORIZONTAL_LETTERS) for name in channel_names], bool)
+    is_horizontal = np.array([_is_horizontal(name) for name in channel_names], bool)
     if np.count_nonzero(is_horizontal) < 2:
         return
     sensor_of_channel, _ = pd.factorize(np.array([name[:-1] for name in channel_names], object))
@@ -128,6 +128,11 @@ def exclude_faulty_horizontals(readings: pd.DataFrame) -> None:
     is_excluded[list(details)] = True
     exclude(readings, is_excluded, Reason.FAULTY_COMPONENT, [details[row] for row in sorted(details)])
     _note_assumed(readings, sound[[not reference for reference in evidence]])
+
+
+def _is_horizontal(channel: str) -> bool:
+    """Tell by its code whether a channel is horizontal. Numbered verticals, such as SHZ1, are not."""
+    return channel.endswith(_HORIZONTAL_LETTERS) and channel[-2:-1] != "Z"
 
 
 def _describe_rows(readings: pd.DataFrame, channel: Ints) -> _Rows:

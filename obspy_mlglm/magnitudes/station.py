@@ -109,7 +109,8 @@ def prepare_readings(
     if calibration is not None:
         _adapt_to_calibration(table, calibration)
     fill_magnitudes(table, settings, scales)
-    exclude_faulty_horizontals(table)
+    if settings.check_horizontals:
+        exclude_faulty_horizontals(table)
     return table
 
 

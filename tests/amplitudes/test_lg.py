@@ -36,8 +36,20 @@ def test_an_earlier_event_in_the_noise_window_costs_no_reading():
 
 @pytest.mark.parametrize("lag_s", [-5, 4, 9, 56])
 def test_a_listed_event_without_waves_gets_a_bound(lag_s):
-    reading = read_lg(regional_event(3000, lag_s), events(0, lag_s))
-    assert reading.status == "noise"
+    for motions in (regional_event(3000, lag_s), [rumble(1000, lag_s + 111, 5)]):
+        assert read_lg(motions, events(0, lag_s)).status == "noise"
+
+
+def test_a_distant_event_whose_p_comes_after_the_window_costs_no_reading():
+    """P takes 456 s to 40°."""
+    listed = events(0, 129 - 456, longitude=[0, 40 + 400 / 111.195], magnitude=[3, 5.5])
+    assert_true(read_lg(regional_event(1000), listed), 1000)
+
+
+def test_a_cut_around_the_picks_is_read_though_the_clock_is_wrong():
+    stream = record(*regional_event(1000, -40), window=(-40, 95), noise_nm=2)
+    table = picks(("STA", "P", 17), ("STA", "Lg", 71))
+    assert_true(mlglm.measure(stream, inventory(400), events(), "mb_Lg", picks=table).iloc[0], 1000)
 
 
 @pytest.mark.parametrize("wrong", [("P", 70), ("P", 100), ("Lg", 60), ("S", 300)])

@@ -88,3 +88,13 @@ def test_a_wrong_gain_is_found_in_all_events_until_it_is_repaired(log_gain):
     assert excluded(readings) == readings.index[is_faulty].tolist()
     shuffled = readings.sample(frac=1, random_state=0)
     assert sorted(shuffled.index[excluded(shuffled)]) == excluded(readings)
+
+
+def test_the_check_can_be_turned_off():
+    readings = table("A HHE 1.0", "A HHN 3.0")
+    events = mlglm.network_magnitudes(readings, config={"check_horizontals": False})
+    assert events.magnitude[0] == pytest.approx(2.0)
+
+
+def test_numbered_verticals_are_no_horizontals():
+    assert excluded(table("A SHZ1 1.0", "A SHZ2 3.0", *OTHER_STATIONS)) == []

@@ -30,9 +30,11 @@ _N_FOR_LOSS = 6
 _LOSS_QUANTILE = 0.75
 #: Sites and the radiation pattern rarely make one station's magnitude exceed the others' by more than this.
 _MAX_STATION_DIFFERENCE = 0.5
-#: It takes this many quiet stations to overrule each that has a signal. None can overrule as many signals that are
-#: this many times clearer than need be, since dead sensors are quiet too.
-_MIN_STATIONS = 2
+#: It takes this many quiet stations to overrule each station that has a signal.
+_QUIET_PER_SIGNAL = 2
+#: Dead sensors are quiet too. So signals are never overruled if this many stations have one that is this many times
+#: as strong as a clear one.
+_N_BEYOND_DOUBT = 2
 _BEYOND_DOUBT = 2.0
 
 _ON_TIME = Delays(least_s=math.inf, most_s=0.0)
@@ -169,7 +171,7 @@ def _is_confirmed(channels: Sequence[LocalChannel]) -> bool:
         return True
     clear_snr = CLEAR_FACTOR * channels[0].record.settings.min_snr
     beyond_doubt = {channel.station for channel, signal in signals if signal.snr > _BEYOND_DOUBT * clear_snr}
-    if len(beyond_doubt) >= _MIN_STATIONS:
+    if len(beyond_doubt) >= _N_BEYOND_DOUBT:
         return True
 
     clearest, signal = max(signals, key=lambda item: item[1].snr)
@@ -183,7 +185,7 @@ def _is_confirmed(channels: Sequence[LocalChannel]) -> bool:
             bound = rough_magnitude(min(thresholds) * signal.loss, channel.record.timing.geometry)
             bounds_by_station[channel.station].append(bound)
     n_contradicting = sum(mean(bounds) < supported_magnitude for bounds in bounds_by_station.values())
-    return n_contradicting < _MIN_STATIONS * len(stations_with_signal)
+    return n_contradicting < _QUIET_PER_SIGNAL * len(stations_with_signal)
 
 
 def _final_trace(channel: LocalChannel, loss: _EventLoss, is_confirmed: bool) -> SimulatedTrace:

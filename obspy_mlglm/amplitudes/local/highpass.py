@@ -50,6 +50,8 @@ def corners_to_try(record: LocalRecord) -> list[float]:
             detail = f"it records up to {top_hz:.2g} Hz, and highpass_hz is {wanted:g}"
             raise Rejection(Reason.UNSUITABLE_SENSOR, detail)
         return [float(wanted)]
+    if record.recipe.filter_hz is not None:
+        top_hz = min(top_hz, record.recipe.filter_hz[1])
     return [corner_hz for corner_hz in CORNERS_HZ[:-1] if corner_hz <= _MAX_FRACTION_OF_BAND * top_hz]
 
 

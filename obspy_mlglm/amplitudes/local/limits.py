@@ -24,10 +24,11 @@ _CODA_S = 2.0
 
 
 class Delays(NamedTuple):
-    """How much later than expected an event's waves may be. Both are negative for waves that are early."""
+    """How much later than expected an event's waves may be."""
 
-    #: Infinite unless the records show that the waves are early.
+    #: Negative where the records show that the waves are early, and otherwise infinite.
     least_s: float
+    #: The latest at any station.
     most_s: float
 
 

@@ -11,7 +11,6 @@ from obspy_mlglm.amplitudes.peaks import find_peak_pairs
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import TraceSpectrum
-from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
 #: The envelope holds the largest absolute value in each step of this length.
@@ -30,6 +29,8 @@ _RINGING_S = 2.0
 _MAX_RINGING_FRACTION = 0.01
 #: Waves under this fraction of an event's peak are not taken for another event, whatever their shape.
 _MIN_FRACTION_OF_PEAK = 0.8
+#: The most that S takes longer than P along a whole path.
+_MAX_VP_TO_VS = 3.5
 #: Two events of one sequence have the same time from P to S within this fraction.
 _S_MINUS_P_TOLERANCE = 0.25
 
@@ -90,7 +91,7 @@ def first_onset_s(spectrum: TraceSpectrum, timing: StationTiming) -> float | Non
     return float(envelope.time_s[is_onset.argmax()]) if is_onset.any() else None
 
 
-def next_source_s(spectrum: TraceSpectrum, direct_window: TimeWindow, arrivals: LocalArrivals) -> float:
+def next_source_s(spectrum: TraceSpectrum, direct_window: TimeWindow, timing: StationTiming) -> float:
     """Return when the waves of another source arrive after an event's direct waves, or infinity if none do.
 
     This is judged above the dominant frequency of the direct waves. Scattered waves and the surface waves of a basin
@@ -105,15 +106,36 @@ def next_source_s(spectrum: TraceSpectrum, direct_window: TimeWindow, arrivals: 
     peak_so_far = np.maximum.accumulate(np.where(envelope.time_s >= start_s, envelope.amplitude, 0.0))
     is_large = envelope.amplitude > _MIN_FRACTION_OF_PEAK * peak_so_far
     onset_times_s = envelope.time_s[1:][envelope.is_abrupt[1:] & ~envelope.is_abrupt[:-1]]
+    arrivals = timing.arrivals
     s_minus_p_s = arrivals.s_s - arrivals.p_s
+    latest_own_s_s = _latest_own_s_wave_s(envelope, direct_window, timing)
     for onset_s in onset_times_s[onset_times_s > direct_end_s]:
         if not np.any(is_large & envelope.within((onset_s, arrivals.peak_after_p_at(onset_s)))):
+            continue
+        if onset_s <= latest_own_s_s:
+            latest_own_s_s = -math.inf
             continue
         # If this is the onset of its S, that of its P may lie among the event's own direct waves.
         misfits_s = np.abs(onset_s - s_minus_p_s - onset_times_s)
         is_its_p = (misfits_s < _S_MINUS_P_TOLERANCE * s_minus_p_s) & (onset_times_s > arrivals.soonest_peak_s)
         return float(onset_times_s[is_its_p].min(initial=onset_s)) - RISE_TIME_S
     return math.inf
+
+
+def _latest_own_s_wave_s(envelope: _Envelope, direct_window: TimeWindow, timing: StationTiming) -> float:
+    """Where the direct waves hold P and no S, return how late the event's own S may still come. Else minus infinity.
+
+    Under thick, soft sediments S is delayed far more than P.
+    """
+    start_s, direct_end_s = direct_window
+    arrivals = timing.arrivals
+    is_p_wave = envelope.within((start_s, arrivals.earliest_s_s))
+    p_amplitude = envelope.amplitude[is_p_wave].max(initial=0.0)
+    s_amplitude = envelope.amplitude[envelope.within((arrivals.s_s, direct_end_s))].max(initial=0.0)
+    if not np.any(envelope.is_abrupt & is_p_wave) or s_amplitude > p_amplitude:
+        return -math.inf
+    picked_s = timing.geometry.picks.get("S", -math.inf)
+    return max(_MAX_VP_TO_VS * arrivals.p_s, picked_s) + RISE_TIME_S
 
 
 def _largest_ahead(amplitude: Floats, step_s: float, gap_s: float, length_s: float) -> Floats:

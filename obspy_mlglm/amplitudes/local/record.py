@@ -118,11 +118,11 @@ class LocalRecord:
         self.settings = settings
         self._is_horizontal = is_horizontal
         self._response = record.response
+        self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz)
         _, end_s = _simulated_window(timing)
         self._counts = LocalCounts(record.samples, timing.arrivals, end_s, recipe.instrument, settings)
-
-        max_hz = _CLIPPED_TOP_HZ if self._counts.is_clipped_by_event else math.inf
-        self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz, max_hz)
+        if self._counts.is_clipped_by_event:
+            self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz, _CLIPPED_TOP_HZ)
         self._spectrum = self._simulate(self._counts.segment)
         self._precedes_unlisted_event = False
         self._traces: dict[float, Samples] = {}
@@ -184,7 +184,7 @@ class LocalRecord:
     def _next_source_s(self) -> float:
         """When the waves of another source arrive. Few records need this, so it is found only when asked for."""
         direct_window = (self._limits.start_s, self._limits.direct_end_s)
-        return next_source_s(self._spectrum, direct_window, self.timing.arrivals)
+        return next_source_s(self._spectrum, direct_window, self.timing)
 
     def _make_trial(self, corner_hz: float) -> Trial:
         """Filter the trace, and find its noise, its signal window and its threshold."""
@@ -203,6 +203,8 @@ class LocalRecord:
             next_source_s=lambda: self._next_source_s,
         )
         signal_window = of_whole_pairs(fitted.window, trace, pairs)
+        if not trace.cut(signal_window).data.size:
+            raise Rejection(Reason.OVERLAP, "the waves of other events leave no part of the record to this one")
 
         precedes_unlisted_event = fitted.precedes_unlisted_event or self._precedes_unlisted_event
         coda_amplitudes = np.zeros(0)

@@ -102,6 +102,9 @@ class StationMagnitudeSettings(DepthSettings):
     scales: Mapping[str, Mapping[str, Any]] = setting(
         {}, _ScaleTables(), "By the name of a scale, its changed constants and ranges. With like, a new scale."
     )
+    check_horizontals: bool = setting(
+        True, Flag(), "Exclude one of two horizontals whose magnitudes differ by more than 0.9, as a dead one's does."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.geometry import distance_azimuth
+from obspy_mlglm.core.notes import Note, Remark, first_few
 from obspy_mlglm.core.origin import Origin
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
@@ -90,6 +91,13 @@ class StationTiming:
     max_time_error_s: float
 
     @property
+    def notes(self) -> list[Remark]:
+        """The notes of a reading on the picks that were ignored, and on the events that may be the same one."""
+        if not self.twins:
+            return self.picks.notes
+        return [*self.picks.notes, Note.SAME_TIME.remark(events=first_few(self.twins))]
+
+    @property
     def follows_listed_event(self) -> bool:
         """Whether the waves of an earlier event may not have died away."""
         return any(neighbour.lag_s < 0 for neighbour in self.neighbours)
@@ -134,21 +142,26 @@ class EventTiming:
         durations_s = (farthest_km + separations_km) / _SLOWEST_KM_S + _LONGEST_TAIL_S
         self._neighbours = [neighbours[index] for index in np.flatnonzero(np.abs(lags_s) < durations_s).tolist()]
 
-    def at_station(self, seed_id: str, position: Position, geometry: SourceStationGeometry) -> StationTiming:
-        """Time the waves at a channel's station, or raise a Rejection if that cannot be done."""
+    def at_station(self, seed_id: str, position: Position, geometry: SourceStationGeometry) -> list[StationTiming]:
+        """Time the waves at a channel's station, or raise a Rejection if that cannot be done.
+
+        The first timing is the expected one. A second follows the picks that the first ignores, if these may be right.
+        """
         if is_p_after_s(geometry.picks) and not self._trend.is_known and not self._origin.has_given_picks:
             # This is no picker's stray pick among many. The catalogue's entry is at fault, and its origin may be too.
             raise Rejection(Reason.BAD_PICK, "the P pick is later than the S pick")
         picks = check_picks(geometry, self._trend, self._settings)
-        return self._timing(seed_id, position, geometry, picks, self._trend)
+        timing = self._timing(seed_id, position, geometry, picks, self._trend)
+        by_picks = self._by_ignored_picks(seed_id, position, timing)
+        return [timing] if by_picks is None else [timing, by_picks]
 
-    def by_ignored_picks(self, seed_id: str, position: Position, timing: StationTiming) -> StationTiming | None:
+    def _by_ignored_picks(self, seed_id: str, position: Position, timing: StationTiming) -> StationTiming | None:
         """Time the waves as if the station's ignored picks were right and its clock wrong.
 
         Return None if no pick was ignored, or if the picks are better explained as those of a neighbour.
         """
         residuals_s = timing.picks.ignored_residuals_s
-        if not residuals_s or timing.picks.plausible:
+        if not residuals_s:
             return None
         delay_s = residuals_s.get("P", next(iter(residuals_s.values())))
         lags_s = [neighbour.time - self._origin.time for neighbour in self._neighbours]

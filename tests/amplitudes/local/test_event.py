@@ -16,7 +16,9 @@ from helpers.synthetic_local import (
     network,
     picks,
     read,
+    recorded,
 )
+from helpers.synthetic_records import ORIGIN, inventory
 
 
 def true_picks(delay_s=0.0):
@@ -100,3 +102,12 @@ def test_one_channel_is_drawn_as_it_was_measured_among_the_others():
     result = mlglm.compute_magnitudes(stream, stations, events(), "ML")
     [seismogram] = result._seismogram_fetcher()("0", channel="XX.D..HHE")
     assert seismogram.measured.row["status"] == "noise"
+
+
+@pytest.mark.parametrize("clock_error_s", [-8, 8, 20])
+def test_a_cut_around_the_picks_is_read_though_the_clock_is_wrong(clock_error_s):
+    stream = recorded(earthquake(2000, 10, lag_s=clock_error_s) + background())
+    stream.trim(ORIGIN + clock_error_s - 1, ORIGIN + clock_error_s + 9)
+    table = picks(("STA", "P", clock_error_s + 1.7), ("STA", "S", clock_error_s + 3.0))
+    reading = mlglm.measure(stream, inventory(10, ["HHE"]), events(), "ML", picks=table).iloc[0]
+    assert abs(log_error(reading, 2000)) < 0.03

@@ -9,9 +9,11 @@ from helpers.synthetic_local import (
     S_KM_S,
     background,
     band_noise,
+    decay,
     earthquake,
     events,
     log_error,
+    picks,
     read,
     recorded,
     scaled_to,
@@ -96,3 +98,11 @@ def test_the_window_grows_with_a_large_source():
     stations = inventory(20, ["HHE"], response=response("accelerometer", gain=0.005))
     reading = mlglm.measure(stream, stations, events(), "ML").iloc[0]
     assert abs(log_error(reading, true_nm(waves))) < 0.02
+
+
+@pytest.mark.parametrize(("s_wave_s", "is_picked"), [(8.8, False), (8.8, True), (13, True)])
+def test_an_s_wave_that_sediments_delay_is_not_taken_for_another_event(s_wave_s, is_picked):
+    """At 16 km, P and S are expected at 2.8 and 4.8 s."""
+    waves = scaled_to(2000, band_noise(2, 10, seed=0) * (0.3 * decay(2.8, 1.5) + decay(s_wave_s, 2)))
+    table = picks(("STA", "P", 2.8), ("STA", "S", s_wave_s)) if is_picked else None
+    assert abs(log_error(read(waves + background(), 16, picks=table), 2000)) < 0.03
