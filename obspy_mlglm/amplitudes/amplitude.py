@@ -19,6 +19,9 @@ from obspy_mlglm.scales.scale import Scale
 
 #: Half cycles under this fraction of a wave are its fringe, and are not read even if they alone have a valid period.
 _MIN_FRACTION_OF_WAVE = 0.1
+#: Waves that may be another event's may as well be the event's own, so a bound right at them would pull its
+#: magnitude down. It is set this many times higher.
+_OVERLAP_BOUND_FACTOR = 3.0
 #: A pre-filter that starts this many times higher than the instrument's band is that of a short-period sensor.
 _SHORT_PERIOD_SENSOR_FACTOR = 1.5
 #: A clipped record's onset is that of its counts, on which a slow first peak may not show. So the first peak is
@@ -105,6 +108,8 @@ def detect(simulated: SimulatedTrace, rank: int, min_snr: float) -> Detection:
     masking_amplitude = masking.amplitude
     if math.isinf(masking_amplitude):
         masking_amplitude = float(pairs.amplitude[pairs.ranked(in_window, rank)])
+        if masking.reason_code == Reason.OVERLAP:
+            masking_amplitude *= _OVERLAP_BOUND_FACTOR
     if masking_amplitude <= detection.threshold:
         return detection
     return replace(detection, threshold=masking_amplitude, masking=masking)

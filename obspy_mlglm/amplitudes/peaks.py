@@ -8,6 +8,10 @@ import numpy as np
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 
+#: Half cycles under this fraction of those on both sides are a ripple, which an analyst would read across.
+_MAX_RIPPLE_FRACTION = 0.15
+#: Peaks that are further apart than half this period may be separate pulses.
+_MAX_JOINED_PERIOD_S = 1.0
 #: A first peak is at least this fraction of the largest. Anything smaller is a precursor, or a filter's ringing.
 _MIN_FIRST_PEAK_FRACTION = 0.05
 #: The second peak of P is about three times the first. One that is this many times anything before it is the first.
@@ -62,6 +66,25 @@ class PeakPairs:
             return Peak(amplitude=0.0, time_s=window[0], period_s=0.0)
         pair = self.ranked(inside, 1)
         return Peak(float(self.amplitude[pair]), float(self.peak_time_s[pair + 1]), float(self.period_s[pair]))
+
+    def without_ripples(self) -> "PeakPairs":
+        """Join a large peak and trough that a ripple has parted, by crossing zero twice more between them."""
+        size = np.abs(self.peak)
+        is_ripple = np.maximum(size[1:-2], size[2:-1]) < _MAX_RIPPLE_FRACTION * np.minimum(size[:-3], size[3:])
+        is_ripple &= 2 * (self.peak_time_s[3:] - self.peak_time_s[:-3]) <= _MAX_JOINED_PERIOD_S
+        first = np.flatnonzero(is_ripple) + 1
+        if not first.size:
+            return self
+        dropped = np.concatenate([first, first + 1])
+        peak = np.delete(self.peak, dropped)
+        peak_time_s = np.delete(self.peak_time_s, dropped)
+        return PeakPairs(
+            peak_time_s=peak_time_s,
+            peak=peak,
+            amplitude=np.abs(np.diff(peak)) / 2,
+            period_s=2 * np.diff(peak_time_s),
+            crossing_time_s=np.delete(self.crossing_time_s, dropped),
+        )
 
     def ranked(self, among: Ints, rank: int) -> int:
         """Return the index of the largest of some pairs for rank 1, of the second largest for rank 2, and so on.

@@ -204,6 +204,7 @@ def invert_joint(
     scales: Mapping[str, Mapping[str, Any]] | Unset = UNSET,
     default_depth_km: float | Unset = UNSET,
     station_elevation: bool | Unset = UNSET,
+    check_horizontals: bool | Unset = UNSET,
     config: Config = None,
 ) -> JointResult:
     """Solve for event magnitudes, station corrections and, if asked, path corrections together.
@@ -253,6 +254,8 @@ def invert_joint(
         The depth of an origin that has none, in km.
     station_elevation : bool, default True
         Include the column ``elevation_m`` in the hypocentral distance of ML. The calibration records whether it was.
+    check_horizontals : bool, default True
+        Exclude one of two horizontals whose magnitudes differ by more than 0.9.
     config : Settings, dict or TOML file, optional
         The settings, which the keywords override.
 

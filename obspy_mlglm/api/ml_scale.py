@@ -137,6 +137,7 @@ def invert_ml_scale(
     prior_sigma: float | Unset = UNSET,
     default_depth_km: float | Unset = UNSET,
     station_elevation: bool | Unset = UNSET,
+    check_horizontals: bool | Unset = UNSET,
     scales: Mapping[str, Mapping[str, Any]] | Unset = UNSET,
     scan_a: ArrayLike | Unset = UNSET,
     recovery_trials: int | Unset = UNSET,
@@ -216,6 +217,8 @@ def invert_ml_scale(
         The depth in km of a reading that has none.
     station_elevation : bool, default True
         Include the column ``elevation_m`` in R. The calibration records whether R had elevations.
+    check_horizontals : bool, default True
+        Exclude one of two horizontals whose magnitudes differ by more than 0.9.
     scales : dict, optional
         Changes of the scale, by its name. Its ranges select readings, and its measurement goes into the calibration.
     scan_a : sequence of float, optional

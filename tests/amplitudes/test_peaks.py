@@ -28,3 +28,11 @@ def test_the_first_motion_is_the_first_peak_above_the_threshold():
     motion = find_first_motion(pairs, (0.5, 3), threshold=10, noise_rms=0)
     assert pairs.peak_time_s[motion.pair] == pytest.approx(1.26, abs=0.005)
     assert find_first_motion(pairs, (0.5, 3), threshold=80, noise_rms=0) is None
+
+
+def test_a_ripple_at_a_zero_crossing_does_not_part_a_peak_from_its_trough():
+    heights = [1, 10, 0.5, 0.5, 8, 1, 1]
+    trace = Samples(half_cycles(heights, 0.1, 0.2)(np.arange(0, 1, 0.002)) + 1e-9, 0.0, 500.0)
+    pairs = find_peak_pairs(trace)
+    assert pairs.amplitude.max() == pytest.approx((10 + 0.5) / 2, rel=0.01)
+    assert pairs.without_ripples().amplitude.max() == pytest.approx(9, rel=0.01)

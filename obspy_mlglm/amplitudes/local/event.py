@@ -9,7 +9,7 @@ from statistics import mean, median_low
 import numpy as np
 
 from obspy_mlglm.amplitudes.local.highpass import Choice, choose_for_bound, choose_for_signal, thresholds_of
-from obspy_mlglm.amplitudes.local.limits import Delays, rough_magnitude
+from obspy_mlglm.amplitudes.local.limits import PEAK_TOLERANCE, Delays, rough_magnitude
 from obspy_mlglm.amplitudes.local.loss import loss_of_unseen_event
 from obspy_mlglm.amplitudes.local.record import LocalRecord
 from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
@@ -18,6 +18,7 @@ from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.planner import as_rejection
+from obspy_mlglm.waveforms.timing.picks import PickTrend, fit_trend
 
 #: With more channels than this, a trace is computed a second time and not kept, which saves memory.
 _MAX_KEPT_TRACES = 100
@@ -25,6 +26,8 @@ _MAX_KEPT_TRACES = 100
 _N_NEAREST_STATIONS = 5
 #: The waves may come this much later at one station than at most.
 _STATION_DELAY_S = 1.0
+#: Peaks are slow if they fall behind S by more than this fraction of its travel time. Scattering alone does less.
+_MIN_SLOW_DELAY_PER_S = 0.4
 #: The loss of an event's bounds is taken from this many of its clearest records, at this quantile.
 _N_FOR_LOSS = 6
 _LOSS_QUANTILE = 0.75
@@ -109,8 +112,24 @@ def _delays(channels: Sequence[LocalChannel]) -> Delays:
     delay_s = median_low(list(delay_by_station.values())[:_N_NEAREST_STATIONS])
 
     least_s = delay_s if delay_s < 0 else math.inf
-    most_s = _STATION_DELAY_S + (delay_s if math.isfinite(delay_s) else 0.0)
-    return Delays(least_s, min(most_s, channels[0].record.timing.max_time_error_s))
+    max_error_s = channels[0].record.timing.max_time_error_s
+    most_s = min(delay_s if math.isfinite(delay_s) else 0.0, max_error_s) + min(_STATION_DELAY_S, max_error_s)
+    return Delays(least_s, most_s, _slow_peaks(channels))
+
+
+def _slow_peaks(channels: Sequence[LocalChannel]) -> PickTrend:
+    """Return the line on which the stations' peaks lie, if they fall further behind S the further they have come.
+
+    Such waves are the event's own, and slow. Those of a later event from the same place keep their lag.
+    """
+    peaks_by_station = defaultdict(list)
+    for channel in channels:
+        if channel.record.peak_s is not None:
+            peaks_by_station[channel.station].append((channel.record.timing.arrivals.s_s, channel.record.peak_s))
+    trend = fit_trend([min(peaks) for peaks in peaks_by_station.values()], PEAK_TOLERANCE)
+    max_error_s = channels[0].record.timing.max_time_error_s
+    starts_at_origin = trend.delay_at_zero_s <= max(max_error_s, PEAK_TOLERANCE.constant_s)
+    return trend if trend.delay_per_s > _MIN_SLOW_DELAY_PER_S and starts_at_origin else PickTrend()
 
 
 def _look_for_signal(channel: LocalChannel, delays: Delays) -> None:

@@ -67,6 +67,8 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
     choices = []
     for corner_hz in corners_hz:
         trial = record.trial(corner_hz)
+        if not trial.is_signal and trial.snr >= clear_snr and _is_overlapped(trial):
+            break  # A higher corner would only raise the other event's P against its S, and so let it pass.
         if not trial.is_signal or (not is_fixed and _needs_to_be_clear(trial) and trial.snr < clear_snr):
             continue
         loss = _loss(record, trial)
@@ -90,6 +92,8 @@ def thresholds_of(record: LocalRecord) -> dict[float, float]:
             # These waves were not read, since the filter takes too much off them. It would off a bound too.
             break
         thresholds[corner_hz] = max(trial.threshold, trial.peak.amplitude)
+        if trial.snr > CLEAR_FACTOR * record.settings.min_snr:
+            break  # It is other waves that hide the event, and a filter does not tell it from those.
     return thresholds
 
 
@@ -104,6 +108,12 @@ def choose_for_bound(thresholds: dict[float, float], loss_at: Callable[[float], 
         if loss <= _MAX_LOSS_OF_BOUND or not choices:
             choices.append(Choice(corner_hz, loss, threshold * loss))
     return min(choices, key=lambda choice: choice.amplitude)
+
+
+def _is_overlapped(trial: Trial) -> bool:
+    """Tell whether the waves of a later event may be what the window holds."""
+    masking = trial.simulated.masking
+    return masking is not None and masking.reason_code == Reason.OVERLAP
 
 
 def _needs_to_be_clear(trial: Trial) -> bool:

@@ -13,8 +13,14 @@ from obspy_mlglm.scales.local import STANDARD_C
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.geometry import SourceStationGeometry
 from obspy_mlglm.waveforms.timing.neighbours import log_decay
+from obspy_mlglm.waveforms.timing.picks import PickTrend, Tolerance
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
+#: In slow rock S takes up to this many times as long as P, and peaks within this time.
+_SLOW_VP_TO_VS = 2.0
+_SLOW_RISE_S = 1.3
+#: The peaks of an event's waves lie this close to one line against distance.
+PEAK_TOLERANCE = Tolerance(constant_s=1.0, fraction=0.25, max_s=10.0)
 #: A source of this magnitude lasts about a second, and one that is two units larger ten times as long.
 _ONE_SECOND_MAGNITUDE = 4.0
 #: The window grows for that by no more than this.
@@ -30,6 +36,8 @@ class Delays(NamedTuple):
     least_s: float
     #: The latest at any station.
     most_s: float
+    #: The time of the peak against the expected time of S, where the stations show that the event's waves are slow.
+    slow_peaks: PickTrend = PickTrend()
 
 
 @dataclass(frozen=True)
@@ -73,7 +81,15 @@ def window_limits(
     start_s, coda = _start_after_neighbours(timing, noise_end_s)
 
     latest_p_s = min(arrivals.p_s + delays.most_s, math.inf if onset_s is None else onset_s)
-    direct_end_s = min(max(arrivals.usual_peak_s, arrivals.peak_after_p_at(latest_p_s)), arrivals.end_s)
+    direct_end_s = max(arrivals.usual_peak_s, arrivals.peak_after_p_at(latest_p_s))
+    could_be_s = onset_s is None or arrivals.earliest_s_s <= onset_s <= arrivals.soonest_peak_s
+    if not could_be_s:
+        # A P wave that is late may have crossed slow rock, which delays S all the more.
+        direct_end_s = max(direct_end_s, _SLOW_VP_TO_VS * latest_p_s + _SLOW_RISE_S)
+    direct_end_s = min(direct_end_s, arrivals.end_s)
+    if delays.slow_peaks.is_known:
+        slow_peak_s = arrivals.s_s * (1 + delays.slow_peaks.delay_per_s) + delays.slow_peaks.delay_at_zero_s
+        direct_end_s = max(direct_end_s, slow_peak_s + PEAK_TOLERANCE.at(slow_peak_s))
 
     direct_amplitude_nm = float(np.abs(trace.cut((start_s, direct_end_s)).data).max(initial=0.0))
     magnitude = rough_magnitude(direct_amplitude_nm, timing.geometry)
@@ -81,7 +97,8 @@ def window_limits(
     source_duration_s = 10 ** ((magnitude - _ONE_SECOND_MAGNITUDE) / 2)
     growth_s = min(max(source_duration_s - 1, 0.0), MAX_GROWTH_S)
     direct_end_s += growth_s
-    end_s = arrivals.end_s + growth_s
+    end_s = min(max(arrivals.end_s + growth_s, direct_end_s), arrivals.end_s + MAX_GROWTH_S)
+    direct_end_s = min(direct_end_s, end_s)
 
     if counts.is_clipped_by_event:
         # Clipping makes sharp onsets of its own, so the record cannot tell where another event begins.

@@ -1,7 +1,8 @@
 """Where new waves set in on a record: the first of an event, and those of a later event that is not listed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +12,7 @@ from obspy_mlglm.amplitudes.peaks import find_peak_pairs
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import TraceSpectrum
+from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
 #: The envelope holds the largest absolute value in each step of this length.
@@ -31,8 +33,10 @@ _MAX_RINGING_FRACTION = 0.01
 _MIN_FRACTION_OF_PEAK = 0.8
 #: The most that S takes longer than P along a whole path.
 _MAX_VP_TO_VS = 3.5
-#: Two events of one sequence have the same time from P to S within this fraction.
-_S_MINUS_P_TOLERANCE = 0.25
+#: An onset is that of P if the peak follows it by more than this fraction of the time from P to S.
+_MIN_S_MINUS_P_FRACTION = 0.75
+#: The time of a peak counts if that is this many times the noise.
+_PEAK_TO_NOISE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,26 +81,40 @@ class _Envelope:
         return (self.time_s >= window[0]) & (self.time_s <= window[1])
 
 
-def first_onset_s(spectrum: TraceSpectrum, timing: StationTiming) -> float | None:
-    """Find the first waves at about an event's time that are not a listed neighbour's, if there are any.
+class FirstLook(NamedTuple):
+    """What the high frequencies of a record show of its timing, before any window is placed."""
 
-    They are looked for on the high frequencies, where they are sharpest.
-    """
+    #: When the first waves set in at about the event's time that are not a listed neighbour's, if any do.
+    onset_s: float | None
+    #: When the largest waves come before those of any later listed event, if they stand well out of the noise.
+    peak_s: float | None
+
+
+def first_look(spectrum: TraceSpectrum, timing: StationTiming) -> FirstLook:
+    """Find the first onset and the peak of a record on its high frequencies, where they are sharpest."""
     envelope = _Envelope.of(spectrum.trace(SLOW_HZ), dominant_hz=SLOW_HZ)
     arrivals = timing.arrivals
     search = (arrivals.earliest_p_s - timing.max_time_error_s, arrivals.usual_peak_s + timing.max_time_error_s)
     is_onset = envelope.is_abrupt & envelope.within(search)
     for neighbour in timing.neighbours:
         is_onset &= ~envelope.within((neighbour.arrivals.earliest_p_s, neighbour.arrivals.usual_peak_s))
-    return float(envelope.time_s[is_onset.argmax()]) if is_onset.any() else None
+    onset_s = float(envelope.time_s[is_onset.argmax()]) if is_onset.any() else None
+
+    end_s = min([math.inf, *(neighbour.arrivals.earliest_p_s for neighbour in timing.later_neighbours)])
+    of_event = np.where(envelope.within((arrivals.earliest_p_s, end_s)), envelope.amplitude, 0.0)
+    before_p = envelope.amplitude[envelope.within((arrivals.earliest_p_s - _LOOK_BACK_S, arrivals.earliest_p_s))]
+    stands_out = of_event.max(initial=0.0) > _PEAK_TO_NOISE * before_p.max(initial=0.0)
+    return FirstLook(onset_s, float(envelope.time_s[of_event.argmax()]) if stands_out else None)
 
 
-def next_source_s(spectrum: TraceSpectrum, direct_window: TimeWindow, timing: StationTiming) -> float:
-    """Return when the waves of another source arrive after an event's direct waves, or infinity if none do.
+def find_unlisted_event(
+    spectrum: TraceSpectrum, direct_window: TimeWindow, timing: StationTiming
+) -> LocalArrivals | None:
+    """Look for another source whose large waves come after an event's direct waves, and return its arrivals.
 
     This is judged above the dominant frequency of the direct waves. Scattered waves and the surface waves of a basin
     may be large and late, but they have lost those frequencies, and a long source builds them up gradually. Only a new
-    source brings them back abruptly. Its abrupt onset may be that of P, and its large waves those of S.
+    source brings them back abruptly. It is taken to lie at the event's own distance.
     """
     direct = find_peak_pairs(spectrum.trace(SLOW_HZ).cut(direct_window)).largest(direct_window)
     dominant_hz = round(1 / direct.period_s, 1) if direct.period_s else SLOW_HZ
@@ -110,16 +128,21 @@ def next_source_s(spectrum: TraceSpectrum, direct_window: TimeWindow, timing: St
     s_minus_p_s = arrivals.s_s - arrivals.p_s
     latest_own_s_s = _latest_own_s_wave_s(envelope, direct_window, timing)
     for onset_s in onset_times_s[onset_times_s > direct_end_s]:
-        if not np.any(is_large & envelope.within((onset_s, arrivals.peak_after_p_at(onset_s)))):
+        until_its_peak = envelope.within((onset_s, arrivals.peak_after_p_at(onset_s)))
+        if not np.any(is_large & until_its_peak):
             continue
         if onset_s <= latest_own_s_s:
             latest_own_s_s = -math.inf
             continue
-        # If this is the onset of its S, that of its P may lie among the event's own direct waves.
-        misfits_s = np.abs(onset_s - s_minus_p_s - onset_times_s)
-        is_its_p = (misfits_s < _S_MINUS_P_TOLERANCE * s_minus_p_s) & (onset_times_s > arrivals.soonest_peak_s)
-        return float(onset_times_s[is_its_p].min(initial=onset_s)) - RISE_TIME_S
-    return math.inf
+        if any(neighbour.arrivals.earliest_p_s <= onset_s for neighbour in timing.later_neighbours):
+            return None
+        peak_s = envelope.time_s[np.where(until_its_peak, envelope.amplitude, 0.0).argmax()]
+        is_its_p = peak_s - onset_s > _MIN_S_MINUS_P_FRACTION * s_minus_p_s
+        lag_s = float(onset_s) - (arrivals.p_s if is_its_p else arrivals.s_s)
+        theirs = arrivals.shifted(lag_s)
+        # These times are observed, and need no margin for a wrong model.
+        return replace(theirs, earliest_p_s=theirs.p_s - RISE_TIME_S / 2, earliest_s_s=theirs.s_s - RISE_TIME_S)
+    return None
 
 
 def _latest_own_s_wave_s(envelope: _Envelope, direct_window: TimeWindow, timing: StationTiming) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from obspy_mlglm.amplitudes.amplitude import detect
 from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, WindowLimits, window_limits
 from obspy_mlglm.amplitudes.local.noise import LEAD_S, SLOW_HZ, decayed_noise, noise_before_event
-from obspy_mlglm.amplitudes.local.onsets import first_onset_s, next_source_s
+from obspy_mlglm.amplitudes.local.onsets import find_unlisted_event, first_look
 from obspy_mlglm.amplitudes.local.segment import LocalCounts
 from obspy_mlglm.amplitudes.local.window import fit_window, of_whole_pairs, without_filtered_p
 from obspy_mlglm.amplitudes.noise import Noise, noise_at_record_ends, noise_before_gap
@@ -24,12 +24,11 @@ from obspy_mlglm.waveforms.planner import RawRecord
 from obspy_mlglm.waveforms.quality import without_spikes
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import TraceSpectrum, design_pre_filter, simulate
+from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
 #: This much of a simulated trace is spoilt where the record starts or ends.
 _EDGE_S = 0.2
-#: Waves that come this long after the longest window can be left out whatever they are.
-_CLEAR_OF_WINDOW_S = 5.0
 #: A clipped record is read no higher than this, since its sharp corners hold frequencies that the ground never made.
 _CLIPPED_TOP_HZ = 30.0
 
@@ -100,8 +99,8 @@ class LocalRecord:
 
     Attributes
     ----------
-    onset_s : float or None
-        When the first waves set in that are not a listed neighbour's, if any do at about the event's time.
+    onset_s, peak_s : float or None
+        When the first waves set in, and when the largest come. See ``onsets.FirstLook``.
 
     Raises
     ------
@@ -124,10 +123,10 @@ class LocalRecord:
         if self._counts.is_clipped_by_event:
             self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz, _CLIPPED_TOP_HZ)
         self._spectrum = self._simulate(self._counts.segment)
-        self._precedes_unlisted_event = False
+        self._cuts_off_unlisted_event = False
         self._traces: dict[float, Samples] = {}
         self._trials: dict[float, Trial] = {}
-        self.onset_s = first_onset_s(self._spectrum, timing)
+        self.onset_s, self.peak_s = first_look(self._spectrum, timing)
 
     def trace(self, corner_hz: float) -> Samples:
         """Return the simulated trace through a high-pass, or without any for a corner of zero."""
@@ -166,30 +165,37 @@ class LocalRecord:
         return simulate(segment, window, self._response, self.recipe.instrument, self.pre_filter)
 
     def _leave_out_far_larger_event(self) -> None:
-        """Simulate the record again without a later event that is so large that the filters would ring ahead of it."""
+        """Simulate the record again without a later event that is so large that the filters would ring ahead of it.
+
+        The record is cut before that event's P. A cut through its waves would ring more than they do.
+        """
         larger_s = self._counts.far_larger_waves_s(self._limits.direct_end_s)
         if math.isinf(larger_s):
             return
-        is_listed = any(
-            neighbour.lag_s > 0 and neighbour.arrivals.earliest_p_s < larger_s for neighbour in self.timing.neighbours
-        )
-        if not is_listed and self._next_source_s > larger_s and larger_s < self._limits.end_s + _CLEAR_OF_WINDOW_S:
-            return  # These are the event's own waves, which have built up slowly.
-        self._precedes_unlisted_event = not is_listed and larger_s < self._limits.end_s
+        later = [neighbour.arrivals for neighbour in self.timing.later_neighbours]
+        unlisted = self._unlisted_event
+        if unlisted is not None:
+            later.append(unlisted)
+        its_p_s = max((theirs.earliest_p_s for theirs in later if theirs.earliest_p_s < larger_s), default=-math.inf)
+        if its_p_s < self.timing.arrivals.usual_peak_s:
+            return
+        self._cuts_off_unlisted_event = unlisted is not None and unlisted.earliest_p_s == its_p_s < self._limits.end_s
         segment = self._counts.segment
-        self._spectrum = self._simulate(segment.cut((segment.start, larger_s - _EDGE_S)))
+        self._spectrum = self._simulate(segment.cut((segment.start, its_p_s)))
+        # What the cut leaves is slow, and could pass for the late waves of a basin.
+        self._limits = replace(self._limits, end_s=self._limits.direct_end_s)
         self.forget_traces()
 
     @cached_property
-    def _next_source_s(self) -> float:
-        """When the waves of another source arrive. Few records need this, so it is found only when asked for."""
+    def _unlisted_event(self) -> LocalArrivals | None:
+        """The arrivals of a later event that is not listed. Few records need them, so they are found when asked for."""
         direct_window = (self._limits.start_s, self._limits.direct_end_s)
-        return next_source_s(self._spectrum, direct_window, self.timing)
+        return find_unlisted_event(self._spectrum, direct_window, self.timing)
 
     def _make_trial(self, corner_hz: float) -> Trial:
         """Filter the trace, and find its noise, its signal window and its threshold."""
         trace = self.trace(corner_hz)
-        pairs = find_peak_pairs(trace)
+        pairs = find_peak_pairs(trace).without_ripples()
         noise, limits = self._noise_and_limits(corner_hz, pairs)
         threshold = self.settings.min_snr * noise.expected_amplitude(1, limits.direct_end_s - limits.start_s)
         if corner_hz >= SLOW_HZ:
@@ -200,13 +206,13 @@ class LocalRecord:
             self.timing,
             threshold=threshold,
             is_horizontal=self._is_horizontal,
-            next_source_s=lambda: self._next_source_s,
+            unlisted_event=lambda: self._unlisted_event,
         )
         signal_window = of_whole_pairs(fitted.window, trace, pairs)
         if not trace.cut(signal_window).data.size:
             raise Rejection(Reason.OVERLAP, "the waves of other events leave no part of the record to this one")
 
-        precedes_unlisted_event = fitted.precedes_unlisted_event or self._precedes_unlisted_event
+        precedes_unlisted_event = fitted.precedes_unlisted_event or self._cuts_off_unlisted_event
         coda_amplitudes = np.zeros(0)
         if limits.coda is not None:
             coda_amplitudes = np.sort(pairs.amplitude[pairs.within(limits.coda)])

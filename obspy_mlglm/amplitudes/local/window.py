@@ -5,7 +5,7 @@ source. Where a listed neighbour's waves pass at the same time, the two events s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from obspy_mlglm.amplitudes.record_checks import has_died_down
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
-from obspy_mlglm.waveforms.timing.station_timing import Neighbour, StationTiming
+from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
 #: A signal of this many times the threshold is clear: the noise then changes its amplitude by a few per cent. A late
 #: wave must be clear, since a long window also gives the noise more chances.
@@ -25,9 +25,11 @@ CLEAR_FACTOR = 2.0
 _MIN_LATE_FRACTION = 0.5
 #: P is rarely more than this fraction of S on a horizontal component. On a vertical one it can be as large.
 _MAX_P_TO_S = {True: 0.6, False: 1.0}
+#: S is rarely more than this many times P.
+_MAX_S_TO_P = 15.0
 #: A high-pass raises P against S by up to this factor.
 _MAX_FILTERED_P_TO_S = 2.0
-#: Once P has lasted this long, its coda does not grow by more than this factor.
+#: Once P has lasted this long, and for half the time until S, its coda does not grow by more than this factor.
 _MIN_P_SEEN_S = 1.0
 _MAX_P_GROWTH = 2.0
 
@@ -62,7 +64,7 @@ def fit_window(
     *,
     threshold: float,
     is_horizontal: bool,
-    next_source_s: Callable[[], float],
+    unlisted_event: Callable[[], LocalArrivals | None],
 ) -> FittedWindow:
     """Find where the event's own waves end on one filtered trace.
 
@@ -78,44 +80,50 @@ def fit_window(
         What a signal must exceed in the direct waves.
     is_horizontal : bool
         Whether the channel is.
-    next_source_s : callable
-        Gives the time at which an unlisted event arrives. It is slow, and is called only where that matters.
+    unlisted_event : callable
+        Gives the arrivals of a later event that is not listed. It is slow, and is called only where that matters.
     """
     own = timing.arrivals
-    later = [neighbour for neighbour in timing.neighbours if neighbour.arrivals.s_s > own.s_s]
-    latest_end_s = min([limits.end_s, *(_handover_s(own, neighbour.arrivals) for neighbour in later)])
-    end_s = min(limits.direct_end_s, latest_end_s)
+    later = {f"event {neighbour.event}": neighbour.arrivals for neighbour in timing.later_neighbours}
+    end_s = min(limits.direct_end_s, _latest_end_s(limits, own, later.values()))
     direct = pairs.largest((limits.start_s, end_s))
+    late_start_s = end_s - direct.period_s
+    min_late_amplitude = max(_MIN_LATE_FRACTION * direct.amplitude, CLEAR_FACTOR * threshold)
+
+    precedes_unlisted_event = False
+    if pairs.largest((late_start_s, math.inf)).amplitude > min_late_amplitude:
+        unlisted = unlisted_event()
+        if unlisted is not None and unlisted.earliest_p_s < limits.end_s:
+            later["an unlisted event"] = unlisted
+            precedes_unlisted_event = _their_s_wave(pairs, own, unlisted) > direct.amplitude
 
     masking = None
-    precedes_unlisted_event = False
-    min_late_amplitude = max(_MIN_LATE_FRACTION * direct.amplitude, CLEAR_FACTOR * threshold)
-    late = pairs.largest((end_s - direct.period_s, latest_end_s))
-    if late.amplitude > min_late_amplitude and latest_end_s > end_s:
-        own_end_s = min(next_source_s(), latest_end_s)
-        if own_end_s < end_s:
-            end_s = own_end_s
-        elif pairs.largest((end_s - direct.period_s, own_end_s)).amplitude > min_late_amplitude:
-            end_s = own_end_s
-            if direct.amplitude <= threshold:
-                masking = _NO_DIRECT_WAVES
-        is_listed = any(neighbour.arrivals.earliest_p_s < late.time_s for neighbour in later)
-        precedes_unlisted_event = late.time_s > own_end_s and late.amplitude > direct.amplitude and not is_listed
+    latest_end_s = _latest_end_s(limits, own, later.values())
+    end_s = min(end_s, latest_end_s)
+    if latest_end_s > end_s and pairs.largest((late_start_s, latest_end_s)).amplitude > min_late_amplitude:
+        end_s = latest_end_s
+        if direct.amplitude <= threshold:
+            masking = _NO_DIRECT_WAVES
 
-    for neighbour in later:
-        if neighbour.arrivals.earliest_p_s >= end_s:
+    for name, theirs in later.items():
+        if theirs.earliest_p_s >= end_s:
             continue
         largest = pairs.largest((limits.start_s, end_s))
-        their_s_wave = _their_s_wave(pairs, own, neighbour)
+        their_s_wave = _their_s_wave(pairs, own, theirs)
         if their_s_wave <= largest.amplitude:
             continue
-        if _may_be_their_p(pairs, largest, own, neighbour.arrivals, their_s_wave * _MAX_P_TO_S[is_horizontal]):
-            end_s = neighbour.arrivals.earliest_p_s
+        if _may_be_their_p(pairs, largest, own, theirs, their_s_wave * _MAX_P_TO_S[is_horizontal]):
+            end_s = theirs.earliest_p_s
         if not _holds_the_peak(pairs, (limits.start_s, end_s), own):
-            detail = f"the waves of event {neighbour.event} arrive in the window"
-            window = (limits.start_s, max(own.usual_peak_s, end_s))
-            return FittedWindow(window, Masking(math.inf, Reason.OVERLAP, detail))
+            end_s = max(own.usual_peak_s, end_s)
+            masking = Masking(math.inf, Reason.OVERLAP, f"the waves of {name} arrive in the window")
+            break
     return FittedWindow((limits.start_s, end_s), masking, precedes_unlisted_event)
+
+
+def _latest_end_s(limits: WindowLimits, own: LocalArrivals, later: Iterable[LocalArrivals]) -> float:
+    """Return where the window must end to keep out the S waves of later events."""
+    return min([limits.end_s, *(_handover_s(own, theirs) for theirs in later)])
 
 
 def _handover_s(own: LocalArrivals, later: LocalArrivals) -> float:
@@ -123,9 +131,8 @@ def _handover_s(own: LocalArrivals, later: LocalArrivals) -> float:
     return max(later.earliest_s_s, (own.s_s + later.s_s) / 2)
 
 
-def _their_s_wave(pairs: PeakPairs, own: LocalArrivals, neighbour: Neighbour) -> float:
+def _their_s_wave(pairs: PeakPairs, own: LocalArrivals, theirs: LocalArrivals) -> float:
     """Return the largest amplitude in a later neighbour's direct S waves, or infinity if the trace ends before them."""
-    theirs = neighbour.arrivals
     if not pairs.peak_time_s.size or pairs.peak_time_s[-1] < theirs.soonest_peak_s:
         return math.inf
     return pairs.largest((_handover_s(own, theirs), theirs.usual_peak_s)).amplitude
@@ -135,9 +142,17 @@ def _may_be_their_p(
     pairs: PeakPairs, largest: Peak, own: LocalArrivals, theirs: LocalArrivals, max_p_amplitude: float
 ) -> bool:
     """Tell whether the largest wave in the window could be the P wave of a later neighbour."""
-    if largest.time_s < theirs.earliest_p_s or largest.amplitude > max_p_amplitude:
+    if largest.time_s < theirs.earliest_p_s:
         return False
-    if own.earliest_s_s - theirs.p_s < _MIN_P_SEEN_S:
+    if largest.time_s > own.usual_peak_s:
+        return True
+    if theirs.earliest_p_s - own.p_s >= _MIN_P_SEEN_S:
+        own_waves = pairs.largest((own.earliest_p_s, theirs.earliest_p_s))
+        if largest.amplitude > _MAX_S_TO_P * own_waves.amplitude:
+            return True
+    if largest.amplitude > max_p_amplitude:
+        return False
+    if own.earliest_s_s - theirs.p_s < max(_MIN_P_SEEN_S, (theirs.s_s - theirs.p_s) / 2):
         return True
     their_p_wave = pairs.largest((theirs.earliest_p_s, own.earliest_s_s))
     return largest.amplitude <= _MAX_P_GROWTH * their_p_wave.amplitude

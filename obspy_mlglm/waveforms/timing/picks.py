@@ -5,7 +5,7 @@ a robust line through all of an event's picks corrects the model, and a pick tha
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,12 +21,12 @@ _MIN_STATIONS = 3
 _MIN_SPREAD_S = 0.5
 #: The true travel times are between these multiples of the predicted ones, as in a shield and in young sediments.
 _MIN_SLOPE = 0.8
-_MAX_SLOPE = 2.0
+_MAX_SLOPE = 4.0
 #: The largest S waves have a group velocity of at least this, so a pick of "S" may lie anywhere up to there.
 SLOWEST_LG_KM_S = 3.1
 
 
-class _Tolerance(NamedTuple):
+class Tolerance(NamedTuple):
     """How far a pick may lie from its expected time: a constant, and a fraction of the travel time up to a limit."""
 
     constant_s: float
@@ -39,9 +39,9 @@ class _Tolerance(NamedTuple):
 
 
 #: What the crust under one station can do to a travel time that the event's other picks have corrected.
-_CLOSE = _Tolerance(0.5, 0.1, 5.0)
+_CLOSE = Tolerance(0.5, 0.1, 5.0)
 #: What a wrong model, hypocentre and origin time can do together.
-_PLAUSIBLE = _Tolerance(2.0, 0.3, 15.0)
+_PLAUSIBLE = Tolerance(2.0, 0.3, 15.0)
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class PickTrend:
 
 
 def fit_pick_trend(stations: Iterable[SourceStationGeometry], settings: RecordSettings) -> PickTrend:
-    """Fit a line to the delays of an event's P and S picks, by the median of the slopes between pairs (Sen 1968)."""
+    """Fit a line to the delays of an event's P and S picks."""
     picked_stations = [geometry for geometry in stations if geometry.picks]
     points = [
         (geometry.travel_time_s(wave, settings), geometry.picks[wave])
@@ -83,9 +83,16 @@ def fit_pick_trend(stations: Iterable[SourceStationGeometry], settings: RecordSe
         if wave in geometry.picks
     ]
     points = [point for point in points if math.isfinite(sum(point))]
-    if min(len(picked_stations), len(points)) < _MIN_STATIONS:
-        return PickTrend()
+    return fit_trend(points, _CLOSE) if len(picked_stations) >= _MIN_STATIONS else PickTrend()
 
+
+def fit_trend(points: Sequence[tuple[float, float]], tolerance: Tolerance) -> PickTrend:
+    """Fit a line to pairs of a predicted and an observed time, by the median of the slopes between them (Sen 1968).
+
+    The trend is unknown unless most of the observed times lie within the tolerance of the line.
+    """
+    if len(points) < _MIN_STATIONS:
+        return PickTrend()
     predicted_s, picked_s = np.array(points).T
     spread_s = predicted_s[:, None] - predicted_s
     is_pair = spread_s > _MIN_SPREAD_S
@@ -94,8 +101,7 @@ def fit_pick_trend(stations: Iterable[SourceStationGeometry], settings: RecordSe
     intercept_s = float(np.median(picked_s - slope * predicted_s))
     trend = PickTrend(intercept_s, slope - 1, (float(predicted_s.min()), float(predicted_s.max())))
 
-    # Picks that do not agree with each other say nothing about the model.
-    n_close = sum(abs(picked - trend.corrected_s(predicted)) <= _CLOSE.at(predicted) for predicted, picked in points)
+    n_close = sum(abs(picked - trend.corrected_s(predicted)) <= tolerance.at(picked) for predicted, picked in points)
     return trend if n_close >= max(_MIN_STATIONS, len(points) / 2) else PickTrend()
 
 

@@ -98,6 +98,11 @@ class StationTiming:
         return [*self.picks.notes, Note.SAME_TIME.remark(events=first_few(self.twins))]
 
     @property
+    def later_neighbours(self) -> list[Neighbour]:
+        """The neighbours whose S comes after the event's."""
+        return [neighbour for neighbour in self.neighbours if neighbour.arrivals.s_s > self.arrivals.s_s]
+
+    @property
     def follows_listed_event(self) -> bool:
         """Whether the waves of an earlier event may not have died away."""
         return any(neighbour.lag_s < 0 for neighbour in self.neighbours)

@@ -111,3 +111,18 @@ def test_a_cut_around_the_picks_is_read_though_the_clock_is_wrong(clock_error_s)
     table = picks(("STA", "P", clock_error_s + 1.7), ("STA", "S", clock_error_s + 3.0))
     reading = mlglm.measure(stream, inventory(10, ["HHE"]), events(), "ML", picks=table).iloc[0]
     assert abs(log_error(reading, 2000)) < 0.03
+
+
+@pytest.mark.parametrize("slowness", [1.8, 3])
+def test_the_waves_of_a_slow_crust_are_the_event_s_own(slowness):
+    """Their lag behind the predicted times grows with distance, which that of a later event would not."""
+    stream, stations = network(lambda _, km, seed: earthquake(300, slowness * km, seed=seed))
+    assert_all_true(mlglm.measure(stream, stations, events(), "ML"))
+
+
+@pytest.mark.parametrize("lag_s", [6, 10])
+def test_an_unlisted_event_that_keeps_its_lag_is_not(lag_s):
+    def motion_at(_, km, seed):
+        return earthquake(300, km, seed=seed) + earthquake(3000, km, lag_s=lag_s, seed=seed + 10)
+
+    assert_all_true(mlglm.measure(*network(motion_at), events(), "ML"))

@@ -33,7 +33,7 @@ def test_a_later_and_larger_event_is_not_read(is_listed, lag_s, later_nm):
 
 
 def test_the_p_wave_of_an_unlisted_event_is_not_read_where_it_falls_among_the_direct_waves():
-    motion = earthquake(300, 25) + earthquake(10_000, 25, lag_s=5, seed=1) + background()
+    motion = earthquake(300, 25) + earthquake(10_000, 25, lag_s=6, seed=1) + background()
     assert abs(log_error(read(motion, 25), 300)) < 0.05
 
 
@@ -106,3 +106,19 @@ def test_an_s_wave_that_sediments_delay_is_not_taken_for_another_event(s_wave_s,
     waves = scaled_to(2000, band_noise(2, 10, seed=0) * (0.3 * decay(2.8, 1.5) + decay(s_wave_s, 2)))
     table = picks(("STA", "P", 2.8), ("STA", "S", s_wave_s)) if is_picked else None
     assert abs(log_error(read(waves + background(), 16, picks=table), 2000)) < 0.03
+
+
+@pytest.mark.parametrize("lag_s", [6, 11])
+def test_a_far_larger_event_leaves_no_slow_wave_on_a_geophone(lag_s):
+    motion = earthquake(100, 8) + earthquake(30_000, 8, lag_s=lag_s, seed=1) + background(100)
+    stations = inventory(8, ["HHE"], response=response("geophone"))
+    reading = mlglm.measure(recorded(motion, sensor="geophone"), stations, events(0, lag_s), "ML").iloc[0]
+    assert abs(log_error(reading, 100)) < 0.05
+
+
+@pytest.mark.parametrize("lag_s", [8, 12])
+def test_a_neighbour_s_p_is_not_read_though_a_high_pass_makes_it_its_largest_wave(lag_s):
+    its_p = band_noise(3, 8, seed=1) * decay(lag_s + 14.5, 5)
+    its_s = 4 * band_noise(0.7, 1.5, seed=2) * decay(lag_s + 25, 8)
+    reading = read(earthquake(100, 84) + scaled_to(5000, its_p + its_s) + background(100), 84, events(0, lag_s))
+    assert (reading.status, reading.reason_code) == ("noise", "overlap")
