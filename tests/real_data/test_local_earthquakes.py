@@ -1,14 +1,25 @@
 """ML of small and near earthquakes on real records, against what others have measured on them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from local_earthquakes import iceland_differences, new_zealand_differences, run
+
+import obspy_mlglm as mlglm
 
 
 def test_a_dense_swarm_agrees_with_quakemigrate(data):
     differences = iceland_differences(data)
     assert (differences.abs() < 0.3).sum() >= 22
     assert abs(differences["20140824-000944"]) < 0.3  # An unlisted event of ML 4 follows it.
+
+
+def test_no_station_reads_the_unlisted_event_of_ml_4_that_follows_one_of_ml_1_3(data):
+    folder = data / "iceland-dike"
+    last_events = pd.read_csv(folder / "events.csv").tail(7)
+    readings = mlglm.measure(folder / "waveforms", folder / "stations", last_events, "ML")
+    of_last = readings[(readings.event == "20140824-000944") & (readings.status != "noise")]
+    assert of_last.magnitude.count() >= 16 and of_last.magnitude.max() < 2.2
 
 
 def test_weak_records_follow_an_analyst_but_for_a_factor_at_each_station(data):

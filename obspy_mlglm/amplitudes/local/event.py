@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from statistics import mean, median_low
+from statistics import mean, median_high, median_low
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from obspy_mlglm.waveforms.timing.picks import PickTrend, fit_trend
 _MAX_KEPT_TRACES = 100
 #: The time of an event is judged at this many stations, since a small one shows only at the nearest.
 _N_NEAREST_STATIONS = 5
+#: It takes this many stations to settle anything by a majority.
+_MIN_FOR_VOTE = 3
 #: The waves may come this much later at one station than at most.
 _STATION_DELAY_S = 1.0
 #: Peaks are slow if they fall behind S by more than this fraction of its travel time. Scattering alone does less.
@@ -76,9 +78,23 @@ class LocalChannel:
 def simulate_event(channels: Sequence[LocalChannel]) -> Iterator[SimulatedTrace | Rejection]:
     """Choose each channel's filter and windows, and give its trace or why it has none, in the order of the channels."""
     delays = _delays(channels)
+    lag_by_station: dict[str, float] = defaultdict(lambda: math.inf)
     for channel in channels:
         try:
-            _look_for_signal(channel, delays)
+            channel.record.place_window(delays)
+            lag_by_station[channel.station] = min(lag_by_station[channel.station], channel.record.unlisted_lag_s)
+        except Exception as error:
+            channel.rejection = as_rejection(error)
+        if len(channels) > _MAX_KEPT_TRACES:
+            channel.record.forget_traces()
+    # One station may miss an unlisted event that sets in gradually, or find it late. The lag that most show counts.
+    unlisted_lag_s = median_high(lag_by_station.values()) if len(lag_by_station) >= _MIN_FOR_VOTE else math.inf
+
+    for channel in channels:
+        if channel.rejection is not None:
+            continue
+        try:
+            _look_for_signal(channel, unlisted_lag_s)
         except Exception as error:
             channel.rejection = as_rejection(error)
         if channel.signal is not None and len(channels) <= _MAX_KEPT_TRACES:
@@ -126,19 +142,24 @@ def _slow_peaks(channels: Sequence[LocalChannel]) -> PickTrend:
     for channel in channels:
         if channel.record.peak_s is not None:
             peaks_by_station[channel.station].append((channel.record.timing.arrivals.s_s, channel.record.peak_s))
+    by_distance = sorted(channels, key=lambda channel: channel.record.timing.arrivals.s_s)
+    nearest = list(dict.fromkeys(channel.station for channel in by_distance))[:_MIN_FOR_VOTE]
+    if not all(station in peaks_by_station for station in nearest):
+        return PickTrend()  # Waves that the nearest stations lack are not this event's.
     trend = fit_trend([min(peaks) for peaks in peaks_by_station.values()], PEAK_TOLERANCE)
     max_error_s = channels[0].record.timing.max_time_error_s
     starts_at_origin = trend.delay_at_zero_s <= max(max_error_s, PEAK_TOLERANCE.constant_s)
     return trend if trend.delay_per_s > _MIN_SLOW_DELAY_PER_S and starts_at_origin else PickTrend()
 
 
-def _look_for_signal(channel: LocalChannel, delays: Delays) -> None:
+def _look_for_signal(channel: LocalChannel, unlisted_lag_s: float) -> None:
     """Try a channel through the filters, and keep its signal or else its thresholds."""
     record = channel.record
-    record.place_window(delays)
+    record.keep_clear_of_later_events(unlisted_lag_s)
     channel.signal = choose_for_signal(record)
     if channel.signal is None and channel.record_by_picks is not None:
         channel.record_by_picks.place_window(_ON_TIME)
+        channel.record_by_picks.keep_clear_of_later_events(math.inf)
         channel.signal = choose_for_signal(channel.record_by_picks)
         if channel.signal is not None:
             channel.record = channel.record_by_picks

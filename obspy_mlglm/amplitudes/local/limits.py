@@ -82,8 +82,8 @@ def window_limits(
 
     latest_p_s = min(arrivals.p_s + delays.most_s, math.inf if onset_s is None else onset_s)
     direct_end_s = max(arrivals.usual_peak_s, arrivals.peak_after_p_at(latest_p_s))
-    could_be_s = onset_s is None or arrivals.earliest_s_s <= onset_s <= arrivals.soonest_peak_s
-    if not could_be_s:
+    is_onset_of_p = onset_s == latest_p_s and not arrivals.earliest_s_s <= latest_p_s <= arrivals.usual_peak_s
+    if is_onset_of_p:
         # A P wave that is late may have crossed slow rock, which delays S all the more.
         direct_end_s = max(direct_end_s, _SLOW_VP_TO_VS * latest_p_s + _SLOW_RISE_S)
     direct_end_s = min(direct_end_s, arrivals.end_s)
@@ -91,7 +91,7 @@ def window_limits(
         slow_peak_s = arrivals.s_s * (1 + delays.slow_peaks.delay_per_s) + delays.slow_peaks.delay_at_zero_s
         direct_end_s = max(direct_end_s, slow_peak_s + PEAK_TOLERANCE.at(slow_peak_s))
 
-    direct_amplitude_nm = float(np.abs(trace.cut((start_s, direct_end_s)).data).max(initial=0.0))
+    direct_amplitude_nm = float(np.abs(trace.cut((start_s, arrivals.usual_peak_s)).data).max(initial=0.0))
     magnitude = rough_magnitude(direct_amplitude_nm, timing.geometry)
     # The usual times allow for a source of one second.
     source_duration_s = 10 ** ((magnitude - _ONE_SECOND_MAGNITUDE) / 2)

@@ -33,6 +33,8 @@ _MAX_RINGING_FRACTION = 0.01
 _MIN_FRACTION_OF_PEAK = 0.8
 #: The most that S takes longer than P along a whole path.
 _MAX_VP_TO_VS = 3.5
+#: No wave of an event is more than this many times its P, or its direct S, at the same frequencies.
+MAX_S_TO_P = 15.0
 #: An onset is that of P if the peak follows it by more than this fraction of the time from P to S.
 _MIN_S_MINUS_P_FRACTION = 0.75
 #: The time of a peak counts if that is this many times the noise.
@@ -68,10 +70,9 @@ class _Envelope:
         ahead = _largest_ahead(amplitude, step_s, RISE_TIME_S, _LOOK_BACK_S)
         if dominant_hz * _SHARP_LOOK_BACK_S >= _MIN_CYCLES:
             ahead = np.minimum(ahead, _largest_ahead(amplitude, step_s, _SHARP_RISE_TIME_S, _SHARP_LOOK_BACK_S))
-        following = _largest_ahead(amplitude[::-1], step_s, step_s, _RINGING_S)[::-1]
 
         time_s = trace.start + starts / trace.rate
-        is_abrupt = (amplitude > _ONSET_FACTOR * ahead) & (amplitude > _MAX_RINGING_FRACTION * following)
+        is_abrupt = amplitude > _ONSET_FACTOR * ahead
         # At the very start there is nothing to compare with.
         is_abrupt &= time_s >= trace.start + 2 * RISE_TIME_S
         return cls(time_s, amplitude, is_abrupt)
@@ -95,7 +96,9 @@ def first_look(spectrum: TraceSpectrum, timing: StationTiming) -> FirstLook:
     envelope = _Envelope.of(spectrum.trace(SLOW_HZ), dominant_hz=SLOW_HZ)
     arrivals = timing.arrivals
     search = (arrivals.earliest_p_s - timing.max_time_error_s, arrivals.usual_peak_s + timing.max_time_error_s)
-    is_onset = envelope.is_abrupt & envelope.within(search)
+    following = _largest_ahead(envelope.amplitude[::-1], _STEP_S, _STEP_S, _RINGING_S)[::-1]
+    is_ringing = envelope.amplitude < _MAX_RINGING_FRACTION * following
+    is_onset = envelope.is_abrupt & ~is_ringing & envelope.within(search)
     for neighbour in timing.neighbours:
         is_onset &= ~envelope.within((neighbour.arrivals.earliest_p_s, neighbour.arrivals.usual_peak_s))
     onset_s = float(envelope.time_s[is_onset.argmax()]) if is_onset.any() else None
@@ -124,6 +127,8 @@ def find_unlisted_event(
     peak_so_far = np.maximum.accumulate(np.where(envelope.time_s >= start_s, envelope.amplitude, 0.0))
     is_large = envelope.amplitude > _MIN_FRACTION_OF_PEAK * peak_so_far
     onset_times_s = envelope.time_s[1:][envelope.is_abrupt[1:] & ~envelope.is_abrupt[:-1]]
+    onset_times_s = np.sort(np.append(onset_times_s, _gradual_onsets_s(envelope, direct_window)))
+    direct_amplitude = envelope.amplitude[envelope.within(direct_window)].max(initial=0.0)
     arrivals = timing.arrivals
     s_minus_p_s = arrivals.s_s - arrivals.p_s
     latest_own_s_s = _latest_own_s_wave_s(envelope, direct_window, timing)
@@ -131,7 +136,8 @@ def find_unlisted_event(
         until_its_peak = envelope.within((onset_s, arrivals.peak_after_p_at(onset_s)))
         if not np.any(is_large & until_its_peak):
             continue
-        if onset_s <= latest_own_s_s:
+        could_be_s = envelope.amplitude[until_its_peak].max() < MAX_S_TO_P * direct_amplitude
+        if onset_s <= latest_own_s_s and could_be_s:
             latest_own_s_s = -math.inf
             continue
         if any(neighbour.arrivals.earliest_p_s <= onset_s for neighbour in timing.later_neighbours):
@@ -143,6 +149,18 @@ def find_unlisted_event(
         # These times are observed, and need no margin for a wrong model.
         return replace(theirs, earliest_p_s=theirs.p_s - RISE_TIME_S / 2, earliest_s_s=theirs.s_s - RISE_TIME_S)
     return None
+
+
+def _gradual_onsets_s(envelope: _Envelope, direct_window: TimeWindow) -> list[float]:
+    """Find where waves begin that set in gradually, long after the direct ones have peaked, and then dwarf them."""
+    of_direct = np.where(envelope.within(direct_window), envelope.amplitude, 0.0)
+    is_later = envelope.time_s > direct_window[1]
+    if envelope.amplitude[is_later].max(initial=0.0) <= MAX_S_TO_P * of_direct.max():
+        return []
+    onset_s = float(envelope.time_s[(is_later & (envelope.amplitude > of_direct.max())).argmax()])
+    has_peaked = onset_s - envelope.time_s[of_direct.argmax()] > _LOOK_BACK_S
+    has_direct_waves = np.any(envelope.is_abrupt & envelope.within(direct_window))
+    return [onset_s] if has_direct_waves and has_peaked else []
 
 
 def _latest_own_s_wave_s(envelope: _Envelope, direct_window: TimeWindow, timing: StationTiming) -> float:

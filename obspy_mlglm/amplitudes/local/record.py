@@ -82,7 +82,7 @@ def _simulated_window(timing: StationTiming) -> TimeWindow:
 
 
 class LocalRecord:
-    """A record of a local event. Call :meth:`place_window` before asking for a trial.
+    """A record of a local event. Call :meth:`place_window` and :meth:`keep_clear_of_later_events` before a trial.
 
     Parameters
     ----------
@@ -123,7 +123,7 @@ class LocalRecord:
         if self._counts.is_clipped_by_event:
             self.pre_filter = design_pre_filter(recipe.instrument, record.response, recipe.filter_hz, _CLIPPED_TOP_HZ)
         self._spectrum = self._simulate(self._counts.segment)
-        self._cuts_off_unlisted_event = False
+        self._precedes_unlisted_event = False
         self._traces: dict[float, Samples] = {}
         self._trials: dict[float, Trial] = {}
         self.onset_s, self.peak_s = first_look(self._spectrum, timing)
@@ -142,6 +142,26 @@ class LocalRecord:
     def place_window(self, delays: Delays) -> None:
         """Set the limits of the windows, for waves that may be early or late by these times."""
         self._limits = window_limits(self.timing, self._counts, self.trace(0.0), self.onset_s, delays)
+
+    @property
+    def unlisted_lag_s(self) -> float:
+        """How much later an unlisted event is whose waves are the largest of the record, or else infinity."""
+        if self.peak_s is None or self.peak_s <= self._limits.direct_end_s or self._unlisted_event is None:
+            return math.inf
+        return self._unlisted_event.p_s - self.timing.arrivals.p_s
+
+    def keep_clear_of_later_events(self, unlisted_lag_s: float) -> None:
+        """Allow for an unlisted event that most stations see at some lag, and for any far larger event."""
+        arrivals = self.timing.arrivals
+        if math.isfinite(unlisted_lag_s) and not self._counts.is_clipped_by_event:
+            expected = arrivals.shifted(unlisted_lag_s)
+            found = self._unlisted_event
+            if found is None or found.earliest_p_s > expected.p_s:
+                self._unlisted_event = expected
+            # Its place is not known, so any waves after the usual time of the peak may be its first.
+            direct_end_s = min(self._limits.direct_end_s, arrivals.usual_peak_s)
+            self._limits = replace(self._limits, direct_end_s=direct_end_s, end_s=direct_end_s)
+            self._precedes_unlisted_event = True
         self._leave_out_far_larger_event()
 
     def trial(self, corner_hz: float) -> Trial:
@@ -179,7 +199,7 @@ class LocalRecord:
         its_p_s = max((theirs.earliest_p_s for theirs in later if theirs.earliest_p_s < larger_s), default=-math.inf)
         if its_p_s < self.timing.arrivals.usual_peak_s:
             return
-        self._cuts_off_unlisted_event = unlisted is not None and unlisted.earliest_p_s == its_p_s < self._limits.end_s
+        self._precedes_unlisted_event |= unlisted is not None and unlisted.earliest_p_s == its_p_s < self._limits.end_s
         segment = self._counts.segment
         self._spectrum = self._simulate(segment.cut((segment.start, its_p_s)))
         # What the cut leaves is slow, and could pass for the late waves of a basin.
@@ -189,6 +209,8 @@ class LocalRecord:
     @cached_property
     def _unlisted_event(self) -> LocalArrivals | None:
         """The arrivals of a later event that is not listed. Few records need them, so they are found when asked for."""
+        if self._counts.is_clipped_by_event:
+            return None
         direct_window = (self._limits.start_s, self._limits.direct_end_s)
         return find_unlisted_event(self._spectrum, direct_window, self.timing)
 
@@ -212,7 +234,7 @@ class LocalRecord:
         if not trace.cut(signal_window).data.size:
             raise Rejection(Reason.OVERLAP, "the waves of other events leave no part of the record to this one")
 
-        precedes_unlisted_event = fitted.precedes_unlisted_event or self._cuts_off_unlisted_event
+        precedes_unlisted_event = fitted.precedes_unlisted_event or self._precedes_unlisted_event
         coda_amplitudes = np.zeros(0)
         if limits.coda is not None:
             coda_amplitudes = np.sort(pairs.amplitude[pairs.within(limits.coda)])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class LocalCounts:
         check_coverage(self.segment, segments, direct_window, self.planned.core, gap_free=False)
         self.clipping = find_clipping(self.segment, (arrivals.earliest_p_s, latest_end_s), instrument, settings)
 
-    @property
+    @cached_property
     def is_clipped_by_event(self) -> bool:
         """Whether the event's own waves clip the record, and not only those of a far larger one that follows."""
         arrivals = self._arrivals

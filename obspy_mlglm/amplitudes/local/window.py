@@ -10,9 +10,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from obspy_mlglm.amplitudes.local.limits import WindowLimits
+from obspy_mlglm.amplitudes.local.onsets import MAX_S_TO_P
 from obspy_mlglm.amplitudes.noise import Masking
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs
-from obspy_mlglm.amplitudes.record_checks import has_died_down
+from obspy_mlglm.amplitudes.record_checks import has_died_down, is_growing
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
@@ -25,14 +26,13 @@ CLEAR_FACTOR = 2.0
 _MIN_LATE_FRACTION = 0.5
 #: P is rarely more than this fraction of S on a horizontal component. On a vertical one it can be as large.
 _MAX_P_TO_S = {True: 0.6, False: 1.0}
-#: S is rarely more than this many times P.
-_MAX_S_TO_P = 15.0
 #: A high-pass raises P against S by up to this factor.
 _MAX_FILTERED_P_TO_S = 2.0
 #: Once P has lasted this long, and for half the time until S, its coda does not grow by more than this factor.
 _MIN_P_SEEN_S = 1.0
 _MAX_P_GROWTH = 2.0
 
+_FRINGE_OF_LATER_WAVES = Masking(math.inf, Reason.OVERLAP, "the waves grow into larger ones that come too late")
 _NO_DIRECT_WAVES = Masking(math.inf, Reason.NOISE, "nothing stands out at the time of S, and later waves may be noise")
 
 
@@ -118,6 +118,8 @@ def fit_window(
             end_s = max(own.usual_peak_s, end_s)
             masking = Masking(math.inf, Reason.OVERLAP, f"the waves of {name} arrive in the window")
             break
+    if precedes_unlisted_event and masking is None and is_growing(pairs, (limits.start_s, end_s)):
+        masking = _FRINGE_OF_LATER_WAVES
     return FittedWindow((limits.start_s, end_s), masking, precedes_unlisted_event)
 
 
@@ -148,7 +150,7 @@ def _may_be_their_p(
         return True
     if theirs.earliest_p_s - own.p_s >= _MIN_P_SEEN_S:
         own_waves = pairs.largest((own.earliest_p_s, theirs.earliest_p_s))
-        if largest.amplitude > _MAX_S_TO_P * own_waves.amplitude:
+        if largest.amplitude > MAX_S_TO_P * own_waves.amplitude:
             return True
     if largest.amplitude > max_p_amplitude:
         return False
