@@ -28,6 +28,7 @@ def test_weak_records_follow_an_analyst_but_for_a_factor_at_each_station(data):
     assert differences.abs().median() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:2 of 30 picks are not used")
 @pytest.mark.parametrize("with_picks", [True, False])
 def test_cuts_of_seven_seconds_give_what_a_plain_reading_does(data, with_picks):
     event = run(data / "preston-new-road", with_picks=with_picks).events.iloc[0]

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from obspy_mlglm.amplitudes.local.event import LocalChannel, simulate_event
+from obspy_mlglm.amplitudes.local.agreement import LocalChannel
+from obspy_mlglm.amplitudes.local.event import simulate_event
 from obspy_mlglm.amplitudes.local.record import LocalRecord, needed_window
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
 from obspy_mlglm.amplitudes.rows import Request
