@@ -297,7 +297,7 @@ def run(data, template_set, mean_gap_s, *, min_gap_s, b_value, seeds):
 
 def main(data, n_sequences=5):
     """Print the figures for both sets of templates, both gaps, and an easier and a harder kind of sequence."""
-    seeds = range(1000, 1000 + int(n_sequences))
+    seeds = range(2000, 2000 + int(n_sequences))
     figures = {}
     for template_set in (BOHEMIA, GEOTHERMAL):
         for min_gap_s, b_value in ((3, 1), (0, 1), (3, 0)):

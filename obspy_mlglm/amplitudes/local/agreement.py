@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import mean, median_high, median_low
+from statistics import median_high, median_low
 
 from obspy_mlglm.amplitudes.local.highpass import Choice
 from obspy_mlglm.amplitudes.local.limits import PEAK_TOLERANCE, Delays, rough_magnitude
@@ -23,8 +23,9 @@ _STATION_DELAY_S = 1.0
 _MIN_SLOW_DELAY_PER_S = 0.4
 #: Sites and the radiation pattern rarely make one station's magnitude exceed the others' by more than this.
 _MAX_STATION_DIFFERENCE = 0.5
-#: It takes this many quiet stations to overrule each station that has a signal.
+#: It takes this many quiet channels to overrule each signal, and they must be of this many other stations.
 _QUIET_PER_SIGNAL = 2
+_MIN_QUIET_STATIONS = 2
 #: Dead sensors are quiet too. So signals are never overruled if this many stations have one that is this many times
 #: as strong as a clear one.
 _N_BEYOND_DOUBT = 2
@@ -116,9 +117,9 @@ def common_unlisted_lag_s(channels: Sequence[LocalChannel]) -> float:
 
 
 def are_signals_confirmed(channels: Sequence[LocalChannel]) -> bool:
-    """Tell whether the signals are an earthquake's. If far more stations contradict than show them, they are noise.
+    """Tell whether the signals are an earthquake's. If far more channels contradict than show them, they are noise.
 
-    Among many records, some burst of noise is likely to pass the threshold. A quiet station contradicts the clearest
+    Among many records, some burst of noise is likely to pass the threshold. A quiet channel contradicts the clearest
     signal if it would have seen such an event through the same filter, by a margin that grows with that clarity.
     """
     signals = [(channel, channel.signal) for channel in channels if channel.signal is not None]
@@ -132,12 +133,12 @@ def are_signals_confirmed(channels: Sequence[LocalChannel]) -> bool:
     clearest, signal = max(signals, key=lambda item: item[1].snr)
     margin = min(math.log10(signal.snr / clear_snr), _MAX_STATION_DIFFERENCE)
     supported_magnitude = rough_magnitude(signal.amplitude, clearest.record.timing.geometry) - margin
-    stations_with_signal = {channel.station for channel, _ in signals}
-    bounds_by_station = defaultdict(list)
+    quiet_stations = []
     for channel in channels:
         thresholds = [value for corner_hz, value in channel.thresholds.items() if corner_hz <= signal.corner_hz]
-        if thresholds and channel.station not in stations_with_signal:
-            bound = rough_magnitude(min(thresholds) * signal.loss, channel.record.timing.geometry)
-            bounds_by_station[channel.station].append(bound)
-    n_contradicting = sum(mean(bounds) < supported_magnitude for bounds in bounds_by_station.values())
-    return n_contradicting < _QUIET_PER_SIGNAL * len(stations_with_signal)
+        if not thresholds:
+            continue
+        if rough_magnitude(min(thresholds) * signal.loss, channel.record.timing.geometry) < supported_magnitude:
+            quiet_stations.append(channel.station)
+    is_outvoted = len(quiet_stations) >= _QUIET_PER_SIGNAL * len(signals)
+    return not is_outvoted or len(set(quiet_stations) - {clearest.station}) < _MIN_QUIET_STATIONS

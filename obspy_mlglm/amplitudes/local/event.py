@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from obspy_mlglm.amplitudes.local.agreement import (
     ON_TIME,
     LocalChannel,
@@ -24,9 +22,8 @@ from obspy_mlglm.waveforms.planner import as_rejection
 
 #: With more channels than this, a trace is computed a second time and not kept, which saves memory.
 _MAX_KEPT_TRACES = 100
-#: The loss of an event's bounds is taken from this many of its clearest records, at this quantile.
+#: The loss of an event's bounds is the largest on this many of its clearest records, since sites differ.
 _N_FOR_LOSS = 6
-_LOSS_QUANTILE = 0.75
 
 _NOT_CONFIRMED = Masking(math.inf, Reason.NOISE, "most stations that would have seen these waves are quiet")
 _NO_SIGNAL = Masking(math.inf, Reason.NOISE, "no signal stands out of the noise")
@@ -98,7 +95,7 @@ class _EventLoss:
             return loss_of_unseen_event(record.recipe.instrument, corner_hz)
         if corner_hz not in self._loss_by_corner:
             losses = [self._loss_on(record, signal, corner_hz) for record, signal in self._signals]
-            self._loss_by_corner[corner_hz] = float(np.quantile(losses, _LOSS_QUANTILE))
+            self._loss_by_corner[corner_hz] = max(losses)
         return self._loss_by_corner[corner_hz]
 
     @staticmethod
