@@ -15,7 +15,11 @@ from obspy_mlglm.amplitudes.peaks import PeakPairs, find_peak_pairs
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.scales.instruments import Instrument
+from obspy_mlglm.waveforms import simulation
+from obspy_mlglm.waveforms.quality import without_spikes
+from obspy_mlglm.waveforms.response import GroundResponse
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
+from obspy_mlglm.waveforms.simulation import PreFilter
 from obspy_mlglm.waveforms.timing.windows import PhaseWindow
 
 # These four lengths are in nominal periods of the instrument.
@@ -45,6 +49,18 @@ _MIN_CODA_COVERAGE = 0.3
 
 #: Simulates the instrument on a gap-free segment of the counts, within a time window.
 Simulator: TypeAlias = Callable[[Samples, TimeWindow], Samples]
+
+
+def make_simulator(
+    response: GroundResponse, instrument: Instrument, pre_filter: PreFilter, highpass_hz: float = 0.0
+) -> Simulator:
+    """Return the function that simulates the instrument on another part of a record, for its noise or its coda."""
+
+    def simulate_part(segment: Samples, within: TimeWindow) -> Samples:
+        mended, _ = without_spikes(segment)
+        return simulation.simulate(mended, within, response, instrument, pre_filter).trace(highpass_hz)
+
+    return simulate_part
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from obspy_mlglm.amplitudes.noise import (
     Masking,
     Noise,
     coda_amplitudes,
+    make_simulator,
     measure_noise,
     noise_at_record_ends,
     noise_before_gap,
@@ -28,6 +29,7 @@ from obspy_mlglm.amplitudes.record_checks import (
     check_glitches,
     find_clipping,
     fitted_to_record,
+    notes_on_spikes,
     segment_with_core,
 )
 from obspy_mlglm.core.arrays import Floats
@@ -164,11 +166,7 @@ def preprocess(
     response = record.response
     instrument = recipe.instrument
     pre_filter = design_pre_filter(instrument, response, recipe.filter_hz)
-
-    def simulate_elsewhere(other: Samples, within: TimeWindow) -> Samples:
-        """Simulate the instrument on another part of the record, for its noise or its coda."""
-        mended, _ = without_spikes(other)
-        return simulate(mended, within, response, instrument, pre_filter).trace()
+    simulate_elsewhere = make_simulator(response, instrument, pre_filter)
 
     # Choose and check the counts.
     segments = record.samples.segments()
@@ -205,8 +203,7 @@ def preprocess(
     wanted_signal, core = _windows_from_onset(window, onset_s)
     check_coverage(counts, segments, wanted_signal, core, window.gap_free)
     signal_window, notes = fitted_to_record(wanted_signal, counts, pairs)
-    if spike_times_s.size and np.any((spike_times_s >= signal_window[0]) & (spike_times_s <= signal_window[1])):
-        notes.append(Note.SPIKE_REMOVED.remark())
+    notes += notes_on_spikes(spike_times_s, signal_window)
 
     # Look further for the noise if need be, and measure the coda.
     if noise is None:

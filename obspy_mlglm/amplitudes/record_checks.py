@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from obspy_mlglm.amplitudes.peaks import PeakPairs
+from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.notes import Note, Remark
 from obspy_mlglm.core.reasons import Reason
@@ -68,6 +69,12 @@ def check_glitches(counts: Samples, window: TimeWindow, instrument: Instrument, 
     start_s, end_s = window
     if has_glitch(counts.cut((start_s - RINGING_S, end_s)), reach_s=instrument.pad_s / 10):
         raise Rejection(Reason.GLITCH, "the record jumps in the window, as ground motion cannot")
+
+
+def notes_on_spikes(spike_times_s: Floats, window: TimeWindow) -> list[Remark]:
+    """Say if any of the spikes that were removed lay in a signal window."""
+    is_inside = (spike_times_s >= window[0]) & (spike_times_s <= window[1])
+    return [Note.SPIKE_REMOVED.remark()] if is_inside.any() else []
 
 
 def check_coverage(

@@ -9,7 +9,6 @@ from statistics import median_high, median_low
 from obspy_mlglm.amplitudes.local.highpass import Choice
 from obspy_mlglm.amplitudes.local.limits import PEAK_TOLERANCE, Delays, rough_magnitude
 from obspy_mlglm.amplitudes.local.record import LocalRecord
-from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.waveforms.timing.picks import PickTrend, fit_trend
 
@@ -125,7 +124,7 @@ def are_signals_confirmed(channels: Sequence[LocalChannel]) -> bool:
     signals = [(channel, channel.signal) for channel in channels if channel.signal is not None]
     if not signals:
         return True
-    clear_snr = CLEAR_FACTOR * channels[0].record.settings.min_snr
+    clear_snr = channels[0].record.clear_snr
     beyond_doubt = {channel.station for channel, signal in signals if signal.snr > _BEYOND_DOUBT * clear_snr}
     if len(beyond_doubt) >= _N_BEYOND_DOUBT:
         return True

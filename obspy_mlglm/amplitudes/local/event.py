@@ -81,7 +81,7 @@ def _look_for_signal(channel: LocalChannel, unlisted_lag_s: float) -> None:
 
 
 class _EventLoss:
-    """What a high-pass takes off an event's waves, by the stations that see them. Call it with a corner in Hz."""
+    """What a high-pass takes off an event's waves, by the stations that see them."""
 
     def __init__(self, channels: Sequence[LocalChannel]) -> None:
         """Keep the clearest signals."""

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from obspy_mlglm.amplitudes.local.loss import loss_of_signal
 from obspy_mlglm.amplitudes.local.noise import BLOCK_S, RECENT_S, SLOW_HZ
 from obspy_mlglm.amplitudes.local.record import LocalRecord, Trial
-from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR
 from obspy_mlglm.core.errors import Rejection
 from obspy_mlglm.core.reasons import Reason
 
@@ -26,8 +25,9 @@ _MAX_LOSS_OF_BOUND = 1.5
 _NEARLY_AS_CLEAR = 0.8
 #: Less noise than this may be a chance lull at any frequency.
 _MIN_SURE_NOISE_S = 1.0
-#: A fixed corner has the band up to this many times its frequency above it, from which its loss is estimated.
+#: The loss is estimated from two bands above the corner. Beyond the list of corners, each spans this ratio.
 _BAND_RATIO = 1.6
+#: A corner of the list that is nearer than this to a fixed one would leave too narrow a band.
 _MIN_BAND_RATIO = 1.3
 
 
@@ -60,8 +60,7 @@ def choose_for_signal(record: LocalRecord) -> Choice | None:
 
     Return None if the record shows no signal through any.
     """
-    min_snr = record.settings.min_snr
-    clear_snr = CLEAR_FACTOR * min_snr
+    clear_snr = record.clear_snr
     corners_hz = corners_to_try(record)
     is_fixed = len(corners_hz) == 1
     choices = []
@@ -92,7 +91,7 @@ def thresholds_of(record: LocalRecord) -> dict[float, float]:
             # These waves were not read, since the filter takes too much off them. It would off a bound too.
             break
         thresholds[corner_hz] = max(trial.threshold, trial.peak.amplitude)
-        if trial.snr > CLEAR_FACTOR * record.settings.min_snr:
+        if trial.snr > record.clear_snr:
             break  # It is other waves that hide the event, and a filter does not tell it from those.
     return thresholds
 

@@ -11,8 +11,8 @@ from obspy_mlglm.amplitudes.local.limits import MAX_GROWTH_S, Delays, WindowLimi
 from obspy_mlglm.amplitudes.local.noise import LEAD_S, SLOW_HZ, decayed_noise, noise_before_event
 from obspy_mlglm.amplitudes.local.onsets import find_unlisted_event, first_look
 from obspy_mlglm.amplitudes.local.segment import LocalCounts
-from obspy_mlglm.amplitudes.local.window import fit_window, of_whole_pairs, without_filtered_p
-from obspy_mlglm.amplitudes.noise import Noise, noise_at_record_ends, noise_before_gap
+from obspy_mlglm.amplitudes.local.window import CLEAR_FACTOR, fit_window, of_whole_pairs, without_filtered_p
+from obspy_mlglm.amplitudes.noise import Noise, make_simulator, noise_at_record_ends, noise_before_gap
 from obspy_mlglm.amplitudes.peaks import Peak, PeakPairs, find_peak_pairs
 from obspy_mlglm.amplitudes.preprocess import SimulatedTrace
 from obspy_mlglm.core.errors import Rejection
@@ -21,13 +21,12 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import RecordSettings
 from obspy_mlglm.scales.scale import Recipe
 from obspy_mlglm.waveforms.planner import RawRecord
-from obspy_mlglm.waveforms.quality import without_spikes
 from obspy_mlglm.waveforms.samples import Samples, TimeWindow
 from obspy_mlglm.waveforms.simulation import TraceSpectrum, design_pre_filter, simulate
 from obspy_mlglm.waveforms.timing.local_arrivals import LocalArrivals
 from obspy_mlglm.waveforms.timing.station_timing import StationTiming
 
-#: This much of a simulated trace is spoilt where the record starts or ends.
+#: This much of a simulated trace is spoilt where the record starts.
 _EDGE_S = 0.2
 #: A clipped record is read no higher than this, since its sharp corners hold frequencies that the ground never made.
 _CLIPPED_TOP_HZ = 30.0
@@ -127,6 +126,11 @@ class LocalRecord:
         self._traces: dict[float, Samples] = {}
         self._trials: dict[float, Trial] = {}
         self.onset_s, self.peak_s = first_look(self._spectrum, timing)
+
+    @property
+    def clear_snr(self) -> float:
+        """The ratio to the noise from which a signal is clear."""
+        return CLEAR_FACTOR * self.settings.min_snr
 
     def trace(self, corner_hz: float) -> Samples:
         """Return the simulated trace through a high-pass, or without any for a corner of zero."""
@@ -281,11 +285,7 @@ class LocalRecord:
         """For a segment that starts too late, find the noise beyond a gap, or else at the quieter end of the record."""
         counts = self._counts
         instrument = self.recipe.instrument
-
-        def simulate_part(segment: Samples, within: TimeWindow) -> Samples:
-            mended, _ = without_spikes(segment)
-            return simulate(mended, within, self._response, instrument, self.pre_filter).trace(corner_hz)
-
+        simulate_part = make_simulator(self._response, instrument, self.pre_filter, corner_hz)
         noise = noise_before_gap(counts.other_segments, counts.planned, instrument, simulate_part)
         if noise is None:
             before_s = self.timing.arrivals.earliest_s_s

@@ -14,6 +14,7 @@ from obspy_mlglm.amplitudes.record_checks import (
     find_clipping,
     has_died_down,
     is_growing,
+    notes_on_spikes,
     segment_with_core,
 )
 from obspy_mlglm.core.errors import Rejection
@@ -123,9 +124,7 @@ class LocalCounts:
         elif self.segment.end < self._arrivals.usual_peak_s:
             raise Rejection(Reason.SHORT_RECORD, "it ends inside the window")
         check_glitches(self.segment, (start_s, end_s + _TAIL_S), self._instrument, self.clipping)
-        if np.any((self._spike_times_s >= start_s) & (self._spike_times_s <= end_s)):
-            notes.append(Note.SPIKE_REMOVED.remark())
-        return notes
+        return notes + notes_on_spikes(self._spike_times_s, simulated.signal_window)
 
     def _notes_on_early_end(self, simulated: SimulatedTrace, threshold: float) -> list[Remark]:
         """Say if the segment ends before late waves can have passed, and raise a Rejection if it may lack the peak."""
