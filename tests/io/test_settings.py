@@ -55,3 +55,10 @@ def test_version_1_may_hold_changes_to_a_scale_object_but_no_misspelt_scale(tmp_
     (tmp_path / "old.toml").write_text("format_version = 1\n[scales.mblg]\nq0 = 600\n")
     with pytest.raises(mlglm.InputError, match="Did you mean 'mb_Lg'"):
         mlglm.station_magnitudes(reading, config=tmp_path / "old.toml")
+
+
+@pytest.mark.parametrize(("version", "expected"), [(1, False), (2, None)])
+def test_a_curve_that_version_1_calibrated_keeps_its_distances_without_elevations(tmp_path, version, expected):
+    file = tmp_path / "settings.toml"
+    file.write_text(f"format_version = {version}\n[scales.ML]\na = 1.2\nhypocentral_km = [1, 200]\n")
+    assert read_settings(file).scales["ML"].get("station_elevation") is expected
