@@ -13,8 +13,8 @@ from obspy_mlglm.calibration.censored_values import AxisNames, reject_invalid_ro
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.core.result import Findings
+from obspy_mlglm.stats.groups.medians import misfit
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.medians import misfit
 from obspy_mlglm.stats.normal_equations import Model
 from obspy_mlglm.stats.solver import Fit, fit_censored
 

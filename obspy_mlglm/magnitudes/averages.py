@@ -14,8 +14,8 @@ from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.notes import EVENT_NOTES, Note, add_note, note_cells, rows_by_remark
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.means import bracket, censored_means
-from obspy_mlglm.stats.medians import group_quantile, misfit
+from obspy_mlglm.stats.groups.means import bracket, censored_means
+from obspy_mlglm.stats.groups.medians import group_quantile, misfit
 from obspy_mlglm.stats.solver import CONTRADICTION_PROBABILITY
 
 #: The smallest σ, in magnitude units. Stations that agree better than this do so by chance, or by rounding.

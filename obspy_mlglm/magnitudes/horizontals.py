@@ -16,7 +16,7 @@ from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import NOISE, REJECTED, SIGNAL, numbers
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.validation import exclude
-from obspy_mlglm.stats.medians import censored_median
+from obspy_mlglm.stats.groups.medians import censored_median
 
 #: Two sound horizontals differ by less than this, in magnitude units: a factor of 8. Their differences have a
 #: standard deviation under 0.2, and reach 0.8 near a node.

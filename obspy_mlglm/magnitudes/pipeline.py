@@ -11,7 +11,7 @@ from obspy_mlglm.core.readings import in_order
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.shared import JointSettings, NetworkSettings, PipelineSettings
 from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration
-from obspy_mlglm.magnitudes.joint import JointFindings, solve_jointly
+from obspy_mlglm.magnitudes.joint.inversion import JointFindings, solve_jointly
 from obspy_mlglm.magnitudes.network import solve_network
 from obspy_mlglm.magnitudes.selection import NothingToInvert
 from obspy_mlglm.magnitudes.station import prepare_readings

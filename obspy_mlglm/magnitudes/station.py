@@ -23,7 +23,7 @@ from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.horizontals import exclude_faulty_horizontals
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
-from obspy_mlglm.stats.medians import group_quantile
+from obspy_mlglm.stats.groups.medians import group_quantile
 
 # The statuses as small numbers, which are much faster to compare than text.
 _UPPER_BOUND, _SIGNAL, _LOWER_BOUND, _REJECTED = -1, 0, 1, 2

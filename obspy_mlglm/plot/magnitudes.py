@@ -31,7 +31,7 @@ from obspy_mlglm.core.readings import (
     usable,
 )
 from obspy_mlglm.magnitudes.averages import magnitude_text
-from obspy_mlglm.magnitudes.joint import JointFindings
+from obspy_mlglm.magnitudes.joint.inversion import JointFindings
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
 from obspy_mlglm.magnitudes.station import combine_channels
 from obspy_mlglm.plot.seismograms import FetchSeismograms, draw_seismogram

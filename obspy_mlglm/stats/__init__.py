@@ -7,12 +7,12 @@ lost in noise, and a lower bound is a clipped record.
 The statistics, in the order in which to read them:
 
 - `likelihood`: the Gaussian likelihood of exact values and bounds, with its derivatives.
-- `means`: the maximum-likelihood mean of each of many groups, such as the station magnitudes of each event.
+- `groups`: the mean and the median of each of many groups, such as the station magnitudes of each event.
 - `solver`: the maximum-likelihood fit of any linear model. `newton` holds its iteration.
 - `covariance`: the errors of the fitted terms.
 - `two_way`: the model of row, column and cell terms, such as those of events, stations and paths.
 - `connectivity`: which terms of that model the data determine.
-- `medians` and `outliers`: robust averages, and the rejection of gross errors.
+- `outliers`: the rejection of gross errors from a fit.
 
 The linear algebra beneath them:
 

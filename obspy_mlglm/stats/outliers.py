@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.stats.groups.means import bracket
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
 from obspy_mlglm.stats.likelihood import bound_terms
-from obspy_mlglm.stats.means import bracket
-from obspy_mlglm.stats.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
 

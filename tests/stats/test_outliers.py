@@ -11,7 +11,7 @@ from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model
 from obspy_mlglm.stats.outliers import fit_without_outliers, outliers_of_groups, outlying_terms
 from obspy_mlglm.stats.solver import fit_censored
-from obspy_mlglm.stats.two_way import Layout, solve_effects
+from obspy_mlglm.stats.two_way.model import Layout, solve_effects
 
 THRESHOLD = 4.0
 

@@ -20,7 +20,7 @@ from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
 from obspy_mlglm.magnitudes.constants import plain
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
-from obspy_mlglm.magnitudes.joint_model import notes_on_fit
+from obspy_mlglm.magnitudes.joint.model import notes_on_fit
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.scales.hypocentral import ELEVATION_KEY, has_elevations, lacks_elevation, uses_elevation

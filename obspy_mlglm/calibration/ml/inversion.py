@@ -15,7 +15,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.core.settings.ml_scale import AUTOMATIC_NODES, MIN_NODES, MlScaleSettings, require_default_reference
 from obspy_mlglm.magnitudes.corrections import match_stations
-from obspy_mlglm.magnitudes.joint_model import fixed_event_magnitudes
+from obspy_mlglm.magnitudes.joint.model import fixed_event_magnitudes
 from obspy_mlglm.magnitudes.selection import NothingToInvert, nothing_to_invert_message
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 

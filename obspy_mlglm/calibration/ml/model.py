@@ -21,14 +21,14 @@ from scipy import sparse
 from obspy_mlglm.calibration.ml.curves import Curve
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
-from obspy_mlglm.magnitudes.joint_model import has_zero_sum_baseline, outlying_station_terms
+from obspy_mlglm.magnitudes.joint.model import has_zero_sum_baseline, outlying_station_terms
 from obspy_mlglm.stats.connectivity import Parts, solvable_parts
 from obspy_mlglm.stats.covariance import BaselineShifts
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
-from obspy_mlglm.stats.two_way import Estimates
+from obspy_mlglm.stats.two_way.baseline import Estimates
 
 # In magnitude units. Readings that agree better than this do so by chance, and that makes no outliers of the others.
 _MIN_OUTLIER_SCALE = 0.05

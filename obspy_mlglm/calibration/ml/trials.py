@@ -11,9 +11,9 @@ from obspy_mlglm.calibration.ml.model import MlProblem, MlSolution, Reference
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.scales.local import LOG_MM_PER_NM
+from obspy_mlglm.stats.groups.means import censored_means
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.means import censored_means
-from obspy_mlglm.stats.two_way import Estimates
+from obspy_mlglm.stats.two_way.baseline import Estimates
 
 _N_FOLDS = 5
 # Cross-validation tries the starting weight times these: three to a decade, from 0.01 to 1000.

@@ -13,7 +13,7 @@ from obspy_mlglm.core.settings.stepwise import CODA, RatioSettings
 from obspy_mlglm.spectra.inputs import POSITIVE, check_unique, checked_table
 from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepOptions, StepwiseFindings, with_step
 from obspy_mlglm.spectra.stepwise.pairs import SIMILAR
-from obspy_mlglm.stats.medians import MAD_TO_SIGMA
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA
 
 #: The columns that name one value of the network's ratios.
 RATIO_KEY = [*PAIR, "phase", "frequency_hz"]

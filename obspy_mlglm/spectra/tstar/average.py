@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.connectivity import Parts, columns_to_pin, solvable_parts
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.medians import MAD_TO_SIGMA
 from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import Fit, fit_censored

@@ -14,7 +14,7 @@ from obspy_mlglm.spectra.tstar.event import MIN_POINTS, EventFit, variance_about
 from obspy_mlglm.spectra.tstar.measure import signal_taper
 from obspy_mlglm.spectra.tstar.records import WEAK
 from obspy_mlglm.spectra.tstar.spectral_ratio import fit_ratios
-from obspy_mlglm.stats.medians import MAD_TO_SIGMA
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA
 
 #: A step rejects only records whose misfit is at least this fraction of the worst, which drags the others along.
 _MIN_FRACTION_OF_WORST = 0.7

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from obspy_mlglm.stats.medians import MAD_TO_SIGMA, censored_median, group_quantile
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile
 
 
 def test_the_median_absolute_deviation_is_scaled_to_a_gaussian_sigma():

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm, sem, uniform
 
-from obspy_mlglm.stats.means import censored_means
+from obspy_mlglm.stats.groups.means import censored_means
 
 
 def mean_of_one_group(lower, upper, sigma=0.3, estimate_sigma=True):

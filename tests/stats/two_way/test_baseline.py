@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from obspy_mlglm.stats.two_way import Layout, constrain_effects, solve_effects
+from obspy_mlglm.stats.two_way.baseline import constrain_effects
+from obspy_mlglm.stats.two_way.model import Layout, solve_effects
 
 N_ROWS, N_COLUMNS, N_CLASSES = 12, 5, 3
 N_CELLS = N_CLASSES * N_COLUMNS

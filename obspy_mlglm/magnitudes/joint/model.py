@@ -19,7 +19,8 @@ from obspy_mlglm.core.settings.shared import FitSettings, JointSettings, KnownMa
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.outliers import fit_without_outliers, outlying_terms
-from obspy_mlglm.stats.two_way import Effects, Layout, Solution, constrain_effects, solve_effects
+from obspy_mlglm.stats.two_way.baseline import Effects, constrain_effects
+from obspy_mlglm.stats.two_way.model import Layout, Solution, solve_effects
 
 #: The region of the events that have none.
 NO_REGION = "(none)"

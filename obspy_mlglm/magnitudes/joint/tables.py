@@ -1,0 +1,157 @@
+"""The tables of stations, paths and scales of a joint inversion, and its calibration."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from obspy_mlglm.core.arrays import Floats, Ints, mask_or_slice
+from obspy_mlglm.core.labels import equals
+from obspy_mlglm.magnitudes.averages import count_by_status
+from obspy_mlglm.magnitudes.constants import constants_used
+from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
+from obspy_mlglm.magnitudes.regions import Regions
+from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.scales.scale import Scale
+from obspy_mlglm.stats.two_way.baseline import Estimates
+
+# Fewer terms than this say too little about their own spread.
+_MIN_TERMS_FOR_SPREAD = 3
+
+
+def stations_table(solved: JointFits) -> pd.DataFrame:
+    """Tabulate the station corrections of all scales."""
+    return pd.concat([_stations_of_scale(fit, scale) for scale, fit in solved.fit_of_scale.items()], ignore_index=True)
+
+
+def paths_table(solved: JointFits) -> pd.DataFrame:
+    """Tabulate the path corrections of all scales."""
+    return pd.concat([_paths_of_scale(fit, scale) for scale, fit in solved.fit_of_scale.items()], ignore_index=True)
+
+
+def scales_table(solved: JointFits, events: pd.DataFrame) -> pd.DataFrame:
+    """Tabulate σ and the counts of each scale."""
+    return pd.DataFrame([_summary_of_scale(fit, scale, events) for scale, fit in solved.fit_of_scale.items()])
+
+
+def calibrate_scales(
+    solved: JointFits, readings: pd.DataFrame, station_magnitudes: StationMagnitudes, scales: Mapping[str, Scale]
+) -> dict[str, ScaleCalibration]:
+    """Collect what is needed, besides the corrections, to apply the fit of each scale to new events."""
+    return {
+        scale: _calibrate_scale(fit, scale, readings, station_magnitudes, scales)
+        for scale, fit in solved.fit_of_scale.items()
+    }
+
+
+def make_calibration(
+    scales: Mapping[str, ScaleCalibration], stations: pd.DataFrame, paths: pd.DataFrame, regions: Regions
+) -> Calibration:
+    """Make the calibration, of the stations and the paths that have a correction."""
+    return Calibration(scales, _with_correction(stations), _with_correction(paths), regions)
+
+
+def _stations_of_scale(fit: JointFit, scale: str) -> pd.DataFrame:
+    """Tabulate the station corrections of one scale."""
+    columns = {
+        "station": fit.problem.station_names,
+        "scale": scale,
+        **_term_columns(fit, scale, fit.effects.columns, fit.problem.layout.column),
+        "group": fit.effects.column_part,
+    }
+    return pd.DataFrame(columns)
+
+
+def _paths_of_scale(fit: JointFit, scale: str) -> pd.DataFrame:
+    """Tabulate the path corrections of one scale, each also together with its station's."""
+    layout = fit.problem.layout
+    assert layout.cell is not None and layout.cell_column is not None
+    columns = {
+        "region": fit.problem.region_of_path,
+        "station": fit.problem.station_names[layout.cell_column],
+        "scale": scale,
+        **_term_columns(fit, scale, fit.effects.cells, layout.cell),
+        "total_correction": _as_correction(fit.effects.totals.value),
+        "total_uncertainty": fit.effects.totals.sd * fit.error_factor,
+    }
+    return pd.DataFrame(columns)
+
+
+def _term_columns(fit: JointFit, scale: str, terms: Estimates, term_of_magnitude: Ints) -> dict[str, Floats | Ints]:
+    """Give each station's or path's correction, its error, and the counts of the station magnitudes behind it."""
+    problem = fit.problem
+    is_counted = mask_or_slice(problem.is_of_scale(scale) & fit.is_kept)
+    counts = count_by_status(
+        problem.lower[is_counted], problem.upper[is_counted], term_of_magnitude[is_counted], terms.value.size
+    )
+    return {
+        "correction": _as_correction(terms.value),
+        "uncertainty": terms.sd * fit.error_factor,
+        "n": counts["n_signal"] + counts["n_noise"] + counts["n_clipped"],
+        **counts,
+    }
+
+
+def _as_correction(term: Floats) -> Floats:
+    """Change the sign of terms. Subtracting them from zero keeps a term of zero from being written as -0.0."""
+    return 0.0 - term
+
+
+def _with_correction(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the stations or the paths that have a correction."""
+    return table[table["correction"].notna()].reset_index(drop=True)
+
+
+def _summary_of_scale(fit: JointFit, scale: str, events: pd.DataFrame) -> dict[str, str | float]:
+    """Make one row of the table ``scales``."""
+    of_scale = fit.problem.is_of_scale(scale)
+    n_signals = np.where(equals(events["scale"], scale), events["n_signal"], 0)
+    return {
+        "scale": scale,
+        "sigma": fit.solution.fit.sigma,
+        "sigma_raw": fit.solution.fit.sigma_raw,
+        "dof": fit.solution.fit.dof,
+        "scatter_before": pooled_sd(events["scatter_before"].to_numpy(), n_signals),
+        "scatter_after": pooled_sd(events["scatter_after"].to_numpy(), n_signals),
+        "n": int(np.count_nonzero(of_scale)),
+        "n_outliers": int(np.count_nonzero(of_scale & ~fit.is_kept)),
+    }
+
+
+def _calibrate_scale(
+    fit: JointFit,
+    scale: str,
+    readings: pd.DataFrame,
+    station_magnitudes: StationMagnitudes,
+    scales: Mapping[str, Scale],
+) -> ScaleCalibration:
+    """Collect what is needed, besides the corrections, to apply this fit to new events."""
+    problem = fit.problem
+    fitted_rows = station_magnitudes.row[problem.members][problem.is_of_scale(scale) & fit.is_kept]
+    used = constants_used(readings, fitted_rows, scale, problem.settings, scales.get(scale))
+    return ScaleCalibration(
+        sigma=fit.solution.fit.sigma,
+        constants=used.constants,
+        station_spread=_spread_of(fit.effects.columns, default=problem.settings.prior_sigma),
+        path_spread=_spread_of(fit.effects.cells, default=0.0),
+        level_sd=fit.effects.baseline_sd,
+        foreign_magnitudes=used.foreign_magnitudes,
+        station_elevation=used.station_elevation,
+    )
+
+
+def _spread_of(terms: Estimates, default: float) -> float:
+    """Return the standard deviation of the terms that were solved for, or the default if they are too few."""
+    values = terms.value[~np.isnan(terms.value)]
+    if values.size < _MIN_TERMS_FOR_SPREAD:
+        return default
+    return float(np.std(values, ddof=1))
+
+
+def pooled_sd(sd: Floats, n_values: Ints) -> float:
+    """Pool the standard deviations of groups: √(Σ (n - 1) sd² / Σ (n - 1)). It is NaN if no group has two values."""
+    dof = np.maximum(n_values - 1, 0)
+    if not dof.any():
+        return np.nan
+    return float(np.sqrt(np.nansum(dof * sd**2) / dof.sum()))

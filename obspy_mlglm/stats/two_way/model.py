@@ -1,0 +1,143 @@
+"""The layout of a two-way model, and one solution of it, whose baselines are still arbitrary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from obspy_mlglm.core.arrays import Bools, Floats, Ints, mask_or_slice
+from obspy_mlglm.stats.connectivity import Parts, columns_to_pin, solvable_parts
+from obspy_mlglm.stats.likelihood import Censored
+from obspy_mlglm.stats.normal_equations import Model, indicator
+from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Which terms each value has, and what sets their baseline."""
+
+    #: The row and the column of each value.
+    row: Ints
+    column: Ints
+    #: A value for each row that is held fixed, and NaN for the others.
+    fixed_rows: Floats
+    #: For each column, whether it is among those whose terms sum to zero. In a part that has none of them, all do.
+    reference: Bools
+    #: The mean that the rows must have, in place of a zero sum of the columns.
+    mean_row: float | None = None
+    #: The cell of each value, and the column of each cell. Both are None in a model without cells.
+    cell: Ints | None = None
+    cell_column: Ints | None = None
+    #: Each cell's term is drawn towards zero as if by this many further values.
+    shrinkage: float = 0.0
+
+    @property
+    def free_cells(self) -> bool:
+        """Whether there are cells, and no shrinkage holds them."""
+        return self.cell is not None and not self.shrinkage
+
+    @property
+    def n_columns(self) -> int:
+        """The number of columns."""
+        return self.reference.size
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells."""
+        return 0 if self.cell_column is None else self.cell_column.size
+
+    @property
+    def finest_term(self) -> Ints:
+        """For each value, its cell where cells are free, and otherwise its column."""
+        if self.cell is not None and self.free_cells:
+            return self.cell
+        return self.column
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit whose baselines are still arbitrary."""
+
+    #: Its groups are the rows. Its coefficients are the finest terms, followed by the cells if they are shrunk.
+    fit: Fit
+    #: The positions of the values that the fit used, in the order of ``fit.fitted``.
+    used: Ints
+    #: The connected parts of the rows and the finest terms.
+    parts: Parts
+
+
+def solve_effects(
+    lower: Floats,
+    upper: Floats,
+    keep: Bools,
+    layout: Layout,
+    *,
+    prior_sigma: float,
+    iterative_least_squares: bool = False,
+    start: Solution | None = None,
+) -> Solution | None:
+    """Fit the two-way model to censored values, leaving out those whose terms have no finite maximum.
+
+    Parameters
+    ----------
+    lower, upper : array
+        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
+    keep : array of bool
+        The values to fit.
+    layout : Layout
+        The terms of each value.
+    prior_sigma : float
+        The σ to assume where the values are too few to give it. See `fit_censored`.
+    iterative_least_squares : bool, default False
+        Use `fit_iterative_least_squares` in place of maximum likelihood.
+    start : Solution, optional
+        An earlier solution for the same layout, from which the iteration starts.
+
+    Returns
+    -------
+    Solution or None
+        The fit, to be passed to `constrain_effects`. It is None where no term has a finite maximum.
+
+    References
+    ----------
+    Jih et al. (1993), section 4.
+    """
+    n_finest_terms = layout.n_cells if layout.free_cells else layout.n_columns
+    kept = mask_or_slice(keep)
+    is_fixed = ~np.isnan(layout.fixed_rows)
+    parts = solvable_parts(
+        lower[kept], upper[kept], layout.row[kept], layout.finest_term[kept], is_fixed, n_finest_terms
+    )
+    used = np.flatnonzero(keep)[mask_or_slice(parts.used)]
+    if not used.size:
+        return None
+
+    selection = used if used.size < keep.size else slice(None)  # a slice copies nothing
+    values = Censored(lower[selection], upper[selection])
+    model = _build_model(layout, selection, values, parts)
+    fit = fit_censored(values, model, prior_sigma=prior_sigma, start=start.fit if start else None)
+    if iterative_least_squares:
+        fit = fit_iterative_least_squares(values, model, fit)
+    return Solution(fit, used, parts)
+
+
+def _build_model(layout: Layout, selection: Ints | slice, values: Censored, parts: Parts) -> Model:
+    """Describe the selected values to the solver, with the rows as its groups."""
+    group = layout.row[selection]
+    design = indicator(layout.finest_term[selection], parts.of_column.size)
+    n_exact_values = design.T @ values.exact.astype(float)
+    pinned = columns_to_pin(parts, strength=n_exact_values)
+    if layout.cell is None or layout.free_cells:
+        return Model.build(design, group, fixed_groups=layout.fixed_rows, pinned=pinned)
+
+    # Shrunken cells follow the columns as further coefficients. Only the columns link one class to another.
+    n_coefficients = layout.n_columns + layout.n_cells
+    is_column = np.arange(n_coefficients) < layout.n_columns
+    return Model.build(
+        sparse.hstack([design, indicator(layout.cell[selection], layout.n_cells)], format="csr"),
+        group,
+        fixed_groups=layout.fixed_rows,
+        pinned=np.concatenate([pinned, np.zeros(layout.n_cells, bool)]),
+        border=is_column,
+        penalty=np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~is_column), n_coefficients),
+    )
