@@ -127,6 +127,8 @@ def network_magnitudes(
     calibration: CalibrationLike | None = None,
     outlier_sigma: float | Unset | None = UNSET,
     average: Literal["mle", "mean", "median", "trimmed_mean"] | Unset = UNSET,
+    prior_sigma: float | Unset = UNSET,
+    prior_weight: float | Literal["auto"] | Unset = UNSET,
     config: Config = None,
 ) -> pd.DataFrame:
     """Compute a magnitude for each event and scale, with noisy and clipped readings as bounds.
@@ -136,7 +138,9 @@ def network_magnitudes(
 
         ln L = Σ signals (-z²/2 - ln σ) + Σ noise ln Φ(z) + Σ clipped ln Φ(-z)
 
-    σ is the calibration's. Without one it is the event's own, or ``prior_sigma`` with fewer than three signals.
+    A few stations say little about their own scatter. So an event's σ is drawn towards that of the run's other events,
+    or in a small run towards the calibration's or ``prior_sigma``. An event that has bounds on one side only gets the
+    one-sided 95 % limit of M.
 
     Parameters
     ----------
@@ -146,12 +150,17 @@ def network_magnitudes(
     calibration : Calibration, a result that has one, or its file, optional
         The corrections to add, with the constants that they hold for.
     outlier_sigma : float or None, default 4
-        Reject a station that is this many robust σ from the median of the stations. None keeps all.
+        Reject a station that is this many robust σ from the other stations. None keeps all.
     average : {"mle", "mean", "median", "trimmed_mean"}, default "mle"
         The maximum of the likelihood, or an average of the signals alone. The trimmed mean leaves out 20 % at each end.
+    prior_sigma : float, default 0.3
+        The scatter of a station magnitude that is expected before the readings are seen.
+    prior_weight : float or "auto", default "auto"
+        The degrees of freedom of the pooled σ in an event's σ. "auto" finds them from how much the events differ.
+        With 0, an event of three or more signals has its own σ, as in the 1993 report.
     config : Settings, dict or TOML file, optional
-        The settings, which the keywords override. ``prior_sigma``, ``scales``, ``default_depth_km`` and
-        ``station_elevation`` are read too.
+        The settings, which the keywords override. ``scales``, ``default_depth_km`` and ``station_elevation`` are read
+        too.
 
     Returns
     -------
@@ -166,7 +175,7 @@ def network_magnitudes(
 
     References
     ----------
-    Jih et al. (1993), section 3.
+    Jih et al. (1993), section 3; Smyth (2004) for the pooled σ.
 
     Examples
     --------
@@ -175,7 +184,12 @@ def network_magnitudes(
        magnitude  uncertainty  n_signal  n_noise
     0       4.19         0.16         3        1
     """
-    keywords = {"outlier_sigma": outlier_sigma, "average": average}
+    keywords = {
+        "outlier_sigma": outlier_sigma,
+        "average": average,
+        "prior_sigma": prior_sigma,
+        "prior_weight": prior_weight,
+    }
     settings, opened_calibration = resolve_with_calibration(config, NetworkSettings, keywords, calibration)
     network_settings = settings.group(NetworkSettings)
     table = prepare_readings(open_readings(readings, settings), network_settings, calibration=opened_calibration)
@@ -190,6 +204,7 @@ def invert_joint(
     estimator: Literal["mle", "ls", "ils"] | Unset = UNSET,
     outlier_sigma: float | Unset | None = UNSET,
     prior_sigma: float | Unset = UNSET,
+    prior_weight: float | Literal["auto"] | Unset = UNSET,
     min_distance_km: float | Unset | None = UNSET,
     max_distance_km: float | Unset | None = UNSET,
     min_station_signals: int | Unset = UNSET,
@@ -199,7 +214,7 @@ def invert_joint(
     mean_magnitude: float | Unset | None = UNSET,
     region_polygons: Mapping[str, Sequence[Sequence[float]]] | Unset | None = UNSET,
     region_radius_km: float | Unset | None = UNSET,
-    path_shrinkage: float | Unset = UNSET,
+    path_shrinkage: float | Literal["auto"] | Unset = UNSET,
     shared_scales: Sequence[str] | Unset = UNSET,
     scales: Mapping[str, Mapping[str, Any]] | Unset = UNSET,
     default_depth_km: float | Unset = UNSET,
@@ -230,6 +245,9 @@ def invert_joint(
         Reject the station magnitudes that are this many robust σ from the fit. None keeps all.
     prior_sigma : float, default 0.3
         The scatter of a station magnitude, where the readings are too few to give it.
+    prior_weight : float or "auto", default "auto"
+        The degrees of freedom of the fit's σ in the σ of each event's error bar. "auto" finds them from how much the
+        events differ. With 0, all events have the fit's σ, as in the 1993 report.
     min_distance_km, max_distance_km : float, optional
         Leave out the readings at smaller or larger epicentral distances, in km.
     min_station_signals, min_event_signals : int, default 0
@@ -244,8 +262,9 @@ def invert_joint(
         Source regions by name, each a list of [longitude, latitude] corners in degrees.
     region_radius_km : float, optional
         Make source regions by clustering the epicentres, outside any polygons, within this radius in km.
-    path_shrinkage : float, default 0
-        Draw each path term towards zero, as if by this many further readings.
+    path_shrinkage : float or "auto", default "auto"
+        Draw each path term towards zero, as if by this many further readings. "auto" finds the number from the
+        variance of the path terms. With 0 they are the maximum-likelihood values.
     shared_scales : list of str, optional
         The scales that share their station and path terms. By default each scale is solved on its own.
     scales : mapping, optional

@@ -23,7 +23,9 @@ JOINT_SETTINGS = (
 )
 joint_options = shared.together(setting_options(PipelineSettings, "paths", *JOINT_SETTINGS), shared.regions)
 network_options = setting_options(PipelineSettings, "calibration_file", "average")
-magnitude_options = setting_options(PipelineSettings, "outlier_sigma", "prior_sigma", "preferred_scale", "quakeml")
+magnitude_options = setting_options(
+    PipelineSettings, "outlier_sigma", "prior_sigma", "prior_weight", "preferred_scale", "quakeml"
+)
 
 
 def take_pipeline_settings(options: Options) -> tuple[Settings, Calibration | None]:

@@ -29,6 +29,7 @@ def test_the_files_of_both_versions_open():
         "nodes_km": (10, 50, 200),
         "ignore_stations": ("BER",),
         "scale": "ML",
+        "path_shrinkage": 0,
         "units": {"amplitude": "mm@2080"},
     }
 

@@ -29,6 +29,8 @@ class Unset(Enum):
 
 #: The default of a keyword that is also a setting. The value is then that of ``config``, or else the setting's default.
 UNSET: Final = Unset.UNSET
+#: The value of a setting that is left to the data.
+AUTO: Final = "auto"
 
 
 class Kind:
@@ -114,6 +116,24 @@ class WholeNumber(Number):
 
     def parse(self, word: str) -> int:
         return int(word)
+
+
+@dataclass(frozen=True)
+class NumberOrAuto(Number):
+    """A number, or the word that leaves it to the data."""
+
+    metavar: ClassVar[str] = "FLOAT|auto"
+    noun: ClassVar[str] = f"'{AUTO}', or a number"
+
+    def convert(self, name: str, value: Any) -> Any:
+        if isinstance(value, str) and value == AUTO:
+            return AUTO
+        return super().convert(name, value)
+
+    def parse(self, word: str) -> Any:
+        if word == AUTO:
+            return AUTO
+        return super().parse(word)
 
 
 class Flag(Kind):

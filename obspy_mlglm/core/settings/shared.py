@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings.fields import (
+    AUTO,
     Choice,
     Flag,
     Names,
     Number,
+    NumberOrAuto,
     SettingsGroup,
     Table,
     Text,
@@ -162,7 +164,20 @@ class FitSettings(OutlierSettings, StationMagnitudeSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkSettings(FitSettings):
+class EventScatterSettings(SettingsGroup):
+    """How far an event's σ is its own, and how far it is that of the other events."""
+
+    title: ClassVar[str] = "Magnitudes"
+
+    prior_weight: float | Literal["auto"] = setting(
+        AUTO,
+        NumberOrAuto(0, 10**6),
+        "The degrees of freedom of the pooled σ in an event's σ. With 0, the errors are those of the 1993 report.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkSettings(EventScatterSettings, FitSettings):
     """The settings of network magnitudes."""
 
     title: ClassVar[str] = "Magnitudes"
@@ -230,7 +245,7 @@ class RegionSettings(SettingsGroup):
 
 
 @dataclass(frozen=True, kw_only=True)
-class JointSettings(RegionSettings, StationTermSettings):
+class JointSettings(RegionSettings, EventScatterSettings, StationTermSettings):
     """The settings of the joint inversion for events, stations and paths."""
 
     title: ClassVar[str] = "Inversions"
@@ -239,8 +254,8 @@ class JointSettings(RegionSettings, StationTermSettings):
     shared_scales: Sequence[str] = setting(
         (), Names(), "Scales that share their station and path terms.", flag="--share"
     )
-    path_shrinkage: float = setting(
-        0.0, Number(0, 10**6), "Draw each path term towards zero, as if by this many further readings."
+    path_shrinkage: float | Literal["auto"] = setting(
+        AUTO, NumberOrAuto(0, 10**6), "Draw each path term towards zero, as if by this many further readings."
     )
 
 

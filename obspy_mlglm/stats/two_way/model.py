@@ -1,6 +1,7 @@
 """The layout of a two-way model, and one solution of it, whose baselines are still arbitrary."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -29,12 +30,12 @@ class Layout:
     cell: Ints | None = None
     cell_column: Ints | None = None
     #: Each cell's term is drawn towards zero as if by this many further values.
-    shrinkage: float = 0.0
+    shrinkage: float | Literal["auto"] = 0.0
 
     @property
     def free_cells(self) -> bool:
         """Whether there are cells, and no shrinkage holds them."""
-        return self.cell is not None and not self.shrinkage
+        return self.cell is not None and self.shrinkage in (0, "auto")
 
     @property
     def n_columns(self) -> int:
