@@ -119,6 +119,28 @@ def numbers(readings: pd.DataFrame, name: str) -> Floats:
     return readings[name].to_numpy(float)
 
 
+def reading_times(readings: pd.DataFrame) -> Floats:
+    """Give each row its ``origin_time``, or else its ``time``, in POSIX seconds. It is NaN where both are unknown.
+
+    >>> reading_times(pd.DataFrame({"origin_time": ["1970-01-02", None, None], "time": [None, "1970-01-03", None]}))
+    array([ 86400., 172800.,     nan])
+    """
+    times_s = np.full(len(readings), np.nan)
+    for name in ("origin_time", "time"):
+        is_unknown = np.isnan(times_s)
+        if name in readings and is_unknown.any():
+            times_s = np.where(is_unknown, posix_times(readings[name]), times_s)
+    return times_s
+
+
+def posix_times(column: pd.Series) -> Floats:
+    """Convert a column that `as_times` takes to POSIX seconds, with NaN for what is no time."""
+    if not pd.api.types.is_datetime64_dtype(column):
+        column = as_times(column)
+    times_s: Floats = (column.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return times_s
+
+
 def usable(readings: pd.DataFrame) -> Bools:
     """Tell which rows are not rejected."""
     return ~equals(readings["status"], REJECTED)
