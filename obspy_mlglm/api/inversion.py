@@ -41,7 +41,9 @@ class JointResult(Result, JointFindings):
     stations : DataFrame
         A row for each ``station`` and ``scale``, with the ``correction`` to add to its magnitudes, its
         ``uncertainty`` (one standard deviation), the counts ``n``, ``n_signal``, ``n_noise`` and ``n_clipped``, and
-        ``group``. A station with bounds on one side only has no correction.
+        ``group``. A station with bounds on one side only has no correction. With ``station_epochs`` a station has a
+        row for each epoch, with its ``start`` and ``end``. Where the zero sum is not the plain one, ``baseline_weight``
+        is each row's weight in it.
     paths : DataFrame
         The same for each ``region``, ``station`` and ``scale``, without ``group``. ``total_correction`` and
         ``total_uncertainty`` are those of the station and the path together. It is empty without path terms.
@@ -210,6 +212,7 @@ def invert_joint(
     min_station_signals: int | Unset = UNSET,
     min_event_signals: int | Unset = UNSET,
     reference_stations: Sequence[str] | Unset = UNSET,
+    station_epochs: Mapping[str, Any] | Unset | None = UNSET,
     fixed_magnitudes: Mapping[str, float] | Mapping[str, Mapping[str, float]] | Unset | None = UNSET,
     mean_magnitude: float | Unset | None = UNSET,
     region_polygons: Mapping[str, Sequence[Sequence[float]]] | Unset | None = UNSET,
@@ -230,7 +233,8 @@ def invert_joint(
 
     A correction is the negative of its term. A constant can be added to all events and taken from all stations, so one
     constraint sets the baseline. The station corrections sum to zero, unless one of ``reference_stations``,
-    ``fixed_magnitudes`` and ``mean_magnitude`` is given.
+    ``fixed_magnitudes`` and ``mean_magnitude`` is given. A station that is more than about one unit from the others
+    counts less in that sum, and at twice that its readings are rejected. docs/stations.md gives the rule.
 
     Parameters
     ----------
@@ -242,7 +246,8 @@ def invert_joint(
     estimator : {"mle", "ls", "ils"}, default "mle"
         Maximum likelihood, least squares on the signals alone, or iterative least squares.
     outlier_sigma : float or None, default 4
-        Reject the station magnitudes that are this many robust σ from the fit. None keeps all.
+        Reject the station magnitudes that are this many robust σ from the fit. None keeps all, and gives each
+        station its full weight in the zero sum.
     prior_sigma : float, default 0.3
         The scatter of a station magnitude, where the readings are too few to give it.
     prior_weight : float or "auto", default "auto"
@@ -254,6 +259,9 @@ def invert_joint(
         Leave out the stations and the events with fewer signals.
     reference_stations : list of str, optional
         The stations whose corrections sum to zero.
+    station_epochs : mapping, optional
+        By station, the dates in UTC at which a new epoch starts, such as ``{"NS.SUE": ["1988-10-01"]}``. Each epoch
+        gets its own correction. The readings need an ``origin_time`` or a ``time``.
     fixed_magnitudes : mapping, optional
         Known magnitudes by event. With several scales, give such a mapping for each scale.
     mean_magnitude : float, optional

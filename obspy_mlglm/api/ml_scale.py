@@ -44,7 +44,8 @@ class MlScaleResult(Result, MlScaleFindings):
         station, from the largest, which is 0; it is -1 for an event that the fit could not use.
     stations : DataFrame
         ``station``, ``scale``, the ``correction`` S to add, its ``uncertainty``, the counts ``n``, ``n_signal``,
-        ``n_noise`` and ``n_clipped``, and ``group``. It is empty without station terms.
+        ``n_noise`` and ``n_clipped``, and ``group``. It is empty without station terms. ``start``, ``end`` and
+        ``baseline_weight`` are as in `invert_joint`.
     readings : DataFrame
         The readings of this scale, with each row's new ``magnitude``, ``correction`` and ``residual``.
     curve : DataFrame
@@ -120,6 +121,7 @@ def invert_ml_scale(
     mean_magnitude: float | Unset | None = UNSET,
     station_terms: bool | Unset = UNSET,
     reference_stations: Sequence[str] | Unset = UNSET,
+    station_epochs: Mapping[str, Any] | Unset | None = UNSET,
     components: Literal["vertical", "horizontal", "all"] | Unset | None = UNSET,
     ignore_stations: Sequence[str] | Unset = UNSET,
     ignore_channels: Sequence[str] | Unset = UNSET,
@@ -187,6 +189,9 @@ def invert_ml_scale(
         Whether to solve for station corrections.
     reference_stations : sequence of str, optional
         The stations whose corrections sum to zero. By default all do.
+    station_epochs : mapping, optional
+        By station, the dates in UTC at which a new epoch starts, such as ``{"NS.SUE": ["1988-10-01"]}``. Each epoch
+        gets its own correction. The readings need an ``origin_time`` or a ``time``.
     components : {"vertical", "horizontal", "all"}, optional
         Use these components, and measure new events on them. By default they are those of the readings.
     ignore_stations : sequence of str, optional

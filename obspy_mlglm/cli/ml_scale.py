@@ -45,7 +45,7 @@ _MAG2_SCALE_FOLDER = Path("mag2_scale")
     *ML_SCALE_OPTIONS,
     *("min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals", "reference_stations"),
     *("fixed_magnitudes", "mean_magnitude", "estimator", "outlier_sigma", "prior_sigma", "station_elevation"),
-    "check_horizontals",
+    *("check_horizontals", "station_epochs"),
 )
 @click.option(
     "--seisan-stations", metavar="FILE", help=f"A STATION0.HYP, of which {_SEISAN_FILE} becomes an updated copy."
@@ -80,7 +80,7 @@ def _show_scale(result: MlScaleResult) -> None:
     click.echo(f"σ = {result.sigma:.3f}, from {n_events} events")
     if len(result.stations):
         click.echo()
-        show_table(result.stations, ["station", "correction", "uncertainty", "n"])
+        show_table(result.stations, ["station", "start", "end", "correction", "uncertainty", "n", "baseline_weight"])
     for table in (result.scan, result.recovery):
         if len(table):
             click.echo()

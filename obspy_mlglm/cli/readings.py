@@ -18,7 +18,7 @@ from obspy_mlglm.magnitudes.corrections import Calibration
 #: The settings that only a joint inversion reads, and that have an option.
 JOINT_SETTINGS = (
     *("estimator", "min_distance_km", "max_distance_km", "min_station_signals", "min_event_signals"),
-    *("reference_stations", "fixed_magnitudes", "mean_magnitude"),
+    *("reference_stations", "fixed_magnitudes", "mean_magnitude", "station_epochs"),
     *("shared_scales", "path_shrinkage", "region_radius_km"),
 )
 joint_options = shared.together(setting_options(PipelineSettings, "paths", *JOINT_SETTINGS), shared.regions)

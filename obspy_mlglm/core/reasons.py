@@ -46,6 +46,7 @@ class Reason(StrEnum):
     NO_MAGNITUDE = "no magnitude"
     NO_DISTANCE = "no distance"
     NO_PERIOD = "no period"
+    NO_TIME = "no time"
     NO_SCALE = "no scale"
     NO_UNIT = "no unit"
     LEFT_OUT = "left out"
@@ -53,6 +54,7 @@ class Reason(StrEnum):
     # The fit
     OUTLIER = "outlier"
     FAULTY_COMPONENT = "faulty component"
+    FAULTY_STATION = "faulty station"
     NOT_SELECTED = "not selected"
     MAG2_RULE = "MAG2 rule"
     # Spectra and pairs of events
@@ -85,7 +87,13 @@ class Reason(StrEnum):
 
 
 #: These belong to one fit and not to the reading. The next fit takes the row back and decides anew.
-REASONS_OF_ONE_FIT = (Reason.OUTLIER, Reason.FAULTY_COMPONENT, Reason.NOT_SELECTED)
+REASONS_OF_ONE_FIT = (
+    Reason.OUTLIER,
+    Reason.FAULTY_COMPONENT,
+    Reason.FAULTY_STATION,
+    Reason.NO_TIME,
+    Reason.NOT_SELECTED,
+)
 
 #: What to do about each reason, as the report says it.
 ADVICE = {
@@ -160,6 +168,7 @@ ADVICE = {
     Reason.NO_MAGNITUDE: "Give the row a magnitude, or an amplitude and a known scale (--default-scale).",
     Reason.NO_DISTANCE: "Add the column distance_km, or give the stations (--inventory) and the origins (--events).",
     Reason.NO_PERIOD: "Add the period of the swing, in the column period_s: this scale's formula needs it.",
+    Reason.NO_TIME: "The station's correction depends on the epoch. Give the reading an origin_time or a time.",
     Reason.NO_SCALE: "Say which scale this type of amplitude is for, with --amplitude-type TYPE=SCALE.",
     Reason.NO_UNIT: "Say which unit this type of amplitude is in, with --unit TYPE=UNIT.",
     Reason.LEFT_OUT: "The input or an option marks these as not to be used. Change that if they should be.",
@@ -174,6 +183,10 @@ ADVICE = {
     Reason.FAULTY_COMPONENT: (
         "Look at both horizontal records, and check their gains in the inventory. If the other one is the faulty one, "
         "remove it or set its status to rejected, and this one counts again."
+    ),
+    Reason.FAULTY_STATION: (
+        "Mend the station's response, and calibrate again. If it has been repaired since, give the date in "
+        "station_epochs. To use it without a correction, remove it from faulty_stations in calibration.json."
     ),
     Reason.NOT_SELECTED: "A selection left these out. Loosen the limit that is named if they should count.",
     Reason.MAG2_RULE: "A rule of MAG2 left these out. Change it in the parameter file, or use mlglm ml-scale.",

@@ -11,8 +11,13 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.errors import warn
+from obspy_mlglm.core.labels import equals
 from obspy_mlglm.core.notes import first_few
-from obspy_mlglm.core.readings import numbers, station_code, usable
+from obspy_mlglm.core.readings import as_times, numbers, reading_times, station_code, usable
+from obspy_mlglm.core.reasons import Reason
+from obspy_mlglm.core.settings.epochs import time_text
+from obspy_mlglm.core.validation import exclude
+from obspy_mlglm.magnitudes.epochs import EPOCH_COLUMNS, find_epochs, is_latest, is_limited
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions
 from obspy_mlglm.scales.hypocentral import lacks_elevation
 from obspy_mlglm.scales.lg import REFERENCE_KM, gamma_per_km
@@ -23,13 +28,17 @@ from obspy_mlglm.version import __version__
 #: How a calibration's file is named, and how it says what it is.
 FILE_NAME = "calibration.json"
 FORMAT = "obspy-mlglm calibration"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 STATION_COLUMNS = ["station", "scale", "correction", "uncertainty", "n"]
+FAULTY_COLUMNS = ["station", "scale", "n"]
 PATH_COLUMNS = ["region", "station", "scale", "correction", "uncertainty", "n"]
 #: An Lg path's γ at its own frequency and velocity, and the η that carries it to others. At that frequency the errors
 #: of the two are nearly independent.
 ATTENUATION_COLUMNS = ["gamma_per_km", "gamma_sd", "frequency_hz", "velocity_km_s", "eta_applied", "eta_applied_sd"]
+
+# Copying this takes a tenth of the time of making it.
+_NO_FAULTY_STATIONS = pd.DataFrame(columns=FAULTY_COLUMNS)
 
 # The fraction by which 1/Q0 is taken to differ between paths, where a calibration has too few of them to tell.
 _ASSUMED_RELATIVE_SPREAD = 0.4
@@ -78,10 +87,14 @@ class Calibration:
         hypocentral distances include the sensors' elevations. The errors are in magnitude units.
     stations : DataFrame
         ``station``, ``scale``, ``correction``, its ``uncertainty`` (one standard deviation), and ``n``, the number of
-        station magnitudes behind it.
+        station magnitudes behind it. With epochs, a station has a row for each, with its ``start`` and ``end``. A
+        reading gets the correction of the epoch in which its ``origin_time``, or else its ``time``, lies.
     paths : DataFrame
-        The same columns, after ``region``. An Lg calibration adds ``gamma_per_km`` and ``gamma_sd`` at
-        ``frequency_hz`` and ``velocity_km_s``, and ``eta_applied`` and ``eta_applied_sd``.
+        The same columns, after ``region`` and without epochs. An Lg calibration adds ``gamma_per_km`` and ``gamma_sd``
+        at ``frequency_hz`` and ``velocity_km_s``, and ``eta_applied`` and ``eta_applied_sd``.
+    faulty_stations : DataFrame
+        The ``station``, the ``scale`` and any epoch whose ``n`` station magnitudes were all rejected as outliers. Its
+        readings of new events are rejected too.
 
     References
     ----------
@@ -104,6 +117,7 @@ class Calibration:
     paths: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=PATH_COLUMNS))
     #: The areas by which a new epicentre finds its region.
     _regions: Regions = field(default_factory=Regions)
+    faulty_stations: pd.DataFrame = field(default_factory=_NO_FAULTY_STATIONS.copy, kw_only=True)
 
     def write(self, path: PathName) -> Path:
         """Save the calibration as JSON, for `read_calibration` or the argument ``calibration``.
@@ -136,14 +150,27 @@ class Calibration:
             "written_by": f"obspy-mlglm {__version__}",
             "scales": {name: dataclasses.asdict(calibrated) for name, calibrated in self.scales.items()},
             "regions": dataclasses.asdict(self._regions),
-            "stations": self.stations.to_dict("records"),
+            "stations": _records(self.stations),
+            "faulty_stations": _records(self.faulty_stations),
             "paths": self.paths.to_dict("records"),
         }
         return write_text(file, json_text(content))
 
     def __repr__(self) -> str:
         """Name the scales, and count the corrections."""
-        return f"Calibration of {', '.join(self.scales)}: {len(self.stations)} stations, {len(self.paths)} paths"
+        counts = f"{self.stations.groupby(['station', 'scale']).ngroups} stations, {len(self.paths)} paths"
+        if len(self.faulty_stations):
+            counts += f", {len(self.faulty_stations)} faulty"
+        return f"Calibration of {', '.join(self.scales)}: {counts}"
+
+
+def _records(stations: pd.DataFrame) -> list[dict[Any, Any]]:
+    """List the rows of a table of stations for JSON, with the limits of their epochs as text."""
+    records = stations.to_dict("records")
+    for name in stations.columns.intersection(list(EPOCH_COLUMNS)):
+        for record, time in zip(records, as_times(stations[name]), strict=True):
+            record[name] = None if pd.isna(time) else time_text(time)
+    return records
 
 
 class Corrections(NamedTuple):
@@ -189,6 +216,32 @@ def assign_calibrated_regions(readings: pd.DataFrame, calibration: Calibration) 
     complete_regions(readings)
 
 
+def exclude_uncorrectable(readings: pd.DataFrame, calibration: Calibration) -> None:
+    """Exclude the readings that would be wrong with this calibration, in place. A run without it takes them back.
+
+    They are those of a faulty station, and those that have no time by which to choose among their station's epochs.
+    """
+    if calibration.faulty_stations.empty and not is_limited(calibration.stations).any():
+        return
+    time_s = reading_times(readings)
+    for scale in calibration.scales:
+        corrected = _rows_with(calibration.stations, "correction", scale)
+        faulty = _faulty_of(calibration, scale)
+        names = _known_stations(corrected, faulty)
+        station = _match_rows(readings, names)
+        is_open = equals(readings["scale"], scale) & usable(readings)
+
+        is_faulty = is_open & (find_epochs(faulty, names.get_indexer(faulty["station"]), station, time_s) >= 0)
+        detail = "the calibration rejected all its readings. Mend its response, and calibrate again"
+        exclude(readings, is_faulty, Reason.FAULTY_STATION, [detail] * int(is_faulty.sum()))
+
+        names_with_epochs = {*corrected["station"][is_limited(corrected)], *faulty["station"][is_limited(faulty)]}
+        has_epochs = np.isin(station, np.flatnonzero(names.isin(names_with_epochs)))
+        is_undated = is_open & has_epochs & np.isnan(time_s)
+        detail = "the calibration has epochs for this station, and the reading has no origin_time or time"
+        exclude(readings, is_undated, Reason.NO_TIME, [detail] * int(is_undated.sum()))
+
+
 def look_up_corrections(calibration: Calibration, scale: str, readings: pd.DataFrame) -> Corrections:
     """Find what a calibration adds to readings of one scale.
 
@@ -212,12 +265,7 @@ def look_up_corrections(calibration: Calibration, scale: str, readings: pd.DataF
         lg_paths = _rows_with(calibration.paths, "gamma_per_km", scale)
         if len(lg_paths):
             return _attenuation_corrections(lg_paths, readings)
-    return _station_and_path_corrections(
-        calibration.scales[scale],
-        stations=_rows_with(calibration.stations, "correction", scale),
-        paths=_rows_with(calibration.paths, "correction", scale),
-        readings=readings,
-    )
+    return _station_and_path_corrections(calibration, scale, readings)
 
 
 def _warn_of_missing_elevations(readings: pd.DataFrame, scale: str) -> None:
@@ -238,6 +286,16 @@ def _rows_with(table: pd.DataFrame, column: str, scale: str) -> pd.DataFrame:
     return table[(table["scale"] == scale) & table[column].notna()]
 
 
+def _faulty_of(calibration: Calibration, scale: str) -> pd.DataFrame:
+    """Take the faulty stations of one scale."""
+    return calibration.faulty_stations[calibration.faulty_stations["scale"] == scale]
+
+
+def _known_stations(corrected: pd.DataFrame, faulty: pd.DataFrame) -> pd.Index:
+    """List each station of a calibration once. A faulty one must not be taken for its namesake in another network."""
+    return pd.Index(list(dict.fromkeys([*corrected["station"], *faulty["station"]])), dtype=object)
+
+
 def _take(values: Floats, position: Ints, default: float) -> Floats:
     """Take the values at these positions, and the default where the position is -1."""
     return np.append(values, default)[position]
@@ -249,32 +307,43 @@ def _match_rows(readings: pd.DataFrame, known_stations: Iterable[str]) -> Ints:
     return match_stations(names, known_stations)[station_of_row]
 
 
-def _station_and_path_corrections(
-    calibrated: ScaleCalibration, stations: pd.DataFrame, paths: pd.DataFrame, readings: pd.DataFrame
-) -> Corrections:
-    """Add each row's station correction and, where the calibration has it, its path correction."""
+def _station_and_path_corrections(calibration: Calibration, scale: str, readings: pd.DataFrame) -> Corrections:
+    """Add each row's station correction, of its epoch, and its path correction where the calibration has one."""
+    calibrated = calibration.scales[scale]
+    stations = _rows_with(calibration.stations, "correction", scale)
+    paths = _rows_with(calibration.paths, "correction", scale)
 
     def variance_without_baseline(uncertainty: pd.Series) -> Floats:
         """Take the error that all corrections share out of theirs. It is added once, to the event's magnitude."""
         return np.maximum(np.nan_to_num(uncertainty.to_numpy(float)) ** 2 - calibrated.level_sd**2, 0)
 
-    station = _match_rows(readings, stations["station"])
-    value = _take(stations["correction"].to_numpy(float), station, default=0)
+    names = _known_stations(stations, _faulty_of(calibration, scale))
+    station = _match_rows(readings, names)
+    station_of_epoch = names.get_indexer(stations["station"])
+    has_epochs = is_limited(stations).any()
+    time_s = reading_times(readings) if has_epochs else np.full(len(readings), np.nan)
+    epoch = find_epochs(stations, station_of_epoch, station, time_s)
+
+    value = _take(stations["correction"].to_numpy(float), epoch, default=0)
     station_variance = variance_without_baseline(stations["uncertainty"])
-    variance = _take(station_variance, station, default=calibrated.station_spread**2) + calibrated.path_spread**2
+    variance = _take(station_variance, epoch, default=calibrated.station_spread**2) + calibrated.path_spread**2
 
     if len(paths) and "region" in readings:
-        known_paths = pd.MultiIndex.from_arrays(
-            [paths["region"], match_stations(paths["station"], stations["station"])]
-        )
+        known_paths = pd.MultiIndex.from_arrays([paths["region"], match_stations(paths["station"], names)])
         path = known_paths.get_indexer(pd.MultiIndex.from_arrays([readings["region"].to_numpy(), station]))
-        has_path = (path >= 0) & (station >= 0)
+        has_path = (path >= 0) & (epoch >= 0)
         total_uncertainty = paths["total_uncertainty" if "total_uncertainty" in paths else "uncertainty"]
         value[has_path] += paths["correction"].to_numpy(float)[path[has_path]]
         variance[has_path] = variance_without_baseline(total_uncertainty)[path[has_path]]
+        if has_epochs:
+            # A path's total uncertainty is that with the latest epoch, whose own part another epoch replaces.
+            is_last = is_latest(stations, ["station"])
+            latest_variance = np.bincount(station_of_epoch[is_last], station_variance[is_last])
+            difference = station_variance - latest_variance[station_of_epoch]
+            variance[has_path] = np.maximum(variance[has_path] + difference[epoch[has_path]], 0)
 
-    variance += _take(_variance_of_separate_baselines(stations, calibrated), station, default=0)
-    return Corrections(value=value, sd=np.sqrt(variance), is_missing=station < 0)
+    variance += _take(_variance_of_separate_baselines(stations, calibrated), epoch, default=0)
+    return Corrections(value=value, sd=np.sqrt(variance), is_missing=epoch < 0)
 
 
 def _variance_of_separate_baselines(stations: pd.DataFrame, calibrated: ScaleCalibration) -> Floats:
@@ -285,7 +354,8 @@ def _variance_of_separate_baselines(stations: pd.DataFrame, calibrated: ScaleCal
     if "group" not in stations:
         return np.zeros(len(stations))
     group = stations["group"].to_numpy(int)
-    n_stations_in_group = np.bincount(group)[group]
+    is_further_epoch = stations.duplicated(["station", "group"]).to_numpy()
+    n_stations_in_group = np.bincount(group[~is_further_epoch])[group]
     return np.where(group > 0, calibrated.station_spread**2 / n_stations_in_group, 0.0)
 
 

@@ -13,22 +13,23 @@ from obspy_mlglm.calibration.ml.model import MlSolution
 from obspy_mlglm.calibration.ml.scale import STANDARD_ML, resolved_scale, scale_changes
 from obspy_mlglm.calibration.ml.selection import components_of
 from obspy_mlglm.calibration.ml.trials import recovery_test, scan_over_a
-from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import in_order, usable
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
 from obspy_mlglm.magnitudes.constants import plain
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.epochs import epoch_labels
 from obspy_mlglm.magnitudes.joint.model import notes_on_fit
+from obspy_mlglm.magnitudes.joint.station_terms import faulty_stations_table, has_only_outliers, notes_on_terms
+from obspy_mlglm.magnitudes.joint.weights import notes_on_weights, spread_of_terms
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.scales.hypocentral import ELEVATION_KEY, has_elevations, lacks_elevation, uses_elevation
 
 # In magnitude units. A curve that is more uncertain than this is no better than the standard one.
 _MAX_USEFUL_CURVE_SD = 0.2
-# Fewer corrections than this say nothing of how far an unknown station may be off.
-_MIN_STATIONS_FOR_SPREAD = 3
 
 #: The settings of this method alone, which are the rows of options.csv. Those that others share are in settings.toml.
 ML_SCALE_OPTIONS = (
@@ -86,7 +87,9 @@ def collect_findings(
     reject_outliers(readings, observations.per_row(outlier_misfit, 0), "the fitted scale")
     tables.update_readings(readings, observations, solution)
     events = tables.event_table(readings, observations, solution, is_kept)
-    stations = tables.station_table(observations, solution, is_kept)
+    stations = tables.station_table(solution, is_kept)
+    terms = solution.problem.station_terms
+    is_faulty = has_only_outliers(terms, solution.problem.station, is_kept)
     curve_table = tables.curve_table(solution)
 
     components, component_notes = _components_for_new_events(readings, settings)
@@ -95,12 +98,14 @@ def collect_findings(
         *component_notes,
         *elevation_notes,
         *_notes_on_network(solution, stations),
+        *notes_on_terms(terms, is_faulty, solution.problem.is_reference_station),
+        *notes_on_weights(solution.weights, terms),
         *notes_on_fit(int(np.count_nonzero(~is_kept)), solution.fit.dof, solution.fit.sigma),
         *_notes_on_curve(solution, curve_table),
     )
     values = dict(zip(curve.names, solution.parameters.value.tolist(), strict=True))
     sds = dict(zip(curve.names, solution.parameters.sd.tolist(), strict=True))
-    station_names = list(observations.station_names) if settings.station_terms else []
+    station_names = list(terms.labels()) if settings.station_terms else []
     return MlScaleFindings(
         a=values.get("a", np.nan),
         a_sd=sds.get("a", np.nan),
@@ -118,7 +123,7 @@ def collect_findings(
         scan=scan_over_a(solution, settings.scan_a),
         cross_validation=pd.DataFrame(),
         recovery=recovery_test(solution, station_names, settings.recovery_trials, settings.seed),
-        calibration=_calibration(solution, stations, components, with_elevation),
+        calibration=_calibration(solution, stations, is_faulty, components, with_elevation),
         _options=settings,
         notes=notes,
     )
@@ -156,7 +161,7 @@ def _elevation_for_new_events(readings: pd.DataFrame, settings: MlScaleSettings)
 
 
 def _calibration(
-    solution: MlSolution, stations: pd.DataFrame, components: str | None, with_elevation: bool
+    solution: MlSolution, stations: pd.DataFrame, is_faulty: Bools, components: str | None, with_elevation: bool
 ) -> Calibration:
     """Make the calibration that gives new events their magnitudes on this scale."""
     problem = solution.problem
@@ -166,11 +171,12 @@ def _calibration(
     scale = ScaleCalibration(
         sigma=solution.fit.sigma,
         constants=_constants(solution, components),
-        station_spread=_spread_of_corrections(corrected_stations["correction"], problem.settings.prior_sigma),
+        station_spread=_spread_of_corrections(solution),
         level_sd=float(solution.estimate(mean_row).sd[0]),
         station_elevation=with_elevation,
     )
-    return Calibration({problem.settings.scale: scale}, corrected_stations)
+    faulty_stations = faulty_stations_table(problem.station_terms, is_faulty, problem.settings.scale)
+    return Calibration({problem.settings.scale: scale}, corrected_stations, faulty_stations=faulty_stations)
 
 
 def _constants(solution: MlSolution, components: str | None) -> dict[str, Any]:
@@ -188,13 +194,12 @@ def _constants(solution: MlSolution, components: str | None) -> dict[str, Any]:
     return constants
 
 
-def _spread_of_corrections(corrections: pd.Series, prior_sigma: float) -> float:
+def _spread_of_corrections(solution: MlSolution) -> float:
     """Estimate the error of leaving a new station uncorrected. Without station terms, σ already includes it."""
-    if corrections.empty:
+    problem = solution.problem
+    if not problem.settings.station_terms:
         return 0.0
-    if len(corrections) < _MIN_STATIONS_FOR_SPREAD:
-        return prior_sigma
-    return float(corrections.std())
+    return spread_of_terms(solution.stations.value, solution.weights, problem.station_terms, problem.settings)
 
 
 def _notes_on_network(solution: MlSolution, stations: pd.DataFrame) -> list[str]:
@@ -205,7 +210,7 @@ def _notes_on_network(solution: MlSolution, stations: pd.DataFrame) -> list[str]
             f"the network is disconnected: {solution.parts.count} groups share the curve but no station. "
             "The corrections of each sum to zero on their own; see the column group"
         )
-    uncorrected = stations["station"][stations["correction"].isna()].tolist()
+    uncorrected = epoch_labels(stations[stations["correction"].isna() & (stations["n"] > 0)])
     if uncorrected:
         notes.append(
             f"{len(uncorrected)} stations get no correction, having bounds on one side only: {first_few(uncorrected)}"

@@ -16,6 +16,11 @@ from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.core.settings.ml_scale import AUTOMATIC_NODES, MIN_NODES, MlScaleSettings, require_default_reference
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.joint.model import fixed_event_magnitudes
+from obspy_mlglm.magnitudes.joint.station_terms import (
+    exclude_readings_without_epoch,
+    notes_on_undated,
+    number_station_terms,
+)
 from obspy_mlglm.magnitudes.selection import NothingToInvert, nothing_to_invert_message
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 
@@ -43,6 +48,8 @@ def calibrate_ml_scale(readings: pd.DataFrame, settings: MlScaleSettings) -> MlS
         The scale, its tables and its calibration.
     """
     table, notes = readings_of_scale(readings, settings)
+    exclude_readings_without_epoch(table, settings)
+    notes += notes_on_undated(table, settings)
     select_readings(table, settings)
     curve = _choose_curve(table, settings)
     observations = combine_channels(table, log_amplitudes(table))
@@ -103,21 +110,25 @@ def build_problem(
     fixed_magnitudes = fixed_event_magnitudes(observations.events, settings)
     if settings.station_terms:
         station = observations.station
-        is_reference_station = _find_reference_stations(observations.station_names, settings)
-    elif settings.reference_stations:
-        raise InputError("reference_stations needs station terms. Leave one of the two options out.")
+        names = observations.station_names
+    elif settings.reference_stations or settings.station_epochs:
+        option = "reference_stations" if settings.reference_stations else "station_epochs"
+        raise InputError(f"{option} needs station terms. Leave one of the two options out.")
     else:
         # All observations share one station, whose correction the zero sum holds at zero.
         station = np.zeros(observations.station.size, int)
-        is_reference_station = np.zeros(1, bool)
+        names = pd.Index([""], dtype=object)
+    term, station_terms = number_station_terms(station, names, readings, observations.row, settings)
     return MlProblem(
         lower=observations.lower,
         upper=observations.upper,
         r_km=hypocentral_km(readings, settings)[observations.row],
         event=observations.event,
-        station=station,
+        station=term,
         fixed_magnitudes=fixed_magnitudes,
-        is_reference_station=is_reference_station,
+        is_reference_station=_find_reference_stations(station_terms.names, settings),
+        station_terms=station_terms,
+        baseline_weight=np.ones(len(station_terms.names)),
         curve=curve,
         reference=_choose_reference(curve, settings, has_fixed_events=not np.isnan(fixed_magnitudes).all()),
         settings=settings,

@@ -6,12 +6,12 @@ magnitude ML, the distance curve F and the station's correction S::
     log10(A) = ML - F(R) - S + error
 
 The *terms* are the parameters of F, followed by the corrections. Some parameters are held, F has a given value at the
-reference distance, and the corrections sum to zero. These constraints are built into the design::
+reference distance, and the corrections have a weighted sum of zero. These constraints are built into the design::
 
     terms = known_terms + free_directions @ coefficients
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,14 +21,15 @@ from scipy import sparse
 from obspy_mlglm.calibration.ml.curves import Curve
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
-from obspy_mlglm.magnitudes.joint.model import has_zero_sum_baseline, outlying_station_terms
+from obspy_mlglm.magnitudes.joint.station_terms import StationTerms
+from obspy_mlglm.magnitudes.joint.weights import BaselineWeights, weigh_terms
 from obspy_mlglm.stats.connectivity import Parts, solvable_parts
 from obspy_mlglm.stats.covariance import BaselineShifts
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model, indicator
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
-from obspy_mlglm.stats.two_way.baseline import Estimates
+from obspy_mlglm.stats.two_way.baseline import Estimates, summed_columns
 
 # In magnitude units. Readings that agree better than this do so by chance, and that makes no outliers of the others.
 _MIN_OUTLIER_SCALE = 0.05
@@ -49,7 +50,7 @@ class MlProblem:
     #: The limits of each observation's log10(A). They are equal for a signal, and one is infinite for a bound.
     lower: Floats
     upper: Floats
-    #: The hypocentral distance, the event and the station of each observation.
+    #: The hypocentral distance, the event and the station term of each observation.
     r_km: Floats
     event: Ints
     station: Ints
@@ -57,6 +58,9 @@ class MlProblem:
     fixed_magnitudes: Floats
     #: The stations whose corrections sum to zero. In a part of the network that has none of them, all do.
     is_reference_station: Bools
+    #: The station and the epoch of each correction, and its weight in that sum.
+    station_terms: StationTerms
+    baseline_weight: Floats
     curve: Curve
     #: None where the fixed magnitudes set the baseline.
     reference: Reference | None
@@ -135,7 +139,7 @@ class MlProblem:
     def solve_without_outliers(self) -> tuple["MlSolution | None", Floats]:
         """Fit all observations but the gross errors. Also returns the misfit of each of those, and zero elsewhere."""
         lower, upper = self.solver_limits
-        return fit_without_outliers(
+        solution, outlier_misfit = fit_without_outliers(
             self.solve,
             lower,
             upper,
@@ -143,18 +147,13 @@ class MlProblem:
             factors=[self.event, self.station],
             threshold=self.settings.outlier_sigma,
             min_scale=_MIN_OUTLIER_SCALE,
-            absorbed_errors=self._misfits_of_wrong_gains,
+            absorbed_errors=lambda trial: trial.weights.gross_errors[self.station],
         )
-
-    def _misfits_of_wrong_gains(self, solution: "MlSolution") -> Floats:
-        """Give a misfit to each observation of a station whose correction can only be a wrong response.
-
-        Through the zero sum, such a station would move every magnitude. Another baseline is safe from it.
-        """
-        if not has_zero_sum_baseline(self.settings):
-            return np.zeros(self.event.size)
-        station_terms = -solution.terms[-self.n_stations :]
-        return outlying_station_terms(station_terms, solution.parts.of_column, self.settings)[self.station]
+        if solution is not None and not solution.weights.is_plain:
+            # The weights go by differences between corrections, which the zero sum does not change.
+            weighted = replace(self, baseline_weight=solution.weights.weight)
+            solution = weighted.solve(outlier_misfit == 0)
+        return solution, outlier_misfit
 
     def _basis_at(self, distance_km: float) -> Floats:
         """Return the weight of each of the curve's parameters at one distance."""
@@ -177,13 +176,12 @@ class MlProblem:
         n_observations = np.bincount(self.station[used], minlength=self.n_stations)
         is_free = parts.of_column >= 0
         directions = np.eye(self.n_stations)
+        is_summed = summed_columns(parts.of_column, self.is_reference_station)
         for part in range(parts.count):
-            is_summed = parts.of_column == part
-            if (is_summed & self.is_reference_station).any():
-                is_summed &= self.is_reference_station
+            weight = np.where(is_summed & (parts.of_column == part), self.baseline_weight, 0.0)
             # The station that balances the others makes its rows of the design dense, so it is the one with fewest.
-            dependent = int(np.argmin(np.where(is_summed, n_observations, np.inf)))
-            directions[dependent] = np.where(is_summed, -1.0, 0.0)
+            dependent = int(np.argmin(np.where(weight == weight.max(), n_observations, np.inf)))
+            directions[dependent] = -weight / weight[dependent]
             is_free[dependent] = False
         return directions[:, is_free]
 
@@ -221,6 +219,13 @@ class MlSolution:
         """The curve's parameters, followed by the stations' corrections."""
         fitted_terms = self.problem.known_terms + self.free_directions @ self.fit.coefficients
         return fitted_terms + self._baseline_shift * self._unit_shift
+
+    @cached_property
+    def weights(self) -> BaselineWeights:
+        """The weights in the zero sum that these corrections call for."""
+        problem = self.problem
+        station_terms = -self.terms[-problem.n_stations :]
+        return weigh_terms(station_terms, self.parts.of_column, problem.station_terms, problem.settings)
 
     @cached_property
     def added_to_log_amplitude(self) -> Floats:

@@ -13,6 +13,7 @@ from obspy_mlglm.core.readings import numbers
 from obspy_mlglm.magnitudes.averages import complete_events, count_by_status, events_of_fit
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
+from obspy_mlglm.stats.two_way.baseline import summed_columns
 
 # A curve of segments is tabulated at this many distances, between which straight lines follow it closely.
 _N_CURVE_POINTS = 60
@@ -73,16 +74,15 @@ def event_table(
     return events
 
 
-def station_table(observations: StationMagnitudes, solution: MlSolution, is_kept: Bools) -> pd.DataFrame:
-    """Tabulate the corrections of the stations that have observations. Without station terms there are no rows."""
+def station_table(solution: MlSolution, is_kept: Bools) -> pd.DataFrame:
+    """Tabulate the corrections of the stations that have observations or epochs. Without station terms, none has."""
     problem = solution.problem
     counts = count_by_status(
         problem.lower[is_kept], problem.upper[is_kept], problem.station[is_kept], problem.n_stations
     )
     table = pd.DataFrame(
         {
-            "station": observations.station_names[: problem.n_stations],
-            "scale": problem.settings.scale,
+            **problem.station_terms.key_columns(problem.settings.scale),
             "correction": solution.stations.value,
             "uncertainty": solution.stations.sd,
             "n": sum(counts.values()),
@@ -92,7 +92,11 @@ def station_table(observations: StationMagnitudes, solution: MlSolution, is_kept
     )
     if not problem.settings.station_terms:
         return table.iloc[:0]
-    return table[table["n"] > 0].sort_values("station").reset_index(drop=True)
+    if not solution.weights.is_plain:
+        is_summed = summed_columns(solution.parts.of_column, problem.is_reference_station)
+        table["baseline_weight"] = np.where(is_summed, problem.baseline_weight, 0.0)
+    is_listed = (table["n"] > 0) | problem.station_terms.is_epoch()
+    return table[is_listed].sort_values("station", kind="stable").reset_index(drop=True)
 
 
 def curve_table(solution: MlSolution) -> pd.DataFrame:

@@ -102,7 +102,9 @@ VERSION_1_SETTINGS = (
 
 #: The settings that methods share. A result passes these on to another run, even where it omits its own keywords.
 SHARED_SETTINGS = tuple(
-    dict.fromkeys([*VERSION_1_SETTINGS, *RecordSettings.described(), "check_horizontals", "prior_weight"])
+    dict.fromkeys(
+        [*VERSION_1_SETTINGS, *RecordSettings.described(), "check_horizontals", "prior_weight", "station_epochs"]
+    )
 )
 
 #: What the argument ``config`` of a public function takes.

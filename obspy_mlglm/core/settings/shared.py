@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from obspy_mlglm.core.errors import InputError
+from obspy_mlglm.core.settings.epochs import StationEpochs
 from obspy_mlglm.core.settings.fields import (
     AUTO,
     Choice,
@@ -227,6 +228,12 @@ class StationTermSettings(KnownMagnitudeSettings, SelectionSettings, FitSettings
     estimator: str = setting("mle", Choice(ESTIMATORS), "The estimator of the joint inversion.")
     reference_stations: Sequence[str] = setting(
         (), Names(), "The stations whose corrections sum to zero.", flag="--reference-station"
+    )
+    station_epochs: Mapping[str, Sequence[str]] | None = setting(
+        None,
+        StationEpochs(),
+        "By station, the dates in UTC at which a new epoch starts, with a correction of its own.",
+        flag="--station-epoch",
     )
 
 

@@ -18,12 +18,14 @@ from obspy_mlglm.magnitudes.joint.model import (
     is_by_scale,
     notes_on_fit,
 )
+from obspy_mlglm.magnitudes.joint.station_terms import has_only_outliers, notes_on_terms, notes_on_undated
+from obspy_mlglm.magnitudes.joint.weights import BaselineWeights, notes_on_weights
 from obspy_mlglm.magnitudes.selection import (
     NothingToInvert,
     nothing_to_invert_message,
 )
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.two_way.baseline import Effects, constrain_effects
+from obspy_mlglm.stats.two_way.baseline import Effects
 from obspy_mlglm.stats.two_way.model import Solution
 
 
@@ -37,6 +39,10 @@ class JointFit(NamedTuple):
     is_kept: Bools
     #: What the errors of the station and path terms are multiplied by: the root of the design effect.
     error_factor: float
+    #: How each station term counts in the zero sum.
+    weights: BaselineWeights
+    #: For each station term, whether all its station magnitudes are outliers.
+    is_faulty: Bools
 
 
 class JointFits(NamedTuple):
@@ -61,7 +67,7 @@ def fit_all_scales(readings: pd.DataFrame, station_magnitudes: StationMagnitudes
     correction = np.zeros(station_magnitudes.event.size)
     outlier_misfit = np.zeros(station_magnitudes.event.size)
     fits = []
-    notes = []
+    notes = notes_on_undated(readings, settings)
     for scales in scale_sets:
         problem = build_problem(readings, station_magnitudes, scales, settings)
         solution, misfit = problem.solve_without_outliers()
@@ -69,12 +75,16 @@ def fit_all_scales(readings: pd.DataFrame, station_magnitudes: StationMagnitudes
         if solution is None:
             notes.append(f"{', '.join(scales)}: no station and event are tied by a signal, so there are no corrections")
             continue
+        effects, weights = problem.constrain(solution)
+        is_kept = misfit == 0
         fit = JointFit(
             problem=problem,
             solution=solution,
-            effects=constrain_effects(solution, problem.layout),
-            is_kept=misfit == 0,
+            effects=effects,
+            is_kept=is_kept,
             error_factor=np.sqrt(design_effect(problem, solution)),
+            weights=weights,
+            is_faulty=has_only_outliers(problem.station_terms, problem.layout.column, is_kept),
         )
         _check_baseline_was_set(fit)
         correction[problem.members] = problem.corrections(fit.effects)
@@ -146,7 +156,7 @@ def _check_baseline_was_set(fit: JointFit) -> None:
 def _notes_on(fit: JointFit) -> list[str]:
     """Write what a reader of this fit's numbers should know."""
     problem = fit.problem
-    stations = problem.station_names
+    terms = problem.station_terms
     notes = []
     n_groups = fit.effects.column_part.max() + 1
     if n_groups > 1:
@@ -154,10 +164,9 @@ def _notes_on(fit: JointFit) -> list[str]:
             f"the network is disconnected: {n_groups} groups share no station and so have no common level. "
             "Each is levelled on its own; see the column group"
         )
-    has_only_outliers = np.bincount(problem.layout.column, fit.is_kept, len(stations)) == 0
-    if has_only_outliers.any():
-        notes.append(f"all readings of {first_few(stations[has_only_outliers])} are outliers: check the response")
-    one_sided = stations[(fit.effects.column_part < 0) & ~has_only_outliers]
+    notes += notes_on_terms(terms, fit.is_faulty, problem.layout.reference)
+    notes += notes_on_weights(fit.weights, terms)
+    one_sided = terms.labels()[(fit.effects.column_part < 0) & ~fit.is_faulty & (terms.n_magnitudes > 0)]
     if len(one_sided):
         notes.append(f"{len(one_sided)} stations get no term, having bounds on one side only: {first_few(one_sided)}")
     n_outliers = int(np.count_nonzero(~fit.is_kept))

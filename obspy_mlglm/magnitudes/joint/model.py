@@ -3,7 +3,8 @@
     station magnitude = event + station [+ path(region, station)] + error
 
 `stats.two_way` solves it, with the events as its rows, the stations as its columns and the paths as its cells. A
-correction is the negative of a term.
+correction is the negative of a term. A station with epochs has a column for each. Its paths are common to them, since
+a change of gain does not change a path.
 """
 
 from collections.abc import Mapping
@@ -15,10 +16,12 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts, mask_or_slice
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import factorize
-from obspy_mlglm.core.settings.shared import FitSettings, JointSettings, KnownMagnitudeSettings, StationTermSettings
+from obspy_mlglm.core.settings.shared import JointSettings, KnownMagnitudeSettings
 from obspy_mlglm.magnitudes.corrections import match_stations
+from obspy_mlglm.magnitudes.joint.station_terms import StationTerms, number_station_terms
+from obspy_mlglm.magnitudes.joint.weights import BaselineWeights, has_zero_sum_baseline, weigh_terms
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.outliers import fit_without_outliers, outlying_terms
+from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.two_way.baseline import Effects, constrain_effects
 from obspy_mlglm.stats.two_way.model import Layout, Solution, solve_effects
 
@@ -30,6 +33,9 @@ _MIN_OUTLIER_SCALE = 0.05
 _N_FOLDS = 5
 # Below this sum of squared residuals, the fit is exact and its residuals have no correlation to measure.
 _EXACT_FIT_SQUARES = 1e-12
+# Free path terms are solved as one sum with their station's term, which leaves no room for its epochs. Shrinkage keeps
+# the two apart, and this much changes a path of one reading by only a thousandth.
+_SLIGHT_SHRINKAGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +54,16 @@ class JointProblem:
     event_rows: Ints
     scale_of_event: Texts
     event_number: Ints
-    #: The name of each station term, in alphabetical order.
-    station_names: pd.Index
+    #: The station and the epoch of each station term, in alphabetical order.
+    station_terms: StationTerms
     #: The region of each path term. It is empty in a model without paths.
     region_of_path: Texts
     settings: JointSettings
+
+    @property
+    def station_names(self) -> pd.Index:
+        """The name of each station term's station."""
+        return self.station_terms.names
 
     def is_of_scale(self, scale: str) -> Bools:
         """Tell which of the station magnitudes are of this scale."""
@@ -97,7 +108,28 @@ class JointProblem:
         else:
             terms = solution.fit.coefficients[: len(self.station_names)]
             part = solution.parts.of_column
-        return outlying_station_terms(terms, part, self.settings)[self.layout.column]
+        return weigh_terms(terms, part, self.station_terms, self.settings).gross_errors[self.layout.column]
+
+    def constrain(self, solution: Solution) -> tuple[Effects, BaselineWeights]:
+        """Move a solution to its baseline. Also return the weights that the stations have in that."""
+        effects = constrain_effects(solution, self.layout)
+        weights = weigh_terms(effects.columns.value, effects.column_part, self.station_terms, self.settings)
+        if weights.is_plain and not self.station_terms.has_epochs:
+            return effects, weights
+        layout = self.layout
+        if layout.cell_column is not None:
+            # The total of a path and its station is given for the latest epoch that has a term.
+            layout = replace(layout, cell_column=self._latest_solved_terms(effects)[layout.cell_column])
+        return constrain_effects(solution, layout, weights.weight), weights
+
+    def _latest_solved_terms(self, effects: Effects) -> Ints:
+        """Give each station term the last one of its station that was solved for, or itself if none was."""
+        station = self.station_terms.station
+        solved = np.flatnonzero(effects.column_part >= 0)
+        latest_of_station = np.full(station.size, -1)
+        np.maximum.at(latest_of_station, station[solved], solved)
+        latest = latest_of_station[station]
+        return np.where(latest >= 0, latest, np.arange(station.size))
 
     def corrections(self, effects: Effects) -> Floats:
         """Return what is added to each station magnitude. A station or a path without a term adds nothing."""
@@ -118,24 +150,27 @@ def build_problem(
     event_term = station_magnitudes.event[members]
     if not is_included_event.all():
         event_term = (np.cumsum(is_included_event) - 1)[event_term]
-    station_term, station_names = _number_stations(
-        station_magnitudes.station[members], station_magnitudes.station_names
-    )
+    station, station_names = _number_stations(station_magnitudes.station[members], station_magnitudes.station_names)
+    rows = station_magnitudes.row[members]
+    station_term, station_terms = number_station_terms(station, station_names, readings, rows, settings)
 
     layout = Layout(
         row=event_term,
         column=station_term,
         fixed_rows=fixed_event_magnitudes(events, settings),
-        reference=match_stations(station_names, settings.reference_stations) >= 0,
+        reference=match_stations(station_terms.names, settings.reference_stations) >= 0,
         mean_row=settings.mean_magnitude,
     )
     region_of_path: Texts = np.empty(0, object)
     if settings.paths:
-        region, region_names = _number_regions(readings, station_magnitudes.row[members])
+        region, region_names = _number_regions(readings, rows)
         n_stations = max(len(station_names), 1)
-        path_term, path_codes = pd.factorize(region * n_stations + station_term, sort=True)
+        path_term, path_codes = pd.factorize(region * n_stations + station, sort=True)
         region_of_path = region_names[path_codes // n_stations]
-        layout = replace(layout, cell=path_term, cell_column=path_codes % n_stations, shrinkage=settings.path_shrinkage)
+        first_term_of_path = np.searchsorted(station_terms.station, path_codes % n_stations)
+        layout = replace(layout, cell=path_term, cell_column=first_term_of_path, shrinkage=settings.path_shrinkage)
+        if station_terms.has_epochs and layout.free_cells:
+            layout = replace(layout, shrinkage=_SLIGHT_SHRINKAGE)
 
     event_number = pd.factorize(events["event"])[0] if len(scales) > 1 else np.arange(len(events))
     return JointProblem(
@@ -147,7 +182,7 @@ def build_problem(
         event_rows=event_rows,
         scale_of_event=events["scale"].to_numpy(),
         event_number=event_number,
-        station_names=station_names,
+        station_terms=station_terms,
         region_of_path=region_of_path,
         settings=settings,
     )
@@ -204,26 +239,12 @@ def held_out_corrections(problem: JointProblem, is_kept: Bools) -> Floats:
         is_held_out = fold_of_magnitude == fold
         solution = problem.solve(is_kept & ~is_held_out)
         if solution is not None:
-            effects = constrain_effects(solution, problem.layout)
+            effects, _ = problem.constrain(solution)
             corrections[is_held_out] = problem.corrections(effects)[is_held_out]
     return corrections
 
 
 # What follows serves the inversions for the ML scale and for Lg attenuation too.
-
-
-def has_zero_sum_baseline(settings: StationTermSettings) -> bool:
-    """Tell whether the corrections of all stations sum to zero, as they do unless another baseline is asked for."""
-    return not settings.reference_stations and not settings.fixed_magnitudes and settings.mean_magnitude is None
-
-
-def outlying_station_terms(terms: Floats, part: Ints, settings: FitSettings) -> Floats:
-    """Find the station terms that can only come from a wrong response.
-
-    Such a station has no large residual, since its term absorbs the error. But through the zero sum it would move
-    every magnitude. The result is each such term less the median of its connected part, and zero for the others.
-    """
-    return outlying_terms(terms, part, settings.outlier_sigma or np.inf, settings.prior_sigma)
 
 
 def fixed_event_magnitudes(events: pd.DataFrame, settings: KnownMagnitudeSettings) -> Floats:

@@ -36,7 +36,7 @@ class Effects:
     baseline_sd: float
 
 
-def constrain_effects(solution: Solution, layout: Layout) -> Effects:
+def constrain_effects(solution: Solution, layout: Layout, weight: Floats | None = None) -> Effects:
     """Move a solution to the baseline that the layout asks for, and give every term its standard deviation.
 
     In each part that has no fixed row, the mean of the reference columns is taken from every column and added to
@@ -49,6 +49,8 @@ def constrain_effects(solution: Solution, layout: Layout) -> Effects:
         The result of `solve_effects`.
     layout : Layout
         The layout that was solved.
+    weight : array, optional
+        The weight of each column in that mean. By default all are equal.
 
     Returns
     -------
@@ -67,18 +69,20 @@ def constrain_effects(solution: Solution, layout: Layout) -> Effects:
     >>> effects.rows.value.round(2), effects.columns.value.round(2)
     (array([5., 6.]), array([-0.1,  0.1]))
     """
+    if weight is None:
+        weight = np.ones(layout.n_columns)
     if layout.free_cells:
-        zero_sum = _zero_sum_with_free_cells(solution, layout)
+        zero_sum = _zero_sum_with_free_cells(solution, layout, weight)
     else:
-        zero_sum = _zero_sum_of_columns(solution, layout)
+        zero_sum = _zero_sum_of_columns(solution, layout, weight)
     baseline = _Baseline(solution, zero_sum, layout.mean_row)
 
     solved_columns = zero_sum.column_part >= 0
     column_loadings = baseline.with_mean_shift(zero_sum.column_loadings, solved_columns, sign=-1)
     cells, totals = _cell_estimates(solution, layout, zero_sum, baseline, column_loadings)
 
-    in_largest_part = zero_sum.column_part == 0
-    mean_of_largest = sparse.csr_array(in_largest_part[None, :] / np.count_nonzero(in_largest_part))
+    weight_in_largest = np.where(zero_sum.column_part == 0, weight, 0.0)
+    mean_of_largest = sparse.csr_array(weight_in_largest[None, :] / weight_in_largest.sum())
     mean_column = baseline.estimates(
         sparse.csr_array(mean_of_largest @ zero_sum.column_selector),
         sparse.csr_array(mean_of_largest @ column_loadings),
@@ -188,12 +192,12 @@ def _cell_estimates(
     return cells, totals
 
 
-def _zero_sum_of_columns(solution: Solution, layout: Layout) -> _ZeroSum:
+def _zero_sum_of_columns(solution: Solution, layout: Layout, weight: Floats) -> _ZeroSum:
     """Find the shifts where the columns are coefficients: the mean of the reference columns of each part."""
     parts = solution.parts
     n_coefficients = solution.fit.coefficients.size
     of_coefficients = np.zeros((parts.count, n_coefficients))
-    of_coefficients[:, : layout.n_columns] = _reference_means(parts, layout.reference).toarray()
+    of_coefficients[:, : layout.n_columns] = _reference_means(parts, layout.reference, weight).toarray()
     return _ZeroSum(
         of_coefficients=of_coefficients,
         column_selector=indicator(np.arange(layout.n_columns), n_coefficients),
@@ -203,7 +207,7 @@ def _zero_sum_of_columns(solution: Solution, layout: Layout) -> _ZeroSum:
     )
 
 
-def _zero_sum_with_free_cells(solution: Solution, layout: Layout) -> _ZeroSum:
+def _zero_sum_with_free_cells(solution: Solution, layout: Layout, weight: Floats) -> _ZeroSum:
     """Find the shifts where each coefficient is the total of a cell and its column.
 
     Each class is then one or more parts, each with an arbitrary offset. The totals are split by a second, small
@@ -235,7 +239,7 @@ def _zero_sum_with_free_cells(solution: Solution, layout: Layout) -> _ZeroSum:
     of_coefficients[np.ix_(free_shifts, solved_cells)] = (free_design @ inverse_normal).T
 
     # In each wider part, move the mean of the reference columns from the columns to the offsets.
-    reference_mean = _reference_means(linked, layout.reference) @ of_coefficients[parts.count :]
+    reference_mean = _reference_means(linked, layout.reference, weight) @ of_coefficients[parts.count :]
     of_coefficients[: parts.count] += _membership(linked.of_row, linked.count) @ reference_mean
     of_coefficients[parts.count :] -= _membership(linked.of_column, linked.count) @ reference_mean
 
@@ -249,18 +253,23 @@ def _zero_sum_with_free_cells(solution: Solution, layout: Layout) -> _ZeroSum:
     )
 
 
-def _reference_means(parts: Parts, reference: Bools) -> sparse.csr_array:
+def summed_columns(part: Ints, reference: Bools) -> Bools:
+    """Tell which columns make the zero sum of their part: its reference columns, or all if it has none."""
+    solved = part >= 0
+    has_reference = np.isin(part, part[solved & reference])
+    return solved & (reference | ~has_reference)
+
+
+def _reference_means(parts: Parts, reference: Bools, weight: Floats) -> sparse.csr_array:
     """Build the matrix whose row k averages the reference columns of part k, or all its columns if it has none.
 
     The row of an anchored part is empty, because its baseline is already set.
     """
     part = parts.of_column
-    solved = part >= 0
-    has_reference = np.bincount(part[solved & reference], minlength=parts.count) > 0
-    averaged = np.flatnonzero(solved & ~parts.anchored[part] & (reference | ~has_reference[part]))
-    n_averaged = np.bincount(part[averaged], minlength=parts.count)
-    weight = 1 / n_averaged[part[averaged]]
-    return sparse.csr_array((weight, (part[averaged], averaged)), shape=(parts.count, part.size))
+    averaged = np.flatnonzero(summed_columns(part, reference) & ~parts.anchored[part])
+    total_weight = np.bincount(part[averaged], weight[averaged], parts.count)
+    fraction = weight[averaged] / total_weight[part[averaged]]
+    return sparse.csr_array((fraction, (part[averaged], averaged)), shape=(parts.count, part.size))
 
 
 def _membership(index: Ints, size: int) -> sparse.csr_array:

@@ -1,0 +1,172 @@
+"""The weight of each station term in the zero sum that sets the baseline.
+
+A station with a wrong response has no large residual, since its term absorbs the error. But through a plain zero sum
+of n stations it would move every magnitude by 1/n of that error. So beyond a limit L from the median term, its pull
+on the baseline falls as fast as it rose, and is nothing at 2 L. Only there are its readings rejected.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from obspy_mlglm.core.arrays import Floats, Ints
+from obspy_mlglm.core.notes import first_few
+from obspy_mlglm.core.settings.shared import FitSettings, StationTermSettings
+from obspy_mlglm.magnitudes.joint.station_terms import StationTerms
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, group_quantile
+from obspy_mlglm.stats.normal_equations import sum_by
+
+# A gain that is wrong by 100 gives a term of 2, and moves the magnitudes of n stations by (2 L - 2) / n. With L no
+# higher than 1 + n / 100, that is 0.02. The robust σ alone would not ensure this: among few stations, the faulty ones
+# inflate it.
+_LIMIT_OF_FEW_STATIONS = 1.0
+_LIMIT_PER_STATION = 0.01
+# That ceiling goes with the default settings. It rises in proportion for a user who asks for a more lenient limit.
+_DEFAULT_LIMIT = 4.0 * FitSettings.prior_sigma
+# Evenly spread terms reach twice their median deviation, so no term within that stands out from the others.
+_MIN_LIMIT_OVER_MEDIAN_DEVIATION = 2.0
+# Fewer stations than this say nothing of how far an unknown one may be off.
+_MIN_STATIONS_FOR_SPREAD = 3
+
+
+class BaselineWeights(NamedTuple):
+    """How the station terms count in the zero sum. Each array has an entry for each term."""
+
+    #: The term less the median of its part of the network.
+    deviation: Floats
+    #: 1 for an ordinary term, falling to 0 for one that can only come from a wrong response.
+    fade: Floats
+    #: The fraction of its station's weight that falls to this epoch.
+    share: Floats
+
+    @property
+    def weight(self) -> Floats:
+        """The weight in the zero sum."""
+        return self.fade * self.share
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all terms have the weight 1."""
+        return bool((self.weight == 1).all())
+
+    @property
+    def gross_errors(self) -> Floats:
+        """The deviation of each term whose weight has faded away, and zero for the others."""
+        return np.where(self.fade == 0, self.deviation, 0.0)
+
+
+def has_zero_sum_baseline(settings: StationTermSettings) -> bool:
+    """Tell whether the corrections of all stations sum to zero, as they do unless another baseline is asked for."""
+    return not settings.reference_stations and not settings.fixed_magnitudes and settings.mean_magnitude is None
+
+
+def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: StationTermSettings) -> BaselineWeights:
+    """Find the weight of each station term in the zero sum.
+
+    Parameters
+    ----------
+    values : array
+        The terms, in magnitude units, on any baseline.
+    part : array of int
+        The connected part of the network that each term is in, or -1. Each part has a zero sum of its own.
+    terms : StationTerms
+        The station of each term.
+    settings : StationTermSettings
+        No weight fades without ``outlier_sigma``, nor with another baseline, which a faulty station cannot move.
+
+    Returns
+    -------
+    BaselineWeights
+        A term that is in no part has the deviation 0 and the weight 1.
+    """
+    weights = BaselineWeights(deviation=np.zeros(part.size), fade=np.ones(part.size), share=np.ones(part.size))
+    solved = np.flatnonzero(part >= 0)
+    part = part[solved]
+    values = values[solved]
+    n_magnitudes = terms.n_magnitudes[solved]
+    # A station whose epochs lie in different parts counts once in each.
+    _, station = np.unique(part * terms.station.size + terms.station[solved], return_inverse=True)
+
+    main_epochs = _main_epochs(station, n_magnitudes)
+    n_stations = np.bincount(part[main_epochs])[part]
+    deviation = values - _medians(values[main_epochs], part[main_epochs])[part]
+    median_deviation = _medians(np.abs(deviation[main_epochs]), part[main_epochs])[part]
+    spread = np.maximum(MAD_TO_SIGMA * median_deviation, settings.prior_sigma)
+    weights.deviation[solved] = deviation
+
+    if terms.has_epochs:
+        weights.share[solved] = _shares_of_epochs(deviation / spread, n_magnitudes, station)
+    if settings.outlier_sigma is not None and has_zero_sum_baseline(settings):
+        leniency = max(settings.outlier_sigma * settings.prior_sigma / _DEFAULT_LIMIT, 1.0)
+        ceiling = leniency * (_LIMIT_OF_FEW_STATIONS + _LIMIT_PER_STATION * n_stations)
+        limit = np.minimum(settings.outlier_sigma * spread, ceiling)
+        limit = np.maximum(limit, _MIN_LIMIT_OVER_MEDIAN_DEVIATION * median_deviation)
+        weights.fade[solved] = _fading_weights(np.abs(deviation), limit, n_stations)
+    return weights
+
+
+def _main_epochs(station: Ints, n_magnitudes: Ints) -> Ints:
+    """Find the position of each station's term that has the most station magnitudes."""
+    most_first = np.argsort(-n_magnitudes, kind="stable")
+    _, first_place = np.unique(station[most_first], return_index=True)
+    return most_first[first_place]
+
+
+def _medians(values: Floats, part: Ints) -> Floats:
+    """Return the median of the values of each part."""
+    return group_quantile(values, part, weight=np.ones(values.size), target=np.bincount(part) / 2)
+
+
+def _shares_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
+    """Share each station's weight among its epochs, by the probability that each is the one with the right gain.
+
+    Beforehand, that probability goes with an epoch's number n of station magnitudes. A right gain leaves only the site
+    effect, and site effects are Gaussian about the median. With the deviation z in units of their spread::
+
+        share ∝ n exp(-z² / 2)
+
+    Choosing the likeliest epoch outright would make the baseline jump where two are about as likely.
+    """
+    likelihood = np.maximum(np.exp(-(z**2) / 2), np.finfo(float).tiny)
+    odds = n_magnitudes * likelihood
+    return odds / sum_by(station, odds, station.size)[station]
+
+
+def _fading_weights(distance: Floats, limit: Floats, n_stations: Ints) -> Floats:
+    """Weigh the terms that lie at these distances d from the median, among n stations.
+
+    A term of weight w moves the baseline by w d / (n - 1 + w). Between L and 2 L, its weight is that which makes
+    this (2 L - d) / n.
+    """
+    weight = np.ones(distance.size)
+    is_far = distance > limit
+    pull = np.maximum(2 * limit - distance, 0)[is_far]
+    n = n_stations[is_far]
+    weight[is_far] = (n - 1) * pull / (n * distance[is_far] - pull)
+    return weight
+
+
+def spread_of_terms(values: Floats, weights: BaselineWeights, terms: StationTerms, settings: FitSettings) -> float:
+    """Estimate the error of leaving a new station uncorrected: the standard deviation of the terms that are not NaN.
+
+    Each counts as much as it does in the zero sum, so that a wrong response does not inflate it.
+    """
+    is_solved = ~np.isnan(values)
+    if np.unique(terms.station[is_solved]).size < _MIN_STATIONS_FOR_SPREAD:
+        return settings.prior_sigma
+    weight = weights.weight[is_solved]
+    mean = np.average(values[is_solved], weights=weight)
+    return float(np.sqrt(weight @ (values[is_solved] - mean) ** 2 / (weight.sum() - 1)))
+
+
+def notes_on_weights(weights: BaselineWeights, terms: StationTerms) -> list[str]:
+    """Name the stations that keep their readings, but count less in the zero sum."""
+    faded = np.flatnonzero(weights.fade < 1)
+    if not faded.size:
+        return []
+    labels = terms.labels()
+    listed = first_few(f"{labels[term]} ({weights.deviation[term]:+.2f})" for term in faded)
+    return [
+        f"far from the median station: {listed}. Check the response. Such a station is corrected in full, but counts "
+        "less in the zero sum; see the column baseline_weight"
+    ]
