@@ -20,6 +20,7 @@ from obspy_mlglm.magnitudes.joint.model import (
     JointProblem,
     held_out_corrections,
 )
+from obspy_mlglm.magnitudes.joint.station_terms import exclude_readings_without_epoch
 from obspy_mlglm.magnitudes.joint.tables import (
     calibrate_scales,
     make_calibration,
@@ -124,6 +125,7 @@ def solve_jointly(
     """
     regions = _set_regions(readings, settings) if settings.paths else Regions()
     exclude_blocked_paths(readings, settings)
+    exclude_readings_without_epoch(readings, settings)
     dropped = apply_selection(readings, settings)
     station_magnitudes = combine_channels(readings)
 
@@ -144,7 +146,7 @@ def solve_jointly(
         dropped=dropped,
         scales=summary,
         sigma=float(np.sqrt(np.average(summary["sigma"] ** 2, weights=summary["n"]))),
-        calibration=make_calibration(calibrated_scales, stations, paths, regions),
+        calibration=make_calibration(solved, calibrated_scales, stations, paths, regions),
         _fits=solved.fits,
         notes=tuple(solved.notes),
     )

@@ -1,6 +1,7 @@
 """The tables of stations, paths and scales of a joint inversion, and its calibration."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from obspy_mlglm.magnitudes.averages import count_by_status
 from obspy_mlglm.magnitudes.constants import constants_used
 from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
+from obspy_mlglm.magnitudes.joint.station_terms import faulty_stations_table
+from obspy_mlglm.magnitudes.joint.weights import spread_of_terms
 from obspy_mlglm.magnitudes.regions import Regions
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.scales.scale import Scale
-from obspy_mlglm.stats.two_way.baseline import Estimates
+from obspy_mlglm.stats.two_way.baseline import Estimates, summed_columns
 
 # Fewer terms than this say too little about their own spread.
 _MIN_TERMS_FOR_SPREAD = 3
@@ -22,7 +25,9 @@ _MIN_TERMS_FOR_SPREAD = 3
 
 def stations_table(solved: JointFits) -> pd.DataFrame:
     """Tabulate the station corrections of all scales."""
-    return pd.concat([_stations_of_scale(fit, scale) for scale, fit in solved.fit_of_scale.items()], ignore_index=True)
+    has_weights = not all(fit.weights.is_plain for fit in solved.fits)
+    tables = [_stations_of_scale(fit, scale, has_weights) for scale, fit in solved.fit_of_scale.items()]
+    return pd.concat(tables, ignore_index=True)
 
 
 def paths_table(solved: JointFits) -> pd.DataFrame:
@@ -46,20 +51,36 @@ def calibrate_scales(
 
 
 def make_calibration(
-    scales: Mapping[str, ScaleCalibration], stations: pd.DataFrame, paths: pd.DataFrame, regions: Regions
+    solved: JointFits,
+    scales: Mapping[str, ScaleCalibration],
+    stations: pd.DataFrame,
+    paths: pd.DataFrame,
+    regions: Regions,
 ) -> Calibration:
-    """Make the calibration, of the stations and the paths that have a correction."""
-    return Calibration(scales, _with_correction(stations), _with_correction(paths), regions)
+    """Make the calibration, of the stations and the paths that have a correction, and of the faulty stations."""
+    calibration = Calibration(scales, _with_correction(stations), _with_correction(paths), regions)
+    faulty = [
+        faulty_stations_table(fit.problem.station_terms, fit.is_faulty, scale)
+        for scale, fit in solved.fit_of_scale.items()
+        if fit.is_faulty.any()
+    ]
+    if not faulty:
+        return calibration
+    return replace(calibration, faulty_stations=pd.concat(faulty, ignore_index=True))
 
 
-def _stations_of_scale(fit: JointFit, scale: str) -> pd.DataFrame:
-    """Tabulate the station corrections of one scale."""
+def _stations_of_scale(fit: JointFit, scale: str, has_weights: bool) -> pd.DataFrame:
+    """Tabulate the station corrections of one scale, perhaps with their weights in the zero sum."""
+    problem = fit.problem
     columns = {
-        "station": fit.problem.station_names,
-        "scale": scale,
-        **_term_columns(fit, scale, fit.effects.columns, fit.problem.layout.column),
+        **problem.station_terms.key_columns(scale),
+        **_term_columns(fit, scale, fit.effects.columns, problem.layout.column),
         "group": fit.effects.column_part,
     }
+    stations_set_baseline = not problem.settings.fixed_magnitudes and problem.settings.mean_magnitude is None
+    if has_weights and stations_set_baseline:
+        is_summed = summed_columns(fit.effects.column_part, problem.layout.reference)
+        columns["baseline_weight"] = np.where(is_summed, fit.weights.weight, 0.0)
     return pd.DataFrame(columns)
 
 
@@ -133,7 +154,7 @@ def _calibrate_scale(
     return ScaleCalibration(
         sigma=fit.solution.fit.sigma,
         constants=used.constants,
-        station_spread=_spread_of(fit.effects.columns, default=problem.settings.prior_sigma),
+        station_spread=spread_of_terms(fit.effects.columns.value, fit.weights, problem.station_terms, problem.settings),
         path_spread=_spread_of(fit.effects.cells, default=0.0),
         level_sd=fit.effects.baseline_sd,
         foreign_magnitudes=used.foreign_magnitudes,
