@@ -10,7 +10,13 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.settings.shared import NetworkSettings
 from obspy_mlglm.magnitudes.averages import MIN_SIGMA, average_magnitudes, complete_events
-from obspy_mlglm.magnitudes.corrections import Calibration, Corrections, assign_calibrated_regions, look_up_corrections
+from obspy_mlglm.magnitudes.corrections import (
+    Calibration,
+    Corrections,
+    assign_calibrated_regions,
+    exclude_uncorrectable,
+    look_up_corrections,
+)
 from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 from obspy_mlglm.stats.outliers import outliers_of_groups
@@ -57,6 +63,8 @@ def solve_network(
     ----------
     Jih et al. (1993), section 3.
     """
+    if calibration is not None:
+        exclude_uncorrectable(readings, calibration)
     exclude_blocked_paths(readings, settings)
     station_magnitudes = combine_channels(readings)
     event = station_magnitudes.event
