@@ -14,15 +14,24 @@ from obspy import Catalog
 from obspy.core.event import Event
 
 from obspy_mlglm.core.errors import InputError, UnknownKeywordError, unknown_name_message, warn
+from obspy_mlglm.core.readings import posix_times
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings import VERSION_1_SETTINGS, Config, Settings
 from obspy_mlglm.core.settings.fields import UNSET, SettingsGroup
-from obspy_mlglm.core.settings.shared import NetworkSettings, ReadingSettings, RecordSettings, StationMagnitudeSettings
+from obspy_mlglm.core.settings.lg import LgPathSettings
+from obspy_mlglm.core.settings.shared import (
+    JointSettings,
+    NetworkSettings,
+    ReadingSettings,
+    RecordSettings,
+    StationMagnitudeSettings,
+)
 from obspy_mlglm.io.readings import read_readings_and_catalog
 from obspy_mlglm.io.settings import read_settings
 from obspy_mlglm.magnitudes.calibration_file import read_calibration
 from obspy_mlglm.magnitudes.constants import with_calibration
 from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.epochs import epoch_limits
 from obspy_mlglm.scales.registry import check_scale_changes
 from obspy_mlglm.textio.files import PathName
 from obspy_mlglm.waveforms.timing.velocity_files import read_velocity_model
@@ -68,6 +77,8 @@ def resolve_settings(
     """
     settings = merge_settings(config, group, arguments or {})
     _check_scales(settings, group, own_scales)
+    if settings.station_epochs and issubclass(group, LgPathSettings):
+        warn("The setting station_epochs has no effect on a fit of Lg attenuation, which has no station corrections.")
     return settings
 
 
@@ -86,7 +97,24 @@ def resolve_with_calibration(
     opened = open_calibration(settings.calibration_file if calibration is None else calibration)
     calibrated_scales = () if opened is None else opened.scales
     _check_scales(settings, group, [*own_scales, *calibrated_scales])
+    is_inversion = issubclass(group, JointSettings) and (settings.joint or settings.paths)
+    if not is_inversion:
+        _warn_of_unused_epochs(settings, opened)
     return with_calibration(settings, opened), opened
+
+
+def _warn_of_unused_epochs(settings: Settings, calibration: Calibration | None) -> None:
+    """Warn where network magnitudes are given epochs, unless these are the calibration's own."""
+    if not settings.station_epochs:
+        return
+    tables = [] if calibration is None else [calibration.stations, calibration.faulty_stations]
+    calibrated_s = {time_s for table in tables for limits_s in epoch_limits(table) for time_s in limits_s}
+    starts = [start for starts in settings.station_epochs.values() for start in starts]
+    if not calibrated_s.issuperset(posix_times(pd.Series(starts, dtype=object))):
+        warn(
+            "The setting station_epochs has no effect on network magnitudes. Give it to a joint inversion (--joint), "
+            "whose calibration then carries the epochs."
+        )
 
 
 def merge_settings(config: Config, group: type[SettingsGroup], arguments: Mapping[str, Any]) -> Settings:

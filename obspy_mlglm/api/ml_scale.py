@@ -286,7 +286,8 @@ def export_seisan(result: MlScaleResult, path: PathName, *, station_file: PathNa
     """Write an ML scale for SEISAN's station file, STATION0.HYP.
 
     The constants become ``RESET TEST`` 75-78, and those of further segments 176-183. Each station's correction goes
-    into columns 39-43 of its line.
+    into columns 39-43 of its line. A station with epochs gets that of its last, and a faulty one gets none. Both give
+    a warning.
 
     Parameters
     ----------
@@ -331,6 +332,8 @@ def export_seiscomp(result: MlScaleResult, path: PathName, *, network: str | Non
 
     A horizontal scale configures MLc and ML, and a vertical one MLv. MLc takes hypocentral distances and is exact.
     ML and MLv take epicentral ones, so their tables hold at the median depth of the sources below the sensors.
+    A station with epochs gets the offset of its last, and a faulty one has its amplitudes turned off. Both give a
+    warning.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ from obspy_mlglm.core.readings import as_times, numbers, reading_times, station_
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.epochs import time_text
 from obspy_mlglm.core.validation import exclude
-from obspy_mlglm.magnitudes.epochs import EPOCH_COLUMNS, find_epochs, is_latest, is_limited
+from obspy_mlglm.magnitudes.epochs import EPOCH_COLUMNS, find_epochs, is_current, is_latest, is_limited
 from obspy_mlglm.magnitudes.regions import Regions, assign_regions, complete_regions
 from obspy_mlglm.scales.hypocentral import lacks_elevation
 from obspy_mlglm.scales.lg import REFERENCE_KM, gamma_per_km
@@ -216,6 +216,22 @@ def assign_calibrated_regions(readings: pd.DataFrame, calibration: Calibration) 
     complete_regions(readings)
 
 
+def current_stations(calibration: Calibration) -> tuple[pd.DataFrame, list[str]]:
+    """Find what holds from now on, for a program that knows no epochs: the corrections, and the faulty stations' names.
+
+    A warning says which stations have earlier epochs, for whose events these would be wrong.
+    """
+    stations = calibration.stations
+    faulty = calibration.faulty_stations
+    names_with_epochs = _names_with_epochs(stations, faulty)
+    if names_with_epochs:
+        warn(
+            f"The file cannot hold the epochs of {first_few(names_with_epochs)}. It has the correction of the last "
+            "epoch, if that has one, which is wrong for earlier events."
+        )
+    return stations[is_current(stations)], faulty["station"][is_current(faulty)].tolist()
+
+
 def exclude_uncorrectable(readings: pd.DataFrame, calibration: Calibration) -> None:
     """Exclude the readings that would be wrong with this calibration, in place. A run without it takes them back.
 
@@ -231,12 +247,11 @@ def exclude_uncorrectable(readings: pd.DataFrame, calibration: Calibration) -> N
         station = _match_rows(readings, names)
         is_open = equals(readings["scale"], scale) & usable(readings)
 
-        is_faulty = is_open & (find_epochs(faulty, names.get_indexer(faulty["station"]), station, time_s) >= 0)
+        is_faulty = is_open & (find_epochs(faulty, _match_rows(faulty, names), station, time_s) >= 0)
         detail = "the calibration rejected all its readings. Mend its response, and calibrate again"
         exclude(readings, is_faulty, Reason.FAULTY_STATION, [detail] * int(is_faulty.sum()))
 
-        names_with_epochs = {*corrected["station"][is_limited(corrected)], *faulty["station"][is_limited(faulty)]}
-        has_epochs = np.isin(station, np.flatnonzero(names.isin(names_with_epochs)))
+        has_epochs = np.isin(station, np.flatnonzero(names.isin(_names_with_epochs(corrected, faulty))))
         is_undated = is_open & has_epochs & np.isnan(time_s)
         detail = "the calibration has epochs for this station, and the reading has no origin_time or time"
         exclude(readings, is_undated, Reason.NO_TIME, [detail] * int(is_undated.sum()))
@@ -296,6 +311,11 @@ def _known_stations(corrected: pd.DataFrame, faulty: pd.DataFrame) -> pd.Index:
     return pd.Index(list(dict.fromkeys([*corrected["station"], *faulty["station"]])), dtype=object)
 
 
+def _names_with_epochs(corrected: pd.DataFrame, faulty: pd.DataFrame) -> list[str]:
+    """List the stations of a calibration that have epochs."""
+    return _known_stations(corrected[is_limited(corrected)], faulty[is_limited(faulty)]).tolist()
+
+
 def _take(values: Floats, position: Ints, default: float) -> Floats:
     """Take the values at these positions, and the default where the position is -1."""
     return np.append(values, default)[position]
@@ -319,7 +339,7 @@ def _station_and_path_corrections(calibration: Calibration, scale: str, readings
 
     names = _known_stations(stations, _faulty_of(calibration, scale))
     station = _match_rows(readings, names)
-    station_of_epoch = names.get_indexer(stations["station"])
+    station_of_epoch = _match_rows(stations, names)
     has_epochs = is_limited(stations).any()
     time_s = reading_times(readings) if has_epochs else np.full(len(readings), np.nan)
     epoch = find_epochs(stations, station_of_epoch, station, time_s)

@@ -18,6 +18,7 @@ from obspy_mlglm.calibration.ml.mag2_rules import NO_SEGMENT_KM
 from obspy_mlglm.calibration.ml.selection import hypocentral_km
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import station_code, usable
+from obspy_mlglm.magnitudes.corrections import current_stations
 from obspy_mlglm.textio.files import PathName, existing_file, replacing
 
 
@@ -52,11 +53,17 @@ def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: 
     """Write a scale as an updated copy of a STATION0.HYP, or without one as the lines to merge by hand."""
     if findings.segments.empty:
         raise InputError("SEISAN cannot hold a curve on nodes. Solve for segments to export a scale to it.")
-    corrections = _corrections_by_code(findings.calibration.stations)
+    stations, faulty_names = current_stations(findings.calibration)
+    corrections = _corrections_by_code(stations)
+    if faulty_names:
+        warn(
+            f"The calibration found {', '.join(faulty_names)} faulty, which SEISAN's station file cannot say: it only "
+            "has no correction there. Leave those amplitudes out until the response is mended."
+        )
     _warn_of_elevations(findings)
     scale_lines = _scale_lines(findings.segments)
     if station_file is None:
-        lines = [*scale_lines, "", *_new_station_lines(findings, corrections)]
+        lines = [*scale_lines, "", *_new_station_lines(findings.readings, stations, corrections)]
         content = "\n".join(lines) + "\n"
     else:
         content = _updated_station_file(existing_file(station_file, "station"), scale_lines, corrections)
@@ -139,11 +146,11 @@ def _corrections_by_code(stations: pd.DataFrame) -> dict[str, float]:
     return corrections
 
 
-def _new_station_lines(findings: MlScaleFindings, corrections: Mapping[str, float]) -> list[str]:
+def _new_station_lines(readings: pd.DataFrame, stations: pd.DataFrame, corrections: Mapping[str, float]) -> list[str]:
     """Write a line for each corrected station, with the position that the readings give it."""
     columns = ["station_latitude", "station_longitude"]
-    by_station = findings.readings.reindex(columns=["station", *columns]).groupby("station")[columns].first()
-    positions = by_station.loc[findings.calibration.stations["station"]].to_numpy(float)
+    by_station = readings.reindex(columns=["station", *columns]).groupby("station")[columns].first()
+    positions = by_station.loc[stations["station"]].to_numpy(float)
     lines = []
     for (code, correction), (latitude, longitude) in zip(corrections.items(), positions, strict=True):
         lines.append(_with_correction(station_line(code, latitude, longitude), correction))

@@ -8,8 +8,10 @@ import pandas as pd
 
 from obspy_mlglm.calibration.ml.findings import MlScaleFindings
 from obspy_mlglm.core.arrays import Floats
+from obspy_mlglm.core.errors import warn
 from obspy_mlglm.core.geometry import KM_PER_DEGREE
 from obspy_mlglm.core.readings import usable
+from obspy_mlglm.magnitudes.corrections import current_stations
 from obspy_mlglm.scales.hypocentral import vertical_distances_km
 from obspy_mlglm.scales.instruments import WOOD_ANDERSON_GAIN
 from obspy_mlglm.textio.files import PathName, write_text
@@ -37,13 +39,21 @@ def write_seiscomp_scale(findings: MlScaleFindings, path: PathName, network: str
     made = "with" if scale.station_elevation else "without"
     lines.append(f"# The scale was calibrated {made} station elevations in the hypocentral distance.")
     depth_km = _median_depth_km(findings.readings, scale.station_elevation)
+    stations, faulty_names = current_stations(findings.calibration)
+    if faulty_names:
+        warn(f"The SeisComP file has lines that turn off the amplitudes of the faulty {', '.join(faulty_names)}.")
     for magnitude_type in _MAGNITUDE_TYPES[scale.constants.get("components", "horizontal")]:
         lines.append("")
         if magnitude_type == "MLc":
             lines += _hypocentral_lines(findings.curve, r_km)
         else:
             lines += _epicentral_lines(findings.curve, r_km, depth_km, magnitude_type)
-        lines += _offset_lines(findings.calibration.stations, magnitude_type, network)
+        for station, correction in zip(stations["station"], stations["correction"], strict=True):
+            lines.append(_station_line(station, f"magnitudes.{magnitude_type}.offset = {correction:.3f}", network))
+        if faulty_names:
+            lines.append("# The calibration rejected all readings of these stations. Check their responses.")
+        for station in faulty_names:
+            lines.append(_station_line(station, f"amplitudes.{magnitude_type}.enable = false", network))
     return write_text(Path(path), "\n".join(lines) + "\n")
 
 
@@ -96,15 +106,10 @@ def _table_text(distances_km: Floats, log_a0: Floats) -> str:
     return '"' + ",".join(pairs) + '"'
 
 
-def _offset_lines(stations: pd.DataFrame, magnitude_type: str, network: str | None) -> list[str]:
-    """Write each station's correction. The line of a station whose network is not known is commented out."""
-    lines = []
-    for station, correction in zip(stations["station"], stations["correction"], strict=True):
-        full_name = f"{network}.{station}" if network and "." not in station else station
-        offset = f"magnitudes.{magnitude_type}.offset = {correction:.3f}"
-        if _NETWORK_AND_STATION.fullmatch(full_name):
-            lines.append(f"module.trunk.{full_name}.{offset}")
-        else:
-            on_one_line = " ".join(station.split())
-            lines.append(f"# needs a network code: module.trunk.NET.{on_one_line}.{offset}")
-    return lines
+def _station_line(station: str, assignment: str, network: str | None) -> str:
+    """Write a setting of one station. The line of a station whose network is not known is commented out."""
+    full_name = f"{network}.{station}" if network and "." not in station else station
+    if _NETWORK_AND_STATION.fullmatch(full_name):
+        return f"module.trunk.{full_name}.{assignment}"
+    on_one_line = " ".join(station.split())
+    return f"# needs a network code: module.trunk.NET.{on_one_line}.{assignment}"

@@ -144,9 +144,8 @@ def notes_on_terms(terms: StationTerms, is_faulty: Bools, is_reference: Bools) -
         return notes
     is_empty = terms.is_epoch() & (terms.n_magnitudes == 0)
     if is_empty.any():
-        notes.append(
-            f"these epochs have no usable reading, and so no correction: {first_few(terms.labels()[is_empty])}"
-        )
+        empty_epochs = first_few(terms.labels()[is_empty])
+        notes.append(f"these epochs have no usable reading, and so no correction: {empty_epochs}")
     is_split_reference = terms.is_epoch() & is_reference
     if is_split_reference.any():
         notes.append(

@@ -128,7 +128,7 @@ def _shares_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
     Choosing the likeliest epoch outright would make the baseline jump where two are about as likely.
     """
     likelihood = np.maximum(np.exp(-(z**2) / 2), np.finfo(float).tiny)
-    odds = n_magnitudes * likelihood
+    odds = likelihood * n_magnitudes.astype(float)
     return odds / sum_by(station, odds, station.size)[station]
 
 
@@ -161,8 +161,8 @@ def spread_of_terms(values: Floats, weights: BaselineWeights, terms: StationTerm
 
 def notes_on_weights(weights: BaselineWeights, terms: StationTerms) -> list[str]:
     """Name the stations that keep their readings, but count less in the zero sum."""
-    faded = np.flatnonzero(weights.fade < 1)
-    if not faded.size:
+    faded = np.flatnonzero(weights.fade < 1).tolist()
+    if not faded:
         return []
     labels = terms.labels()
     listed = first_few(f"{labels[term]} ({weights.deviation[term]:+.2f})" for term in faded)

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.errors import InputError, warn
+from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import CLIPPED, LOWER_BOUND, NOISE, NONE, REJECTED, SIGNAL, UPPER_BOUND, as_text
 from obspy_mlglm.io.maps.data import VALUE_TABLES, MapTables, column_values
+from obspy_mlglm.magnitudes.epochs import is_latest
 from obspy_mlglm.plot.maps.projections import Position, mean_position
 from obspy_mlglm.plot.style import NothingToPlot, check_name, short_name
 from obspy_mlglm.textio.headers import usual_name
@@ -127,6 +129,8 @@ def make_panels(
             subject = _find_subject(tables, subject_name)
             rows = _selected_rows(tables, subject, selection)
             rows = _rows_with_values(rows, tables, subject)
+            if subject.table == "stations":
+                rows = _rows_of_latest_epochs(rows)
             rows = _rows_with_positions(rows, tables)
             for panel in _split_into_panels(rows, tables, subject, selection):
                 title = f"{short_name(heading, _MAX_HEADING_LENGTH)}\n{panel.title}".strip()
@@ -216,6 +220,16 @@ def _rows_with_values(rows: pd.DataFrame, tables: MapTables, subject: Subject) -
     if rows.empty:
         raise NothingToPlot(f"{tables.description} has no {subject.column} among the rows that were chosen.")
     return rows
+
+
+def _rows_of_latest_epochs(rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep the latest epoch of each station, with a warning, since the symbols of several would hide each other."""
+    if "start" not in rows or "station" not in rows:
+        return rows
+    is_drawn = is_latest(rows, [column for column in ("station", "scale") if column in rows])
+    if not is_drawn.all():
+        warn(f"The map shows only the latest epoch of {first_few(rows['station'][~is_drawn])}.")
+    return rows[is_drawn]
 
 
 def _rows_with_positions(rows: pd.DataFrame, tables: MapTables) -> pd.DataFrame:
