@@ -184,7 +184,7 @@ def network_magnitudes(
     >>> readings = {"event": "a", "station": list("ABCD"), "magnitude": [4.1, 4.3, 4.5, 4.0], "status": list("===<")}
     >>> network_magnitudes(readings)[["magnitude", "uncertainty", "n_signal", "n_noise"]].round(2)
        magnitude  uncertainty  n_signal  n_noise
-    0       4.19         0.16         3        1
+    0       4.18         0.16         3        1
     """
     keywords = {
         "outlier_sigma": outlier_sigma,

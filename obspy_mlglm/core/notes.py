@@ -50,6 +50,8 @@ class Note(StrEnum):
     NO_USABLE_READING = "no usable reading", "no usable reading"
     COMMONEST_REASON = "commonest reason", "{text}"
     ASSUMED_SCATTER = "assumed scatter", "assumed scatter of {sigma:g}"
+    STATIONS_DISAGREE = "stations disagree", "the stations disagree more than is usual, so the error bar was widened"
+    ONE_SIDED_LIMIT = "one-sided limit", "one-sided 95 % limit"
     UNCORRECTED_STATIONS = "uncorrected stations", "some stations have no correction"
     SCALE_NOT_CALIBRATED = "scale not calibrated", "the calibration does not cover this scale"
     FIXED = "fixed", "fixed"

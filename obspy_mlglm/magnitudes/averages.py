@@ -4,24 +4,31 @@ A network magnitude is `average_magnitudes` and an inversion's is `events_of_fit
 `complete_events`, which names the events and says what their magnitudes rest on.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, stdtrit
+from scipy.special import fdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.notes import EVENT_NOTES, Note, add_note, note_cells, rows_by_remark
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
+from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.groups.means import bracket, censored_means
+from obspy_mlglm.stats.groups.limits import one_sided_limits
+from obspy_mlglm.stats.groups.means import Means, censored_means, residual_squares
 from obspy_mlglm.stats.groups.medians import group_quantile, misfit
+from obspy_mlglm.stats.groups.pooling import PooledSigma
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.solver import CONTRADICTION_PROBABILITY
 
-#: The smallest σ, in magnitude units. Stations that agree better than this do so by chance, or by rounding.
-MIN_SIGMA = 0.05
-# An event needs this many signals to give its own σ.
-_MIN_SIGNALS_FOR_SIGMA = 3
+#: The probability that an event's upper or lower bound holds, and that its interval holds the true magnitude.
+CONFIDENCE = 0.95
+#: Without a pooled σ, an event needs this many signals to give its own.
+MIN_SIGNALS_FOR_SIGMA = 3
+# The error bar of the 1993 report counts a bound as a station. One that is met by more than so many σ is not counted.
+_MAX_MARGIN_OF_COUNTED_BOUND = 3
 # Signals count as equal below this standard deviation, and a bound as met within this margin, in magnitude units.
 _EQUAL_SIGNALS_SD = 1e-6
 _MET_BOUND_MARGIN = 1e-5
@@ -37,16 +44,9 @@ _TRIMMED_MEAN_ERROR_FACTOR = 1.07
 
 # With this many degrees of freedom, Student's t is the normal distribution.
 _MAX_DOF = 1e6
-
-
-class _Data(NamedTuple):
-    """The station magnitudes to average. See `average_magnitudes`."""
-
-    lower: Floats
-    upper: Floats
-    event: Ints
-    relative_sd: Floats
-    is_signal: Bools
+_MIN_DOF = 0.5
+# 95 % of a normal distribution lie within this many standard deviations.
+_NORMAL_FACTOR_95 = 1.96
 
 
 class _Signals(NamedTuple):
@@ -64,47 +64,39 @@ class _Averages(NamedTuple):
     magnitude: Floats
     uncertainty: Floats
     sigma: Floats
+    #: Those of the event's own stations, plus the weight of the pooled σ. They are infinite where σ was given.
     dof: Floats
 
 
 def average_magnitudes(
-    lower: Floats,
-    upper: Floats,
-    event: Ints,
-    sigma: Floats,
-    sigma_is_known: Bools | bool = True,
-    relative_sd: Floats | None = None,
-    average: str = "mle",
+    stations: GroupedValues, pooled: PooledSigma, average: str = "mle", shared_sd: Floats | float = 0.0
 ) -> pd.DataFrame:
     """Average the station magnitudes of each event, with noisy and clipped ones as bounds.
 
     With z = (station magnitude - M) / (σ · relative_sd), the maximum-likelihood magnitude M maximises::
 
-        ln L = Σ signals (-z²/2 - ln σ) + Σ noise ln Φ(z) + Σ clipped ln Φ(-z)
+        ln L = Σ signals (-z²/2 - ln σ) + Σ upper bounds ln Φ(z) + Σ lower bounds ln Φ(-z)
 
-    An event with bounds on one side only has no maximum, and gets the tightest of them.
+    Where all are bounds on one side, L has no maximum, and the event gets a one-sided 95 % limit.
 
     Parameters
     ----------
-    lower, upper : array
-        The limits of each station magnitude: equal for a signal, and infinite on the open side of a bound.
-    event : array of int
-        The event of each station magnitude, counted from zero.
-    sigma : array
-        For each event, the scatter of one station magnitude, in magnitude units. It is used where it is known, and
-        where there are fewer than three signals to estimate it from.
-    sigma_is_known : array of bool, or bool, default True
-        Whether ``sigma`` holds for the event, however many signals it has.
-    relative_sd : array, optional
-        The standard deviation of each station magnitude, in units of σ. By default it is 1.
+    stations : GroupedValues
+        The station magnitudes, grouped by event.
+    pooled : PooledSigma
+        The σ that each event's own is drawn towards. With an infinite weight it is the event's σ. With a weight of zero
+        it is used only where there are fewer than three signals.
     average : {"mle", "mean", "median", "trimmed_mean"}, default "mle"
         The last three use the signals alone, in an event that has any.
+    shared_sd : array or float, default 0
+        For each event, an error that all its stations share, in magnitude units.
 
     Returns
     -------
     DataFrame
         A row for each event, with ``magnitude``, ``uncertainty``, ``status``, ``n_signal``, ``n_noise``,
-        ``n_clipped``, ``sigma`` and ``dof``. The last is the degrees of freedom of σ, infinite where σ was given.
+        ``n_clipped``, ``sigma``, ``half_width_95``, and ``stations_disagree``, which is True where the error bar was
+        widened because the stations contradict the pooled σ.
 
     References
     ----------
@@ -115,78 +107,102 @@ def average_magnitudes(
     Two signals, whose mean has the error 0.3 / √2:
 
     >>> signals = np.array([4.0, 4.2])
-    >>> average_magnitudes(signals, signals, np.zeros(2, int), np.array([0.3])).iloc[:, :3].round(3)
+    >>> stations = GroupedValues.of(signals, signals, np.zeros(2, int), 1)
+    >>> average_magnitudes(stations, PooledSigma.given(np.array([0.3]))).iloc[:, :3].round(3)
        magnitude  uncertainty    status
     0        4.1        0.212  estimate
     """
-    n_events = sigma.size
-    if relative_sd is None:
-        relative_sd = np.ones(event.size)
-    data = _Data(lower, upper, event, relative_sd, is_signal=lower == upper)
-    signals = _signals_of(data, n_events)
-    estimates_sigma = (signals.n_per_event >= _MIN_SIGNALS_FOR_SIGMA) & np.logical_not(sigma_is_known)
-    floor, ceiling = bracket(lower, upper, event, n_events)
+    has_own_sigma = (pooled.weight == 0) & (stations.n_exact >= MIN_SIGNALS_FOR_SIGMA)
+    is_drawn_to_pooled = (pooled.weight > 0) & np.isfinite(pooled.weight) & (stations.n_exact > 0)
+    estimates_sigma = has_own_sigma | is_drawn_to_pooled
 
-    # Equal signals that meet all bounds give σ no maximum, so it is held at its minimum.
-    all_agree = estimates_sigma & (signals.sd_per_event < _EQUAL_SIGNALS_SD) & (floor - ceiling < _MET_BOUND_MARGIN)
-    held_sigma = np.where(all_agree, MIN_SIGMA, sigma)
-    means = censored_means(lower, upper, event, held_sigma, estimates_sigma & ~all_agree, relative_sd)
-    averages = _Averages(means.mean, means.sd, means.sigma, np.where(all_agree, signals.n_per_event - 1, means.dof))
+    averaged = stations
     if average != "mle":
-        averages = _average_signals(data, signals, average, sigma, estimates_sigma, without_signals=averages)
+        averaged = stations.where(stations.is_exact | (stations.n_exact == 0)[stations.group])
+    averages = _likeliest_magnitudes(averaged, pooled, estimates_sigma, has_own_sigma)
+    if average != "mle":
+        averages = _average_signals(averaged, average, likeliest=averages)
     averages = _with_min_sigma(averages, estimates_sigma)
-    _widen_where_contradicted(averages, data, sigma, ~estimates_sigma, bounds_count=average == "mle")
 
-    cases = [~np.isnan(averages.magnitude), np.isfinite(ceiling), np.isfinite(floor)]
+    uncertainty = averages.uncertainty
+    factor_95 = _factor_95(averages.dof, np.where(is_drawn_to_pooled, _dof_beyond_weight(pooled), 0))
+    squares, own_dof = residual_squares(averaged, averages.magnitude, averages.sigma)
+    own_dof = np.where(own_dof > 0, np.maximum(own_dof, 1), 0)
+    own_sigma = np.sqrt(squares / np.maximum(own_dof, 1))
+    disagree = ~has_own_sigma & _contradicts(own_sigma, own_dof, pooled)
+    uncertainty[disagree] *= np.maximum(own_sigma / averages.sigma, 1)[disagree]
+    factor_95[disagree] = _factor_95(own_dof[disagree])
+    uncertainty = np.hypot(uncertainty, shared_sd)
+
+    cases = [~np.isnan(averages.magnitude), np.isfinite(stations.ceiling), np.isfinite(stations.floor)]
     statuses = np.array([ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE], object)
     case_of_event = np.select(cases, [0, 1, 2], default=3)
+    is_bound = (case_of_event == 1) | (case_of_event == 2)
     columns = {
-        "magnitude": np.select(cases, [averages.magnitude, ceiling, floor], default=np.nan),
-        "uncertainty": averages.uncertainty,
+        "magnitude": np.where(is_bound, _bounds_of_events(stations, pooled, shared_sd), averages.magnitude),
+        "uncertainty": uncertainty,
         "status": pd.Series(statuses[case_of_event], dtype=object),
-        **count_by_status(lower, upper, event, n_events),
-        "sigma": averages.sigma,
-        "dof": averages.dof,
+        **count_by_status(stations.lower, stations.upper, stations.group, stations.n_groups),
+        "sigma": np.where(is_bound, pooled.sigma, averages.sigma),
+        "half_width_95": factor_95 * uncertainty,
+        "stations_disagree": disagree,
     }
     return pd.DataFrame(columns)
 
 
-def _signals_of(data: _Data, n_events: int) -> _Signals:
-    """Take the signals out of the station magnitudes."""
-    magnitude = data.lower[data.is_signal]
-    event = data.event[data.is_signal]
-    n_per_event = np.bincount(event, minlength=n_events)
-    return _Signals(magnitude, event, n_per_event, _standard_deviation(magnitude, event, n_per_event))
-
-
-def _average_signals(
-    data: _Data,
-    signals: _Signals,
-    average: str,
-    given_sigma: Floats,
-    estimates_sigma: Bools,
-    without_signals: _Averages,
+def _likeliest_magnitudes(
+    stations: GroupedValues, pooled: PooledSigma, estimates_sigma: Bools, has_own_sigma: Bools
 ) -> _Averages:
-    """Take the mean, the median or the trimmed mean of each event's signals. The others keep ``without_signals``."""
+    """Find the maximum-likelihood magnitude of each event."""
+    if not has_own_sigma.any():
+        means = censored_means(stations, pooled.sigma, estimates_sigma, pooled.weight)
+        return _Averages(means.mean, means.sd, means.sigma, means.dof)
+
+    # Equal signals that meet all bounds give an event's own σ no maximum, so it is held at its minimum.
+    signals_agree = _signals_of(stations).sd_per_event < _EQUAL_SIGNALS_SD
+    all_agree = has_own_sigma & signals_agree & (stations.floor - stations.ceiling < _MET_BOUND_MARGIN)
+    held_sigma = np.where(all_agree, MIN_SIGMA, pooled.sigma)
+    means = censored_means(stations, held_sigma, estimates_sigma & ~all_agree, pooled.weight)
+    uncertainty = np.where(has_own_sigma & ~all_agree, _error_of_1993(stations, means), means.sd)
+    return _Averages(means.mean, uncertainty, means.sigma, np.where(all_agree, stations.n_exact - 1, means.dof))
+
+
+def _error_of_1993(stations: GroupedValues, means: Means) -> Floats:
+    """Return the error bar of Jih et al. (1993): the σ of the maximum over √(n - 1), for n signals and bounds."""
+    sigma_of_maximum = means.sigma / np.sqrt(1 + 1 / means.dof)
+    distance = np.abs(stations.limit - means.mean[stations.group])
+    is_met = misfit(stations.lower, stations.upper, means.mean[stations.group]) == 0
+    is_idle = is_met & (distance > _MAX_MARGIN_OF_COUNTED_BOUND * sigma_of_maximum[stations.group])
+    counted = stations.where(~is_idle)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean_weight = counted.sum(counted.relative_sd**-2.0) / counted.n_values
+        return sigma_of_maximum / np.sqrt((counted.n_values - 1) * mean_weight)
+
+
+def _signals_of(stations: GroupedValues) -> _Signals:
+    """Take the signals out of the station magnitudes."""
+    signals = stations.where(stations.is_exact)
+    sd_per_event = _standard_deviation(signals.lower, signals.group, signals.n_values)
+    return _Signals(signals.lower, signals.group, signals.n_values, sd_per_event)
+
+
+def _average_signals(stations: GroupedValues, average: str, likeliest: _Averages) -> _Averages:
+    """Take the mean, the median or the trimmed mean of each event's signals. σ stays that of ``likeliest``."""
+    signals = _signals_of(stations)
     if average == "median":
         magnitude, error_factor = _medians(signals)
     elif average == "trimmed_mean":
         magnitude, error_factor = _trimmed_means(signals, _TRIMMED_FRACTION)
     else:
         magnitude, error_factor = _trimmed_means(signals, 0.0)
-    sigma = np.where(estimates_sigma, signals.sd_per_event, given_sigma)
 
-    n_signals = np.maximum(signals.n_per_event, 1)
-    summed_variance = np.bincount(signals.event, data.relative_sd[data.is_signal] ** 2, n_signals.size)
-    relative_sd_of_mean = np.sqrt(summed_variance) / n_signals
-    uncertainty = error_factor * np.maximum(sigma, _TINY_SIGMA) * relative_sd_of_mean
-
+    summed_variance = stations.sum(stations.relative_sd**2)
+    relative_sd_of_mean = np.sqrt(summed_variance) / np.maximum(signals.n_per_event, 1)
+    uncertainty = error_factor * np.maximum(likeliest.sigma, _TINY_SIGMA) * relative_sd_of_mean
     has_signals = signals.n_per_event > 0
-    return _Averages(
-        magnitude=np.where(has_signals, magnitude, without_signals.magnitude),
-        uncertainty=np.where(has_signals, uncertainty, without_signals.uncertainty),
-        sigma=np.where(has_signals, sigma, without_signals.sigma),
-        dof=np.where(estimates_sigma, signals.n_per_event - 1, np.inf),
+    return likeliest._replace(
+        magnitude=np.where(has_signals, magnitude, likeliest.magnitude),
+        uncertainty=np.where(has_signals, uncertainty, likeliest.uncertainty),
     )
 
 
@@ -222,29 +238,32 @@ def _with_min_sigma(averages: _Averages, estimates_sigma: Bools) -> _Averages:
     )
 
 
-def _widen_where_contradicted(
-    averages: _Averages, data: _Data, given_sigma: Floats, uses_given_sigma: Bools, bounds_count: bool
-) -> None:
-    """Where an event's stations contradict the σ that was given, scale it and the error bar by √(χ²/dof), in place."""
-    is_tested = (uses_given_sigma & ~np.isnan(averages.magnitude))[data.event]
-    if not bounds_count:
-        is_tested &= data.is_signal
-    event = data.event[is_tested]
-    residual = misfit(data.lower[is_tested], data.upper[is_tested], averages.magnitude[event])
-    z = residual / (given_sigma[event] * data.relative_sd[is_tested])
+def _contradicts(own_sigma: Floats, own_dof: Floats, pooled: PooledSigma) -> Bools:
+    """Tell which events scatter more than the pooled σ allows, by an F test at 1 %."""
+    # The quantile is slow to compute, so it is taken only where the scatter is above the pooled one.
+    suspects = np.flatnonzero((own_dof > 0) & (own_sigma > pooled.sigma))
+    pooled_dof = np.where(pooled.dof > 0, np.minimum(pooled.dof, _MAX_DOF), _MAX_DOF)[suspects]
+    typical_variance = pooled.sigma[suspects] ** 2 * (1 - _dof_beyond_weight(pooled)[suspects] / pooled_dof)
+    max_variance = typical_variance * fdtri(own_dof[suspects], pooled_dof, 1 - CONTRADICTION_PROBABILITY)
+    contradicts = np.zeros(own_sigma.size, bool)
+    contradicts[suspects] = own_sigma[suspects] ** 2 > max_variance
+    return contradicts
 
-    # A bound that the magnitude meets says nothing about σ.
-    is_informative = data.is_signal[is_tested] | (z != 0)
-    dof = np.bincount(event, is_informative, given_sigma.size) - 1
-    chi_square = np.bincount(event, z**2, given_sigma.size)
-    # The quantile of χ² is slow to compute, so it is taken only where χ² is above its expected value.
-    suspects = np.flatnonzero((dof > 0) & (chi_square > dof))
-    contradicted = suspects[chi_square[suspects] > chdtri(dof[suspects], CONTRADICTION_PROBABILITY)]
 
-    widening = np.sqrt(chi_square[contradicted] / dof[contradicted])
-    averages.uncertainty[contradicted] *= widening
-    averages.sigma[contradicted] *= widening
-    averages.dof[contradicted] = dof[contradicted]
+def _dof_beyond_weight(pooled: PooledSigma) -> Floats:
+    """Return by how much the degrees of freedom of the pooled σ exceed its weight: 2 where that was estimated, or 0."""
+    return np.minimum(pooled.dof, _MAX_DOF) - np.minimum(pooled.weight, _MAX_DOF)
+
+
+def _bounds_of_events(stations: GroupedValues, pooled: PooledSigma, shared_sd: Floats | float) -> Floats:
+    """Return the one-sided limit of each event that has bounds on one side only, and NaN for the others."""
+    limit = one_sided_limits(stations, pooled.sigma, CONFIDENCE, shared_sd)
+    # The more the stations scatter, the sooner one of many would have shown a signal. Where the limit rests on that,
+    # it must hold for a σ that is one standard error smaller too.
+    log_sigma_error = 1 / np.sqrt(2 * np.where(pooled.dof > 0, np.maximum(pooled.dof - 2, 1), np.inf))
+    limit_at_low_sigma = one_sided_limits(stations, pooled.sigma * np.exp(-log_sigma_error), CONFIDENCE, shared_sd)
+    is_upper_limit = np.isfinite(stations.ceiling)
+    return np.where(is_upper_limit, np.maximum(limit, limit_at_low_sigma), np.minimum(limit, limit_at_low_sigma))
 
 
 def events_of_fit(
@@ -256,6 +275,7 @@ def events_of_fit(
     uncertainty: Floats,
     sigma: Floats | float,
     dof: Floats | float,
+    correction_sd: Floats | None = None,
 ) -> pd.DataFrame:
     """Tabulate the event magnitudes of an inversion.
 
@@ -271,6 +291,8 @@ def events_of_fit(
         For each event, what the inversion found. The magnitude is NaN where it found none.
     sigma, dof : array or float
         The scatter of one station magnitude and its degrees of freedom, for each event or for all.
+    correction_sd : array, optional
+        The error of the correction in each station magnitude, which loosens the bounds.
 
     Returns
     -------
@@ -280,8 +302,18 @@ def events_of_fit(
     n_events = magnitude.size
     is_solved = ~np.isnan(magnitude)
     of_unsolved = ~is_solved[event]
-    events = average_magnitudes(lower[of_unsolved], upper[of_unsolved], event[of_unsolved], np.full(n_events, sigma))
-    fitted_columns = {"magnitude": magnitude, "uncertainty": uncertainty, "dof": dof, "sigma": sigma}
+    usable_sigma = np.maximum(np.full(n_events, sigma), MIN_SIGMA)
+    unsolved = GroupedValues.of(lower[of_unsolved], upper[of_unsolved], event[of_unsolved], n_events)
+    if correction_sd is not None:
+        unsolved = replace(unsolved, relative_sd=np.hypot(1, correction_sd[of_unsolved] / usable_sigma[unsolved.group]))
+    events = average_magnitudes(unsolved, PooledSigma.given(usable_sigma))
+    half_width_95 = uncertainty * _factor_95(np.full(n_events, dof))
+    fitted_columns = {
+        "magnitude": magnitude,
+        "uncertainty": uncertainty,
+        "half_width_95": half_width_95,
+        "sigma": sigma,
+    }
     for name, values in fitted_columns.items():
         events[name] = np.where(is_solved, values, events[name])
     events.loc[is_solved, "status"] = ESTIMATE
@@ -291,7 +323,7 @@ def events_of_fit(
 def complete_events(
     events: pd.DataFrame, readings: pd.DataFrame, station_magnitudes: StationMagnitudes, correction: Floats
 ) -> pd.DataFrame:
-    """Name the events, give them their 95 % intervals, and note what their magnitudes rest on.
+    """Name the events, and note what their magnitudes rest on.
 
     Parameters
     ----------
@@ -308,7 +340,7 @@ def complete_events(
     Returns
     -------
     DataFrame
-        ``event`` and ``scale``, the given columns without ``dof``, and ``half_width_95``, ``note`` and ``note_codes``.
+        ``event`` and ``scale``, the given columns without ``stations_disagree``, and ``note`` and ``note_codes``.
     """
     event_of_row = station_magnitudes.event_of_row
     estimate = np.where(events["status"].to_numpy() == ESTIMATE, events["magnitude"], np.nan)
@@ -316,10 +348,12 @@ def complete_events(
     readings["residual"] = corrected - estimate[event_of_row]
 
     events = pd.concat([station_magnitudes.events, events], axis=1)
-    dof = events.pop("dof").to_numpy()
-    events["half_width_95"] = half_width_95(events["uncertainty"].to_numpy(), dof)
+    stations_disagree = events.pop("stations_disagree").to_numpy()
+    events["half_width_95"] = events.pop("half_width_95")  # It follows the columns that a method has added.
     for name in ("note", "note_codes"):
         events[name] = pd.Series("", events.index, dtype=object)
+    add_note(events, events["status"].isin([UPPER_BOUND, LOWER_BOUND]).to_numpy(), Note.ONE_SIDED_LIMIT)
+    add_note(events, stations_disagree, Note.STATIONS_DISAGREE)
     _repeat_notes_of_readings(events, readings, event_of_row)
     _explain_missing_magnitudes(events, readings, event_of_row)
     return events
@@ -366,16 +400,21 @@ def count_by_status(lower: Floats, upper: Floats, group: Ints, n_groups: int) ->
     }
 
 
-def half_width_95(sd: Floats, dof: Floats) -> Floats:
-    """Return half the width of the 95 % interval: the standard deviation times the 97.5 % quantile of Student's t.
+def _factor_95(dof: Floats, further_dof: Floats | float = 0.0) -> Floats:
+    """Return half the width of the 95 % interval, in units of the uncertainty: a quantile of Student's t.
 
-    >>> half_width_95(np.ones(2), np.array([2, np.inf])).round(2)
-    array([4.3 , 1.96])
+    The uncertainty rests on a sum of squares divided by ``dof``. If the distribution has further degrees of freedom,
+    the uncertainty allows for its tails already, and the factor stays near 2.
+
+    >>> _factor_95(np.array([2, np.inf, 2]), np.array([0, 0, 2])).round(2)
+    array([4.3 , 1.96, 1.96])
     """
     finite_dof = np.minimum(np.nan_to_num(dof, nan=_MAX_DOF), _MAX_DOF)
+    total_dof = finite_dof + further_dof
     # The quantile is slow to compute, and rounding leaves few distinct degrees of freedom.
-    position, distinct_dof = pd.factorize(np.round(finite_dof, 1))
-    return sd * stdtrit(distinct_dof, 0.975)[position]
+    position, distinct_dof = pd.factorize(np.maximum(np.round(total_dof, 1), _MIN_DOF))
+    quantile = stdtrit(distinct_dof, (1 + CONFIDENCE) / 2)[position]
+    return np.maximum(quantile * np.sqrt(finite_dof / total_dof), _NORMAL_FACTOR_95)
 
 
 def scatter_of(values: Floats, group: Ints, n_groups: int) -> Floats:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from obspy_mlglm.core.arrays import Bools, Floats
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.notes import Note, add_note
+from obspy_mlglm.core.readings import numbers
 from obspy_mlglm.core.settings.shared import NetworkSettings
-from obspy_mlglm.magnitudes.averages import MIN_SIGMA, average_magnitudes, complete_events
+from obspy_mlglm.magnitudes.averages import MIN_SIGNALS_FOR_SIGMA, average_magnitudes, complete_events
 from obspy_mlglm.magnitudes.corrections import (
     Calibration,
     Corrections,
@@ -17,14 +18,19 @@ from obspy_mlglm.magnitudes.corrections import (
     exclude_uncorrectable,
     look_up_corrections,
 )
+from obspy_mlglm.magnitudes.scatter import MIN_SIGMA, ExpectedScatter, error_from_azimuths, pool_scatter
 from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
-from obspy_mlglm.stats.outliers import outliers_of_groups
+from obspy_mlglm.stats.groups.outliers import confirm_outliers, find_suspects
+from obspy_mlglm.stats.groups.pooling import PooledSigma
+from obspy_mlglm.stats.groups.values import GroupedValues
 
 # The smallest robust σ by which outliers are judged, in magnitude units. Site effects alone put good stations this
 # far apart, however well a few others happen to agree. Station corrections take most of that away.
 _MIN_OUTLIER_SCALE = 0.2
 _MIN_CORRECTED_OUTLIER_SCALE = 0.1
+# With fewer degrees of freedom than this in all its events, a scale's σ is largely the assumed one.
+_MIN_DOF_OF_RUN = 10
 
 
 class _ErrorModel(NamedTuple):
@@ -50,7 +56,7 @@ def solve_network(
     readings : DataFrame
         The result of `prepare_readings`. It gets its corrections, its residuals and its outliers, in place.
     settings : NetworkSettings
-        The kind of average, the limit for outliers, and the σ to assume.
+        The kind of average, the limit for outliers, the σ to assume, and the weight of the pooled σ.
     calibration : Calibration, optional
         The corrections to add, and their σ.
 
@@ -75,36 +81,58 @@ def solve_network(
     else:
         corrections = _apply_calibration(readings, station_magnitudes, calibration)
         relative_sd = np.hypot(1, corrections.sd / errors.sigma[event])
-    lower = station_magnitudes.lower + corrections.value
-    upper = station_magnitudes.upper + corrections.value
-
-    is_kept = np.ones(event.size, bool)
-    if settings.outlier_sigma is not None:
-        corrected_scale = np.maximum(errors.sigma[event] * relative_sd, _MIN_CORRECTED_OUTLIER_SCALE)
-        min_scale = np.where(errors.is_calibrated[event], corrected_scale, _MIN_OUTLIER_SCALE)
-        misfit = outliers_of_groups(lower, upper, event, errors.sigma.size, settings.outlier_sigma, min_scale)
-        reject_outliers(readings, station_magnitudes.per_row(misfit, 0), "the median of the stations")
-        is_kept = misfit == 0
-
-    events = average_magnitudes(
-        lower[is_kept],
-        upper[is_kept],
-        event[is_kept],
-        sigma=errors.sigma,
-        sigma_is_known=errors.is_calibrated,
-        relative_sd=relative_sd[is_kept],
-        average=settings.average,
+    stations = GroupedValues(
+        lower=station_magnitudes.lower + corrections.value,
+        upper=station_magnitudes.upper + corrections.value,
+        group=event,
+        n_groups=errors.sigma.size,
+        relative_sd=relative_sd,
     )
-    events["uncertainty"] = np.hypot(events["uncertainty"], errors.baseline_sd)
-    sigma_is_assumed = np.isinf(events["dof"].to_numpy()) & ~errors.is_calibrated
+
+    expected = ExpectedScatter(station_magnitudes.events["scale"], errors.sigma, errors.is_calibrated)
+    outlier_misfit, pooled = _find_outliers_and_pool(stations, station_magnitudes.station, expected, settings)
+    reject_outliers(readings, station_magnitudes.per_row(outlier_misfit, 0), "the other stations")
+    is_kept = outlier_misfit == 0
+    kept = stations.where(is_kept)
+    shared_sd = errors.baseline_sd
+    if settings.prior_weight != 0:
+        azimuth_deg = numbers(readings, "azimuth_deg")[station_magnitudes.row[is_kept]]
+        shared_sd = np.hypot(shared_sd, error_from_azimuths(kept, azimuth_deg, pooled.sigma, expected))
+    events = average_magnitudes(kept, pooled, settings.average, shared_sd)
     events = complete_events(events, readings, station_magnitudes, corrections.value)
 
-    add_note(events, sigma_is_assumed, Note.ASSUMED_SCATTER, sigma=settings.prior_sigma)
+    add_note(
+        events, _rests_on_assumed_sigma(kept, expected, settings), Note.ASSUMED_SCATTER, sigma=settings.prior_sigma
+    )
     if calibration is not None:
         n_uncorrected = np.bincount(event[is_kept & corrections.is_missing], minlength=len(events))
         add_note(events, n_uncorrected > 0, Note.UNCORRECTED_STATIONS)
         add_note(events, ~errors.is_calibrated, Note.SCALE_NOT_CALIBRATED)
     return events
+
+
+def _find_outliers_and_pool(
+    stations: GroupedValues, station_number: Ints, expected: ExpectedScatter, settings: NetworkSettings
+) -> tuple[Floats, PooledSigma]:
+    """Return the misfit of each outlier, which is zero for the other stations, and the pooled σ of those others."""
+    outlier_misfit = np.zeros(stations.group.size)
+    if settings.outlier_sigma is not None:
+        min_scale = np.where(expected.is_calibrated, _MIN_CORRECTED_OUTLIER_SCALE, _MIN_OUTLIER_SCALE)
+        is_suspect = find_suspects(stations, station_number, settings.outlier_sigma, min_scale)
+        if is_suspect.any():
+            # Whatever weight the error bars give the pooled σ, a few stations cannot judge an outlier without it.
+            pooled = pool_scatter(stations.where(~is_suspect), expected)
+            outlier_misfit = confirm_outliers(stations, is_suspect, pooled, settings.outlier_sigma, min_scale)
+    return outlier_misfit, pool_scatter(stations.where(outlier_misfit == 0), expected, settings.prior_weight)
+
+
+def _rests_on_assumed_sigma(stations: GroupedValues, expected: ExpectedScatter, settings: NetworkSettings) -> Bools:
+    """Tell which events have too few signals to give their σ, and neither a calibration nor other events that do."""
+    lacks_own_sigma = (stations.n_values > 0) & (stations.n_exact < MIN_SIGNALS_FOR_SIGMA)
+    scale_of_event, _ = pd.factorize(expected.scale)
+    dof_of_scale = np.bincount(scale_of_event, np.maximum(stations.n_exact - 1, 0))
+    is_pooled = (dof_of_scale >= _MIN_DOF_OF_RUN)[scale_of_event] & (settings.prior_weight != 0)
+    return lacks_own_sigma & ~is_pooled & ~expected.is_calibrated
 
 
 def _error_model(scale_of_event: pd.Series, settings: NetworkSettings, calibration: Calibration | None) -> _ErrorModel:

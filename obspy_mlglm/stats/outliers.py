@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.stats.groups.means import bracket
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.likelihood import bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
@@ -103,7 +103,8 @@ def outliers_of_groups(
     array([0., 0., 0., 0., 3.])
     """
     # No misfit can exceed the range of its group. Most groups agree too well to need sorting.
-    floor, ceiling = bracket(lower, upper, group, n_groups)
+    values = GroupedValues.of(lower, upper, group, n_groups)
+    floor, ceiling = values.floor, values.ceiling
     group_min_scale = np.full(n_groups, np.inf)
     np.minimum.at(group_min_scale, group, min_scale)
     is_discordant = floor - ceiling > threshold * group_min_scale

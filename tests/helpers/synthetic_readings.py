@@ -73,6 +73,42 @@ def synthetic_network(
     return SyntheticNetwork(readings, event_terms, station_terms, path_terms, sigma)
 
 
+@dataclass(frozen=True)
+class ScatteredEvents:
+    """Readings without station terms, and the true magnitude of each event."""
+
+    readings: pd.DataFrame
+    events: np.ndarray
+
+    def coverage(self, events, half_width=None):
+        """Return the fraction of the estimates whose interval holds the truth. By default it is 1.96 uncertainties."""
+        half_width = 1.96 * events.uncertainty if half_width is None else half_width
+        is_covered = (events.magnitude - self.events).abs() < half_width
+        return is_covered[events.status == "estimate"].mean()
+
+
+def scattered_events(seed, n_events, n_stations, sigma, noise_magnitude=-np.inf):
+    """Make events of magnitude 3 ± 0.5, each of which all stations read.
+
+    With ``sigma="varied"``, each event has its own, log-normal about 0.25, which puts 95 % between 0.14 and 0.45. The
+    noise of each reading lies about ``noise_magnitude``, with a standard deviation of 0.3.
+    """
+    rng = np.random.default_rng(seed)
+    events = rng.normal(3, 0.5, n_events)
+    if sigma == "varied":
+        sigma = 0.25 * rng.lognormal(0, 0.3, (n_events, 1))
+    magnitude = (events[:, None] + sigma * rng.normal(size=(n_events, n_stations))).ravel()
+    noise = noise_magnitude + rng.normal(0, 0.3, magnitude.size)
+    columns = {
+        "event": np.repeat([f"E{number:05d}" for number in range(n_events)], n_stations),
+        "station": np.tile([f"S{number:03d}" for number in range(n_stations)], n_events),
+        "scale": "ML",
+        "status": np.where(magnitude < noise, "noise", "signal"),
+        "magnitude": np.maximum(magnitude, noise),
+    }
+    return ScatteredEvents(pd.DataFrame(columns), events)
+
+
 def one_event_readings(magnitudes, statuses=None, **further_columns):
     """Make the readings of one event, with a station for each magnitude. ``statuses`` can be text such as ``"==<"``."""
     columns = {

@@ -52,8 +52,8 @@ def test_the_error_that_all_corrections_share_does_not_average_out():
     calibration = Calibration({"M": ScaleCalibration(sigma=0.2, level_sd=0.12)}, stations)
     # The variance of the mean of four values is the mean of their covariance matrix.
     covariance = (0.2**2 + 0.05**2) * np.eye(4) + 0.12**2
-    events = network_magnitudes(readings, calibration=calibration)
-    assert events.uncertainty[0] == pytest.approx(np.sqrt(covariance.mean()))
+    events = network_magnitudes(readings, calibration=calibration, prior_weight=10**6)
+    assert events.uncertainty[0] == pytest.approx(np.sqrt(covariance.mean()), abs=1e-4)
 
 
 def test_a_separate_group_s_baseline_is_as_uncertain_as_the_mean_of_its_terms():

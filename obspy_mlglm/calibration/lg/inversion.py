@@ -26,6 +26,8 @@ from obspy_mlglm.magnitudes.averages import average_magnitudes, complete_events,
 from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
+from obspy_mlglm.stats.groups.pooling import PooledSigma
+from obspy_mlglm.stats.groups.values import GroupedValues
 
 #: An offset from the baseline of more than this, in magnitude units, gets a note.
 _NOTABLE_OFFSET = 0.02
@@ -176,7 +178,8 @@ def _offset_from_baseline(corrected: StationMagnitudes, baseline: Baseline, solu
     Where distances vary, the decay of the amplitudes also bears on the baseline, and may contradict the imposed one.
     """
     sigma = np.full(solution.magnitude.size, solution.fit.sigma)
-    network = average_magnitudes(corrected.lower, corrected.upper, corrected.event, sigma)
+    stations = GroupedValues.of(corrected.lower, corrected.upper, corrected.event, sigma.size)
+    network = average_magnitudes(stations, PooledSigma.given(sigma))
     offsets = network["magnitude"] - solution.magnitude
     return float(offsets[baseline.is_constrained].mean())
 

@@ -12,6 +12,7 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import ConvergenceError, InputError
 from obspy_mlglm.scales.local import LOG_MM_PER_NM
 from obspy_mlglm.stats.groups.means import censored_means
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.two_way.baseline import Estimates
 
@@ -96,7 +97,7 @@ def _held_out_squares(trained: MlSolution, is_held_out: Bools, sigma: float) -> 
     upper = (problem.upper + trained.added_to_log_amplitude)[is_held_out]
     event = problem.event[is_held_out]
     n_events = problem.fixed_magnitudes.size
-    means = censored_means(lower, upper, event, np.full(n_events, sigma), estimate_sigma=np.zeros(n_events, bool))
+    means = censored_means(GroupedValues.of(lower, upper, event, n_events), np.full(n_events, sigma))
     event_magnitude = means.mean[event]
     is_solved = ~np.isnan(event_magnitude)
     likelihood = Censored(lower[is_solved], upper[is_solved]).likelihood(event_magnitude[is_solved], sigma)

@@ -11,6 +11,7 @@ import numpy as np
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.errors import ConvergenceError
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.likelihood import MIN_WEIGHT, bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import MAX_STEPS
@@ -21,6 +22,8 @@ _MIN_STARTING_SIGMA = 0.05
 _TOLERANCE = 1e-9
 #: A step whose squared length, in standard errors, is above this is damped.
 _MAX_UNDAMPED_DECREMENT = 0.25
+#: One step lowers 1/σ by no more than this fraction, which keeps σ positive.
+_MAX_STRETCH_DECREASE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Means:
     sd: Floats
     #: The scatter of one value. Where it was estimated, it is corrected for the fitted mean.
     sigma: Floats
-    #: The degrees of freedom of σ, which are infinite where it was given.
+    #: The degrees of freedom of σ, with those of its prior. They are infinite where it was given.
     dof: Floats
 
 
@@ -64,6 +67,15 @@ class _Bounds(NamedTuple):
         rows = np.flatnonzero(is_wanted[self.group])
         return _Bounds(self.group[rows], self.limit[rows], self.scaled_side[rows])
 
+    def copies(self, n_copies: int, n_groups: int) -> "_Bounds":
+        """Repeat all bounds. The groups of each copy are numbered after those of the copy before."""
+        group = (self.group + n_groups * np.arange(n_copies)[:, None]).ravel()
+        return _Bounds(group, np.tile(self.limit, n_copies), np.tile(self.scaled_side, n_copies))
+
+    def margin(self, mean: Floats, sigma: Floats) -> Floats:
+        """Return how far its group's mean lies on the allowed side of each bound, in standard deviations."""
+        return self.scaled_side * (self.limit - mean[self.group]) / sigma[self.group]
+
 
 class _Estimate(NamedTuple):
     """The state of the iteration in each group."""
@@ -78,12 +90,7 @@ class _Estimate(NamedTuple):
 
 
 def censored_means(
-    lower: Floats,
-    upper: Floats,
-    group: Ints,
-    sigma: Floats,
-    estimate_sigma: Bools,
-    relative_sd: Floats | None = None,
+    values: GroupedValues, sigma: Floats, estimate_sigma: Bools | bool = False, prior_weight: Floats | float = 0.0
 ) -> Means:
     """Find the maximum-likelihood mean of each group of exact and one-sided values.
 
@@ -94,18 +101,21 @@ def censored_means(
     where z = (limit - μ) / (σ·relative_sd). Without bounds, μ is the weighted mean. An estimated σ is then
     multiplied by √(n / (n - 1)), as for a sample standard deviation, with a count n that allows for the bounds.
 
+    A prior of weight w draws an estimated σ towards the given one, as would w further degrees of freedom with that
+    scatter. Without bounds, and with the sum of squares S of n values::
+
+        estimated σ² = (w·σ² + S) / (w + n - 1)
+
     Parameters
     ----------
-    lower, upper : array
-        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
-    group : array of int
-        The group of each value, counted from zero.
+    values : GroupedValues
+        The values.
     sigma : array
-        For each group, the standard deviation σ of one value. It is used where ``estimate_sigma`` is False.
-    estimate_sigma : array of bool
-        For each group, whether σ is estimated from its values. Such a group needs two different exact values.
-    relative_sd : array, optional
-        For each value, its standard deviation over its group's σ. The default is 1.
+        For each group, the standard deviation σ of one value: its known value, or its prior.
+    estimate_sigma : array of bool, or bool, default False
+        For each group, whether σ is estimated. That takes an exact value, and without a prior two different ones.
+    prior_weight : array or float, default 0
+        For each group, the weight w of the prior.
 
     Returns
     -------
@@ -121,34 +131,27 @@ def censored_means(
     Two values of 5.0 and 5.4, and one that is known to be below 5.0:
 
     >>> lower, upper = np.array([5.0, 5.4, -np.inf]), np.array([5.0, 5.4, 5.0])
-    >>> censored_means(lower, upper, np.zeros(3, int), np.array([0.3]), np.array([False])).mean.round(2)
+    >>> censored_means(GroupedValues.of(lower, upper, np.zeros(3, int), 1), np.array([0.3])).mean.round(2)
     array([5.06])
     """
-    n_groups = sigma.size
-    if relative_sd is None:
-        relative_sd = np.ones(group.size)
-    exact = lower == upper
-    sums = _sum_exact_values(lower, exact, relative_sd, group, n_groups)
-    has_exact = sums.n_values > 0
-    has_bounds = np.bincount(group, minlength=n_groups) > sums.n_values
+    estimate_sigma = np.broadcast_to(estimate_sigma, sigma.shape)
+    prior_weight = np.where(estimate_sigma, prior_weight, 0.0)
+    has_prior = prior_weight > 0
+    sums = _with_prior(_sum_exact_values(values), sigma, prior_weight)
 
     # The likelihood has a maximum only if the mean is limited from both sides. An exact value does both.
-    floor, ceiling = bracket(lower, upper, group, n_groups)
+    floor, ceiling = values.floor, values.ceiling
     solvable = np.isfinite(floor) & np.isfinite(ceiling)
-    only_bracketed = solvable & ~has_exact
+    only_bracketed = solvable & (values.n_exact == 0)
+    needs_iteration = solvable & (values.n_values > values.n_exact)
 
-    start = _starting_estimate(sums, floor, ceiling, sigma, estimate_sigma, needs_iteration=solvable & has_bounds)
-    bound_rows = np.flatnonzero(start.unconverged[group] & ~exact)
-    is_upper_bound = np.isfinite(upper[bound_rows])
-    bounds = _Bounds(
-        group=group[bound_rows],
-        limit=np.where(is_upper_bound, upper[bound_rows], lower[bound_rows]),
-        scaled_side=np.where(is_upper_bound, 1.0, -1.0) / relative_sd[bound_rows],
-    )
-    best = _maximise(sums, bounds, start, estimate_sigma)
+    start = _starting_estimate(sums, floor, ceiling, sigma, estimate_sigma, needs_iteration)
+    best = _maximise(sums, _bounds_of(values, needs_iteration), start, estimate_sigma)
 
-    dof = np.where(estimate_sigma, np.maximum(best.n_effective, sums.n_values) - 1, np.inf)
-    corrected_sigma = best.sigma * np.sqrt(1 + 1 / dof)
+    # With a prior, the fitted mean has had its degree of freedom already.
+    n_effective = np.maximum(best.n_effective, sums.n_values)
+    dof = np.select([has_prior, estimate_sigma], [n_effective, n_effective - 1], np.inf)
+    corrected_sigma = np.where(has_prior, best.sigma, best.sigma * np.sqrt(1 + 1 / dof))
     sd = corrected_sigma * np.sqrt(best.variance)
     sd[only_bracketed] = np.minimum(sd, interval_sd(floor, ceiling, corrected_sigma))[only_bracketed]
     return Means(
@@ -159,13 +162,62 @@ def censored_means(
     )
 
 
-def bracket(lower: Floats, upper: Floats, group: Ints, n_groups: int) -> tuple[Floats, Floats]:
-    """Return the highest lower limit (the floor) and the lowest upper limit (the ceiling) of each group."""
-    floor = np.full(n_groups, -np.inf)
-    np.maximum.at(floor, group, lower)
-    ceiling = np.full(n_groups, np.inf)
-    np.minimum.at(ceiling, group, upper)
-    return floor, ceiling
+def log_likelihood_of_sigma(values: GroupedValues, sigmas: Floats) -> Floats:
+    """Find how well each of some σ explains each group, whatever the group's mean is.
+
+    The mean is integrated out by Laplace's method, which is exact where there are no bounds::
+
+        ln L(σ) = ln L(best μ, σ) + ln (standard deviation of μ)
+
+    Parameters
+    ----------
+    values : GroupedValues
+        The values. Every group must have an exact one.
+    sigmas : array
+        The σ to try.
+
+    Returns
+    -------
+    array
+        A row for each group and a column for each σ. Each row lacks a constant.
+    """
+    # Each group is solved once for each σ, as a copy with a number of its own.
+    n_groups = values.n_groups
+    original = np.tile(np.arange(n_groups), sigmas.size)
+    sigma = np.repeat(sigmas, n_groups)
+    sums = _sum_exact_values(values).of_groups(original)
+    has_bounds = values.n_values > values.n_exact
+    bounds = _bounds_of(values, has_bounds).copies(sigmas.size, n_groups)
+
+    is_estimated = np.zeros(sigma.size, bool)
+    floor, ceiling = values.floor[original], values.ceiling[original]
+    start = _starting_estimate(sums, floor, ceiling, sigma, is_estimated, has_bounds[original])
+    best = _maximise(sums, bounds, start, is_estimated)
+
+    exact_squares = sums.squares + sums.weight * (sums.mean - best.mean) ** 2
+    of_exact_values = -exact_squares / (2 * sigma**2) - sums.n_values * np.log(sigma)
+    of_bounds = sum_by(bounds.group, bound_terms(bounds.margin(best.mean, sigma)).log_probability, sigma.size)
+    log_likelihood = of_exact_values + of_bounds + np.log(sigma * np.sqrt(best.variance))
+    return log_likelihood.reshape(sigmas.size, n_groups).T
+
+
+def residual_squares(values: GroupedValues, mean: Floats, sigma: Floats) -> tuple[Floats, Floats]:
+    """Sum the squared residuals of each group, and count their degrees of freedom, so that the ratio estimates σ².
+
+    A bound has the residual that is to be expected beyond it, and counts as the fraction of a value that it is worth.
+    One that the mean meets easily therefore adds nothing to either sum. A group without a mean has no freedom.
+    """
+    solved = values.where(~np.isnan(mean)[values.group])
+    residual = (solved.limit - mean[solved.group]) / solved.relative_sd
+    worth = np.ones(residual.size)
+
+    bounds = np.flatnonzero(~solved.is_exact)
+    sigma_of_bound = sigma[solved.group[bounds]]
+    side = np.where(np.isfinite(solved.upper[bounds]), 1.0, -1.0)
+    terms = bound_terms(side * residual[bounds] / sigma_of_bound)
+    residual[bounds] = sigma_of_bound * terms.mills_ratio
+    worth[bounds] = terms.curvature
+    return solved.sum(residual**2), np.maximum(solved.sum(worth) - 1, 0)
 
 
 def interval_sd(floor: Floats, ceiling: Floats, sigma: Floats | float) -> Floats:
@@ -181,15 +233,27 @@ def interval_sd(floor: Floats, ceiling: Floats, sigma: Floats | float) -> Floats
         return np.sqrt(width**2 / 12 + np.square(sigma))
 
 
-def _sum_exact_values(value: Floats, exact: Bools, relative_sd: Floats, group: Ints, n_groups: int) -> _ExactSums:
+def _sum_exact_values(values: GroupedValues) -> _ExactSums:
     """Reduce the exact values of each group to their count, weight, mean and sum of squares."""
-    weight = np.where(exact, relative_sd**-2.0, 0.0)
-    total_weight = sum_by(group, weight, n_groups)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = sum_by(group, weight * np.where(exact, value, 0), n_groups) / total_weight
-        residual = np.where(exact, value - mean[group], 0)
-        squares = sum_by(group, weight * residual**2, n_groups)
-    return _ExactSums(sum_by(group, exact, n_groups), total_weight, np.nan_to_num(mean), squares)
+    exact = values.where(values.is_exact)
+    weight = exact.relative_sd**-2.0
+    total_weight = exact.sum(weight)
+    mean = exact.sum(weight * exact.lower) / np.where(total_weight > 0, total_weight, 1)
+    squares = exact.sum(weight * (exact.lower - mean[exact.group]) ** 2)
+    return _ExactSums(values.n_exact.astype(float), total_weight, mean, squares)
+
+
+def _with_prior(sums: _ExactSums, prior_sigma: Floats, prior_weight: Floats) -> _ExactSums:
+    """Add the prior to the sums, as values that bear on σ alone. One value less is counted, for the fitted mean."""
+    n_added = np.where(prior_weight > 0, prior_weight - 1, 0)
+    return sums._replace(n_values=sums.n_values + n_added, squares=sums.squares + prior_weight * prior_sigma**2)
+
+
+def _bounds_of(values: GroupedValues, is_wanted: Bools) -> _Bounds:
+    """Take the bounds of some groups out of the values."""
+    bounds = values.where(is_wanted[values.group] & ~values.is_exact)
+    side = np.where(np.isfinite(bounds.upper), 1.0, -1.0)
+    return _Bounds(bounds.group, bounds.limit, scaled_side=side / bounds.relative_sd)
 
 
 def _starting_estimate(
@@ -201,7 +265,7 @@ def _starting_estimate(
         variance = 1 / sums.weight
 
     mean = sums.mean.copy()
-    only_bracketed = needs_iteration & (sums.n_values == 0)
+    only_bracketed = needs_iteration & (sums.weight == 0)
     mean[only_bracketed] = (floor[only_bracketed] + ceiling[only_bracketed]) / 2
 
     # A bound that the exact values break by far makes σ large, and damped steps would take long to get there.
@@ -261,7 +325,7 @@ def _newton_step(sums: _ExactSums, bounds: _Bounds, mean: Floats, sigma: Floats,
     exact_score = sums.weight * z_of_exact_mean
     exact_squares = sums.squares / sigma**2 + sums.weight * z_of_exact_mean**2
 
-    margin = bounds.scaled_side * (bounds.limit - mean[bounds.group]) / sigma[bounds.group]
+    margin = bounds.margin(mean, sigma)
     _, mills_ratio, curvature = bound_terms(margin)
     curvature_times_margin = curvature * margin
     score = exact_score - sum_over_bounds(mills_ratio * bounds.scaled_side)
@@ -281,6 +345,7 @@ def _newton_step(sums: _ExactSums, bounds: _Bounds, mean: Floats, sigma: Floats,
     decrement = score**2 / weight + net_stretch_score * stretch_change
     damped = estimate_sigma & (decrement > _MAX_UNDAMPED_DECREMENT)
     step_length = np.where(damped, 1 / (1 + np.sqrt(decrement)), 1.0)
+    step_length /= np.maximum(-step_length * stretch_change / _MAX_STRETCH_DECREASE, 1)
     new_sigma = sigma / (1 + step_length * stretch_change)
     return _Estimate(
         mean=mean + new_sigma * step_length * shift,

@@ -87,7 +87,7 @@ def test_what_is_missing_is_named(control):
 def test_emils(tmp_path, gap):
     values = ['"=" 6.341', '"<" 6.506', *(f'"=" {m}' for m in (6.389, 6.514, 6.525, 6.423, 6.464, 6.518, 6.221))]
     (tmp_path / "66300").write_text(gap.join(values))
-    event = mlglm.network_magnitudes(tmp_path / "66300", outlier_sigma=None).iloc[0]
+    event = mlglm.network_magnitudes(tmp_path / "66300", outlier_sigma=None, prior_weight=0).iloc[0]
     assert (event.event, event.n_signal, event.n_noise) == ("66300", 8, 1)
     assert event.magnitude == pytest.approx(6.420, abs=0.001)
 

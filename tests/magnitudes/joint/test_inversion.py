@@ -101,7 +101,8 @@ def test_terms_with_bounds_on_one_side_are_reported_and_the_rest_solved():
     result = invert_joint(pd.concat([readings, extra.assign(scale="mb")]))
     events, corrections = result.events.set_index("event"), result.stations.set_index("station").correction
     assert list(events.status[["tiny", "huge"]]) == ["upper_bound", "lower_bound"]
-    assert events.magnitude["huge"] == pytest.approx(8 + corrections["S002"])
+    sd = np.hypot(result.sigma, result.stations.set_index("station").uncertainty["S002"])
+    assert events.magnitude["huge"] == pytest.approx(8 + corrections["S002"] - 1.645 * sd, abs=1e-4)
     assert np.isnan(corrections["DEAF"]) and any("DEAF" in note for note in result.notes)
     np.testing.assert_allclose(result.events.magnitude[:40], clean.events.magnitude, atol=1e-6)
     with pytest.raises(InputError, match="all bounds"):
