@@ -56,6 +56,10 @@ TYPE_SUFFIX = {SIGNAL: "", NOISE: "_below", CLIPPED: "_above", REJECTED: "_rejec
 _COLUMNS_NOT_IN_TAGS = ("reason_code", "note_codes", *BEFORE_FIT_COLUMNS)
 
 _M_PER_NM = 1e-9
+#: The confidence level of a magnitude's limits, and of a bound.
+_CONFIDENCE_PERCENT = 95.0
+# QuakeML has one confidence level for all three errors, so a reader must be told which it belongs to.
+_MEANING_OF_ERRORS = "uncertainty is one standard deviation; lowerUncertainty and upperUncertainty give the 95 % limits"
 #: Magnitudes and depths are rounded to this many decimals, which hides the rounding errors of arithmetic.
 _DECIMALS = 6
 #: The longest type and the longest network, station, location or channel code that QuakeML's schema allows.
@@ -361,7 +365,8 @@ class _ScaleWriter:
         if side is None:
             text = f"{self.magnitude_type} was not determined: {network_magnitude.get('note')}"
         else:
-            text = f"{self.magnitude_type} is {side} {network_magnitude['magnitude']:.2f}"
+            limit = network_magnitude["magnitude"]
+            text = f"{self.magnitude_type} is {side} {limit:.2f}, with {_CONFIDENCE_PERCENT:g} % confidence"
         comment = self._comment("bound", text)
         set_tag(comment, "summary", json.dumps(network_magnitude, default=str))
         self.event.comments.append(comment)
@@ -380,12 +385,11 @@ class _ScaleWriter:
             used_statuses |= {NOISE, CLIPPED}
         used_rows = [row for row in rows if row["status"] in used_statuses]
         gap_deg = azimuthal_gap([row["azimuth_deg"] for row in used_rows if row.get("azimuth_deg") is not None])
-        uncertainty = _finite(network_magnitude, "uncertainty")
 
         magnitude = quakeml.Magnitude(
             resource_id=magnitude_id,
             mag=round(network_magnitude["magnitude"], _DECIMALS),
-            mag_errors=quakeml.QuantityError(None if uncertainty is None else round(uncertainty, _DECIMALS)),
+            mag_errors=_magnitude_errors(network_magnitude),
             magnitude_type=self.magnitude_type,
             origin_id=self.origin_id,
             method_id=f"{PREFIX}/method/{method}",
@@ -399,7 +403,22 @@ class _ScaleWriter:
         if network_magnitude.get("note"):
             text += f"; {network_magnitude['note']}"
         magnitude.comments.append(self._comment("magnitude", text))
+        if magnitude.mag_errors.confidence_level is not None:
+            magnitude.comments.append(self._comment("errors", _MEANING_OF_ERRORS))
         self.event.magnitudes.append(magnitude)
+
+
+def _magnitude_errors(network_magnitude: Row) -> quakeml.QuantityError:
+    """State one standard deviation as the uncertainty, and the 95 % limits as the lower and the upper uncertainty."""
+    errors = quakeml.QuantityError()
+    uncertainty = _finite(network_magnitude, "uncertainty")
+    if uncertainty is not None:
+        errors.uncertainty = round(uncertainty, _DECIMALS)
+    half_width = _finite(network_magnitude, "half_width_95")
+    if half_width is not None:
+        errors.lower_uncertainty = errors.upper_uncertainty = round(half_width, _DECIMALS)
+        errors.confidence_level = _CONFIDENCE_PERCENT
+    return errors
 
 
 def _weighted_contributions(

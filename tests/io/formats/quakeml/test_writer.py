@@ -43,6 +43,10 @@ def test_the_catalogue_is_valid_linked_and_the_same_on_every_run(demo, result):
     event, row = result.catalog[0], result.readings.iloc[0]
     assert event.preferred_magnitude_id == demo[2][0].preferred_magnitude_id
     magnitude = next(m for m in event.magnitudes if "mlglm" in str(m.resource_id) and m.magnitude_type == "ML")
+    errors = magnitude.mag_errors
+    half_width = result.events.half_width_95[0]
+    limits = (errors.lower_uncertainty, errors.upper_uncertainty, errors.confidence_level)
+    assert limits == pytest.approx((half_width, half_width, 95), abs=1e-6)
     assert (magnitude.mag, magnitude.mag_errors.uncertainty) == pytest.approx(
         tuple(result.events.iloc[0, 2:4]), abs=1e-6
     )
@@ -76,6 +80,7 @@ def test_bounds_are_harmless_to_other_programs():
     result = mlglm.compute_magnitudes(record(window=(-60, 140), code="BHE"), NEAR, catalog(), "ML")
     (event,) = obspy.read_events(io.BytesIO(as_xml(result.catalog)))
     assert result.events.status[0] == "upper_bound" and "is below" in event.comments[-1].text
+    assert "95 % confidence" in event.comments[-1].text
     assert not event.magnitudes and not event.station_magnitudes and not event.picks
     assert [(a.evaluation_status, a.type, a.magnitude_hint) for a in event.amplitudes] == [
         ("rejected", "IAML_below", None)
