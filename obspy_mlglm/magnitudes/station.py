@@ -20,14 +20,19 @@ from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.core.validation import as_readings, restore_excluded
 from obspy_mlglm.magnitudes.corrections import Calibration
-from obspy_mlglm.magnitudes.horizontals import exclude_faulty_horizontals
+from obspy_mlglm.magnitudes.horizontals import MAX_DIFFERENCE, exclude_faulty_horizontals
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
 from obspy_mlglm.stats.groups.medians import group_quantile
+from obspy_mlglm.stats.likelihood import bound_terms
 
 # The statuses as small numbers, which are much faster to compare than text.
 _UPPER_BOUND, _SIGNAL, _LOWER_BOUND, _REJECTED = -1, 0, 1, 2
 _KIND_OF_STATUS = {NOISE: _UPPER_BOUND, SIGNAL: _SIGNAL, CLIPPED: _LOWER_BOUND, REJECTED: _REJECTED}
+
+# The standard deviation of the difference between the magnitudes of two horizontals. It is 0.16 to 0.18 among the
+# signals of Holt et al. (2022), and those lack the pairs in which the smaller one is lost in the noise.
+_COMPONENT_DIFFERENCE_SD = 0.2
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -129,8 +134,9 @@ def _adapt_to_calibration(readings: pd.DataFrame, calibration: Calibration) -> N
 def combine_channels(readings: pd.DataFrame, values: Floats | None = None) -> StationMagnitudes:
     """Combine the usable readings of each station, event and scale into one station magnitude.
 
-    The components of a sensor are averaged. Of several sensors, the median of those with a signal counts. If none has
-    a signal, the tightest lower bound counts, or else the tightest upper bound.
+    The components of a sensor are averaged. Where one is a signal and another is in the noise, the second counts with
+    the value that is to be expected below its bound. Of several sensors, the median of those with a signal counts. If
+    none has a signal, the tightest lower bound counts, or else the tightest upper bound.
 
     Parameters
     ----------
@@ -249,25 +255,33 @@ def _combine(channels: _Magnitudes, station_of_channel: Ints, sensor_code: Ints)
 
 
 def _average_components(channels: _Magnitudes, sensor: Ints) -> _Magnitudes:
-    """Average the components of each sensor. Its upper bounds count only where it has nothing else."""
+    """Average the components of each sensor. It is a signal if any of them is, unless a larger one is clipped."""
 
-    def mean_of(is_counted: Bools) -> Floats:
+    def mean_of(value: Floats, is_counted: Bools) -> Floats:
         """Average these components of each sensor, with NaN where it has none."""
         count = np.bincount(sensor, is_counted)
-        total = np.bincount(sensor, channels.value * is_counted)
+        total = np.bincount(sensor, value * is_counted)
         return np.divide(total, count, out=np.full(count.size, np.nan), where=count > 0)
 
     is_signal = channels.kind == _SIGNAL
-    mean_of_signals = mean_of(is_signal)
+    is_noise = channels.kind == _UPPER_BOUND
+    mean_of_signals = mean_of(channels.value, is_signal)
+    above_signals = channels.value - mean_of_signals[sensor]
     # A clipped component that is larger than the measured one makes their mean a lower bound.
-    is_below_signals = channels.value <= mean_of_signals[sensor]
-    is_larger_and_clipped = (channels.kind == _LOWER_BOUND) & ~is_below_signals
-
+    is_larger_and_clipped = (channels.kind == _LOWER_BOUND) & ~(above_signals <= 0)
     kind = np.where(np.isnan(mean_of_signals), _UPPER_BOUND, _SIGNAL)
     kind[np.bincount(sensor, is_larger_and_clipped) > 0] = _LOWER_BOUND
-    mean_of_noise = mean_of(channels.kind == _UPPER_BOUND)
-    value = np.where(kind == _UPPER_BOUND, mean_of_noise, mean_of(is_signal | is_larger_and_clipped))
-    return _Magnitudes(value, kind)
+
+    # A component in the noise is most often the smaller one, so leaving it out would raise the mean. It counts with the
+    # value that is to be expected below its bound, unless that is so far below the signal that the channel is dead.
+    is_quiet = is_noise & (kind == _SIGNAL)[sensor] & (above_signals >= -MAX_DIFFERENCE)
+    margin = above_signals[is_quiet] / _COMPONENT_DIFFERENCE_SD
+    expected_shortfall = _COMPONENT_DIFFERENCE_SD * bound_terms(margin).mills_ratio
+    value = channels.value.copy()
+    value[is_quiet] = mean_of_signals[sensor[is_quiet]] - expected_shortfall
+
+    is_counted = np.where((kind == _UPPER_BOUND)[sensor], is_noise, is_signal | is_larger_and_clipped | is_quiet)
+    return _Magnitudes(mean_of(value, is_counted), kind)
 
 
 def _choose_among_sensors(sensors: _Magnitudes, station: Ints, n_stations: int) -> _Magnitudes:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import truncnorm
 
 from obspy_mlglm import InputError, network_magnitudes
 from obspy_mlglm.core.validation import as_readings
@@ -18,7 +19,39 @@ def test_a_station_counts_once_however_many_channels_it_has():
     readings["status"] = list(">>===")
     assert network_magnitudes(readings).magnitude[0] == pytest.approx(4.65)
     clipped = network_magnitudes(readings[:2].assign(status=list("=>"))).iloc[0]
-    assert (clipped.status, clipped.magnitude) == ("lower_bound", pytest.approx(4.1))
+    assert (clipped.status, clipped.magnitude) == ("lower_bound", pytest.approx(4.1 - 1.645 * 0.3, abs=1e-4))
+
+
+def station_magnitude_of_pair(magnitudes, statuses):
+    readings = as_readings(one_event_readings(magnitudes, statuses, station="A", channel=["HHE", "HHN"]))
+    combined = combine_channels(readings)
+    assert combined.is_signal.all()
+    return combined.lower[0]
+
+
+def test_a_horizontal_in_the_noise_counts_with_its_expected_value():
+    expected_difference = truncnorm(0.4 / 0.2, np.inf, scale=0.2).mean()
+    assert station_magnitude_of_pair([2.0, 1.6], "=<") == pytest.approx(2.0 - expected_difference / 2)
+
+
+def test_a_noisy_or_a_dead_horizontal_leaves_the_other_alone():
+    assert station_magnitude_of_pair([2.0, 3.0], "=<") == pytest.approx(2.0, abs=1e-4)
+    assert station_magnitude_of_pair([2.0, -1.0], "=<") == 2.0
+
+
+def test_stations_with_one_horizontal_in_the_noise_are_not_biased():
+    rng = np.random.default_rng(0)
+    true = rng.uniform(1, 3, 20_000)[:, None] + rng.normal(0, 0.13, (20_000, 2))
+    pairs = true[(true < 2).sum(axis=1) == 1]
+    table = {
+        "event": np.repeat(np.arange(len(pairs)), 2),
+        "station": "A",
+        "channel": ["HHE", "HHN"] * len(pairs),
+        "magnitude": np.maximum(pairs, 2).ravel(),
+        "status": np.where(pairs < 2, "noise", "signal").ravel(),
+    }
+    assert pairs.max(axis=1).mean() - pairs.mean() > 0.1
+    assert combine_channels(as_readings(table)).lower.mean() == pytest.approx(pairs.mean(), abs=0.015)
 
 
 def test_bad_rows_and_odd_names_stop_nothing():
