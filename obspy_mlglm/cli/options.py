@@ -150,6 +150,8 @@ def read_pairs(texts: Sequence[str], flag: str, kind: Table | None = None) -> di
     kind = kind or Table()
     try:
         return kind.gather(texts)
+    except InputError:
+        raise
     except ValueError as error:
         form = "NAME=NUMBER" if kind.parse_value is float else "NAME=VALUE"
         raise InputError(f"{flag} takes {form}, and was given {', '.join(texts)}.") from error

@@ -216,7 +216,7 @@ def assign_calibrated_regions(readings: pd.DataFrame, calibration: Calibration) 
     complete_regions(readings)
 
 
-def current_stations(calibration: Calibration) -> tuple[pd.DataFrame, list[str]]:
+def current_stations(calibration: Calibration, program: str) -> tuple[pd.DataFrame, list[str]]:
     """Find what holds from now on, for a program that knows no epochs: the corrections, and the faulty stations' names.
 
     A warning says which stations have earlier epochs, for whose events these would be wrong.
@@ -226,8 +226,8 @@ def current_stations(calibration: Calibration) -> tuple[pd.DataFrame, list[str]]
     names_with_epochs = _names_with_epochs(stations, faulty)
     if names_with_epochs:
         warn(
-            f"The file cannot hold the epochs of {first_few(names_with_epochs)}. It has the correction of the last "
-            "epoch, if that has one, which is wrong for earlier events."
+            f"The file for {program} cannot hold the epochs of {first_few(names_with_epochs)}. It has the correction "
+            "of the last epoch, if that has one, which is wrong for earlier events."
         )
     return stations[is_current(stations)], faulty["station"][is_current(faulty)].tolist()
 

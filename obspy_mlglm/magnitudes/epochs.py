@@ -83,17 +83,18 @@ def find_epochs(table: pd.DataFrame, station_of_epoch: Ints, station: Ints, time
     return found
 
 
-def epoch_labels(table: pd.DataFrame) -> list[str]:
-    """Name each row's station, with its epoch if it has several.
+def epoch_labels(table: pd.DataFrame, *, brief: bool = False) -> list[str]:
+    """Name each row's station, with its epoch if it has several. A ``brief`` name has a sign in place of a word.
 
     >>> epoch_labels(pd.DataFrame({"station": ["BER", "SUE"], "start": None, "end": [None, "1988-10-01"]}))
-    ['BER', 'SUE to 1988-10-01']
+    ['BER', 'SUE before 1988-10-01']
     """
     labels = [str(name) for name in table["station"]]
     limited_rows = np.flatnonzero(is_limited(table))
     if not limited_rows.size:
         return labels
+    before, since = ("<", "≥") if brief else ("before ", "from ")
     limits = table.reindex(columns=list(EPOCH_COLUMNS)).iloc[limited_rows]
     for row, start, end in zip(limited_rows, as_times(limits["start"]), as_times(limits["end"]), strict=True):
-        labels[row] += f" to {time_text(end)}" if pd.isna(start) else f" from {time_text(start)}"
+        labels[row] += f" {before}{time_text(end)}" if pd.isna(start) else f" {since}{time_text(start)}"
     return labels

@@ -53,7 +53,7 @@ def write_seisan_scale(findings: MlScaleFindings, path: PathName, station_file: 
     """Write a scale as an updated copy of a STATION0.HYP, or without one as the lines to merge by hand."""
     if findings.segments.empty:
         raise InputError("SEISAN cannot hold a curve on nodes. Solve for segments to export a scale to it.")
-    stations, faulty_names = current_stations(findings.calibration)
+    stations, faulty_names = current_stations(findings.calibration, "SEISAN")
     corrections = _corrections_by_code(stations)
     if faulty_names:
         warn(

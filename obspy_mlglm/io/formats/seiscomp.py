@@ -39,7 +39,7 @@ def write_seiscomp_scale(findings: MlScaleFindings, path: PathName, network: str
     made = "with" if scale.station_elevation else "without"
     lines.append(f"# The scale was calibrated {made} station elevations in the hypocentral distance.")
     depth_km = _median_depth_km(findings.readings, scale.station_elevation)
-    stations, faulty_names = current_stations(findings.calibration)
+    stations, faulty_names = current_stations(findings.calibration, "SeisComP")
     if faulty_names:
         warn(f"The SeisComP file has lines that turn off the amplitudes of the faulty {', '.join(faulty_names)}.")
     for magnitude_type in _MAGNITUDE_TYPES[scale.constants.get("components", "horizontal")]:

@@ -1,7 +1,7 @@
 """The weight of each station term in the zero sum that sets the baseline.
 
 A station with a wrong response has no large residual, since its term absorbs the error. But through a plain zero sum
-of n stations it would move every magnitude by 1/n of that error. So beyond a limit L from the median term, its pull
+of n stations it would move every magnitude by 1/n of that error. So beyond a limit L from the other terms, its pull
 on the baseline falls as fast as it rose, and is nothing at 2 L. Only there are its readings rejected.
 """
 
@@ -22,7 +22,7 @@ from obspy_mlglm.stats.normal_equations import sum_by
 _LIMIT_OF_FEW_STATIONS = 1.0
 _LIMIT_PER_STATION = 0.01
 # That ceiling goes with the default settings. It rises in proportion for a user who asks for a more lenient limit.
-_DEFAULT_LIMIT = 4.0 * FitSettings.prior_sigma
+_DEFAULT_OUTLIER_SIGMA = 4.0
 # Evenly spread terms reach twice their median deviation, so no term within that stands out from the others.
 _MIN_LIMIT_OVER_MEDIAN_DEVIATION = 2.0
 # Fewer stations than this say nothing of how far an unknown one may be off.
@@ -32,7 +32,7 @@ _MIN_STATIONS_FOR_SPREAD = 3
 class BaselineWeights(NamedTuple):
     """How the station terms count in the zero sum. Each array has an entry for each term."""
 
-    #: The term less the median of its part of the network.
+    #: The term less the robust mean of its part of the network.
     deviation: Floats
     #: 1 for an ordinary term, falling to 0 for one that can only come from a wrong response.
     fade: Floats
@@ -87,22 +87,38 @@ def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: Stati
     # A station whose epochs lie in different parts counts once in each.
     _, station = np.unique(part * terms.station.size + terms.station[solved], return_inverse=True)
 
-    main_epochs = _main_epochs(station, n_magnitudes)
-    n_stations = np.bincount(part[main_epochs])[part]
-    deviation = values - _medians(values[main_epochs], part[main_epochs])[part]
-    median_deviation = _medians(np.abs(deviation[main_epochs]), part[main_epochs])[part]
+    main = _main_epochs(station, n_magnitudes)
+    n_stations = np.bincount(part[main])[part]
+    from_median = values - _medians(values[main], part[main])[part]
+    median_deviation = _medians(np.abs(from_median[main]), part[main])[part]
     spread = np.maximum(MAD_TO_SIGMA * median_deviation, settings.prior_sigma)
-    weights.deviation[solved] = deviation
+    limit = _limits(spread, median_deviation, n_stations, settings)
+    deviation = from_median - _central_means(from_median[main], limit[main], part[main])[part]
 
+    weights.deviation[solved] = deviation
     if terms.has_epochs:
         weights.share[solved] = _shares_of_epochs(deviation / spread, n_magnitudes, station)
     if settings.outlier_sigma is not None and has_zero_sum_baseline(settings):
-        leniency = max(settings.outlier_sigma * settings.prior_sigma / _DEFAULT_LIMIT, 1.0)
-        ceiling = leniency * (_LIMIT_OF_FEW_STATIONS + _LIMIT_PER_STATION * n_stations)
-        limit = np.minimum(settings.outlier_sigma * spread, ceiling)
-        limit = np.maximum(limit, _MIN_LIMIT_OVER_MEDIAN_DEVIATION * median_deviation)
         weights.fade[solved] = _fading_weights(np.abs(deviation), limit, n_stations)
     return weights
+
+
+def _limits(spread: Floats, median_deviation: Floats, n_stations: Ints, settings: FitSettings) -> Floats:
+    """Find the limit L of each term, up to which it has its full weight."""
+    n_sigmas = settings.outlier_sigma or _DEFAULT_OUTLIER_SIGMA
+    leniency = max(n_sigmas * settings.prior_sigma / (_DEFAULT_OUTLIER_SIGMA * FitSettings.prior_sigma), 1.0)
+    ceiling = leniency * (_LIMIT_OF_FEW_STATIONS + _LIMIT_PER_STATION * n_stations)
+    return np.maximum(np.minimum(n_sigmas * spread, ceiling), _MIN_LIMIT_OVER_MEDIAN_DEVIATION * median_deviation)
+
+
+def _central_means(from_median: Floats, limit: Floats, part: Ints) -> Floats:
+    """Average each part's deviations d from its median, with the weight 1 - (d / L)², and none beyond L.
+
+    Faulty stations draw the median of a few stations towards themselves. This step takes that back.
+    """
+    weight = np.maximum(1 - (from_median / limit) ** 2, 0)
+    n_parts = part.max() + 1
+    return sum_by(part, weight * from_median, n_parts) / sum_by(part, weight, n_parts)
 
 
 def _main_epochs(station: Ints, n_magnitudes: Ints) -> Ints:
@@ -121,7 +137,7 @@ def _shares_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
     """Share each station's weight among its epochs, by the probability that each is the one with the right gain.
 
     Beforehand, that probability goes with an epoch's number n of station magnitudes. A right gain leaves only the site
-    effect, and site effects are Gaussian about the median. With the deviation z in units of their spread::
+    effect, and site effects are Gaussian about their mean. With the deviation z in units of their spread::
 
         share ∝ n exp(-z² / 2)
 
@@ -133,7 +149,7 @@ def _shares_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
 
 
 def _fading_weights(distance: Floats, limit: Floats, n_stations: Ints) -> Floats:
-    """Weigh the terms that lie at these distances d from the median, among n stations.
+    """Weigh the terms that lie at these distances d from the others, among n stations.
 
     A term of weight w moves the baseline by w d / (n - 1 + w). Between L and 2 L, its weight is that which makes
     this (2 L - d) / n.
@@ -167,6 +183,6 @@ def notes_on_weights(weights: BaselineWeights, terms: StationTerms) -> list[str]
     labels = terms.labels()
     listed = first_few(f"{labels[term]} ({weights.deviation[term]:+.2f})" for term in faded)
     return [
-        f"far from the median station: {listed}. Check the response. Such a station is corrected in full, but counts "
+        f"far from the other stations: {listed}. Check the response. Such a station is corrected in full, but counts "
         "less in the zero sum; see the column baseline_weight"
     ]
