@@ -331,7 +331,7 @@ def draw_station_corrections(result: Magnitudes, ax: Axes, scale: str | None = N
     line_width = 1.0 if len(table) <= _MAX_ERROR_BARS else 0.3
     ax.vlines(positions, correction - uncertainty, correction + uncertainty, BLUE, linewidth=line_width)
     draw_values(ax, positions, correction, SIGNAL, label=False)
-    is_named = name_x_axis(ax, epoch_labels(table))
+    is_named = name_x_axis(ax, epoch_labels(table, brief=True))
     finish_axes(ax, "Station" if is_named else "Station number, by correction", "Correction (magnitude units)")
     head_axes(ax, f"{short_name(table['scale'].iloc[0])}: station corrections ± 1 σ")
 
