@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.readings import as_times
+from obspy_mlglm.core.readings import as_text, as_times
 from obspy_mlglm.core.settings.epochs import iso_time
 from obspy_mlglm.magnitudes.corrections import (
     ATTENUATION_COLUMNS,
@@ -44,7 +45,7 @@ def read_calibration(path: PathName) -> Calibration:
         scales = {name: _read_scale(fields) for name, fields in content["scales"].items()}
         regions = _read_regions(content.get("regions", {}))
         stations = _read_table(content["stations"], STATION_COLUMNS)
-        faulty_stations = _read_table(content.get("faulty_stations", []), FAULTY_COLUMNS)
+        faulty_stations = _read_faulty_stations(content.get("faulty_stations", []), scales)
         _check_epochs(stations, faulty_stations)
         paths = _read_paths(content.get("paths", []))
     except KeyError as error:
@@ -84,6 +85,15 @@ def _read_regions(fields: dict[str, Any]) -> Regions:
     return regions
 
 
+def _read_faulty_stations(records: list[dict[str, Any]], scales: Collection[str]) -> pd.DataFrame:
+    """Check the faulty stations. One of a misspelt scale would be used as if it were good."""
+    faulty_stations = _read_table(records, FAULTY_COLUMNS)
+    for station, scale in zip(faulty_stations["station"], faulty_stations["scale"], strict=True):
+        if scale not in scales:
+            raise ValueError(f"the faulty station {station} is of the scale {scale!r}, which is not among its scales")
+    return faulty_stations
+
+
 def _read_paths(records: list[dict[str, Any]]) -> pd.DataFrame:
     """Check the paths. One that has any part of an Lg attenuation must have all of it."""
     if any(name in record for record in records for name in EPOCH_COLUMNS):
@@ -109,6 +119,8 @@ def _read_table(records: list[dict[str, Any]], required_columns: list[str]) -> p
     for name in table.columns:
         if name in _KEY_COLUMNS:
             table[name] = table[name].astype(str).astype(object)
+            if name == "station":
+                table[name] = as_text(table[name])  # the names of readings are stripped of spaces too
         elif name in EPOCH_COLUMNS:
             table[name] = _read_times(table[name])
         elif name in required_columns or table[name].isna().all():

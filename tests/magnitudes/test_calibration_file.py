@@ -69,6 +69,7 @@ def test_a_stored_calibration_of_version_3_applies():
         ("stations", {"end": "1989-01-01"}, "NS.A from 1988-10-01 overlaps"),
         ("stations", {"start": "1989-01-01"}, "does not end after its start"),
         ("faulty_stations", {"start": None}, "NS.B overlaps"),
+        ("faulty_stations", {"scale": "Mb"}, "NS.B is of the scale 'Mb'"),
         ("paths", {"start": "1989-01-01"}, "a path has an epoch"),
     ],
 )

@@ -112,11 +112,11 @@ def _limits(spread: Floats, median_deviation: Floats, n_stations: Ints, settings
 
 
 def _central_means(from_median: Floats, limit: Floats, part: Ints) -> Floats:
-    """Average each part's deviations d from its median, with the weight 1 - (d / L)², and none beyond L.
+    """Average each part's deviations d from its median, with Tukey's biweight (1 - (d / L)²)² up to L.
 
     Faulty stations draw the median of a few stations towards themselves. This step takes that back.
     """
-    weight = np.maximum(1 - (from_median / limit) ** 2, 0)
+    weight = np.maximum(1 - (from_median / limit) ** 2, 0) ** 2
     n_parts = part.max() + 1
     return sum_by(part, weight * from_median, n_parts) / sum_by(part, weight, n_parts)
 
