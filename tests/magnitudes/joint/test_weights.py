@@ -49,9 +49,7 @@ def test_a_lenient_limit_gives_the_plain_zero_sum(method, options):
     assert shift_of(result) == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize(
-    "terms", [[2, 0.1, 0, -0.1], [2, 2, 0, 0, 0], [2, -2, 0.1, 0, -0.1], [3, 3, 0.2, 0, 0, -0.2]]
-)
+@pytest.mark.parametrize("terms", [[2, 0.1, 0, -0.1], [2, 2, 0, 0, 0], [2, -2, 0.1, 0, -0.1], [3, 3, 0.2, 0, 0, -0.2]])
 def test_gains_that_are_wrong_by_100_hardly_move_a_small_network(terms):
     assert abs(shift_of(mlglm.invert_joint(daily_readings(terms, n_events=12)))) < 0.07
 
