@@ -13,6 +13,7 @@ The statistics, in the order in which to read them:
 - `two_way`: the model of row, column and cell terms, such as those of events, stations and paths.
 - `connectivity`: which terms of that model the data determine.
 - `outliers`: the rejection of gross errors from a fit.
+- `change_points`: the steps in the level of a series, such as those of a station's gain.
 
 The linear algebra beneath them:
 
