@@ -35,7 +35,7 @@ class MagnitudeResult(Result, MagnitudeFindings):
 
     ``write(folder)`` saves the tables, the calibration and QuakeML, and ``plot(kind)`` draws them. The kinds are
     ``overview``, ``events``, ``distance``, ``azimuth``, ``readings``, ``scatter``, ``stations``, ``reasons``,
-    ``record`` and ``map``.
+    ``record``, ``gain_changes``, ``trends`` and ``map``.
 
     Attributes
     ----------
@@ -54,6 +54,9 @@ class MagnitudeResult(Result, MagnitudeFindings):
         to its magnitudes and its ``uncertainty``. It is empty without any.
     paths : DataFrame
         The same for each source ``region``, ``station`` and ``scale``. It is empty without path terms.
+    gain_changes, trends : DataFrame
+        The stations whose gain changes, and the trends with distance, depth and magnitude, as :class:`JointResult`
+        describes them. They and their notes are computed when first asked for, with or without a joint inversion.
     catalog : obspy.Catalog
         The events with their amplitudes, station magnitudes and magnitudes.
     calibration : Calibration or None

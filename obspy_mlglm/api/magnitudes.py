@@ -299,7 +299,8 @@ def magnitudes_of(
         settings = replace(settings, measured_scales=list(survey.scales))
     if settings.quakeml == "auto" and len(readings) > MAX_READINGS_IN_A_CATALOG:
         notes.append("with so many readings, QuakeML is written only on request: --quakeml per_event")
-    return MagnitudeResult._of(findings, settings, _catalog=catalog, _survey=survey, notes=(*notes, *findings.notes))
+    notes += findings._fit_notes
+    return MagnitudeResult._of(findings, settings, _catalog=catalog, _survey=survey, notes=tuple(notes))
 
 
 def _names_of_objects(scales: list[str | Scale]) -> list[str]:

@@ -44,7 +44,8 @@ class Result(Findings):
     @classmethod
     def _of(cls, findings: Findings, settings: Settings, **further_fields: Any) -> Self:
         """Make the public result of a method's findings."""
-        fields = {field.name: getattr(findings, field.name) for field in dataclasses.fields(findings) if field.init}
+        # These are the values as they were given. Asking for the notes would compute the diagnostics.
+        fields = {field.name: vars(findings)[field.name] for field in dataclasses.fields(findings) if field.init}
         fields["settings"] = settings
         if cls._settings_omit_own_keywords:
             fields["settings"] = Settings(**{name: getattr(settings, name) for name in SHARED_SETTINGS})

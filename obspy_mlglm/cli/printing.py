@@ -21,7 +21,10 @@ from obspy_mlglm.textio.tables import write_table
 _MAX_ROWS = 40
 _MAX_NOTES = 12
 # A user could mistake these for this run's, where an earlier run has left them in the folder.
-_RESULT_FILES = ("catalog.xml", "events.csv", "stations.csv", "paths.csv", "calibration.json", "report.html")
+_RESULT_FILES = (
+    *("catalog.xml", "events.csv", "stations.csv", "paths.csv", "gain_changes.csv", "trends.csv"),
+    *("calibration.json", "report.html"),
+)
 
 
 def show_table(table: pd.DataFrame, columns: Sequence[str] | None = None, digits: int = 3) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from obspy_mlglm.core.errors import check_choice, warn
 from obspy_mlglm.core.readings import in_order
-from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.shared import JointSettings, NetworkSettings, PipelineSettings
 from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration
+from obspy_mlglm.magnitudes.diagnostics.findings import DiagnosedFindings, Diagnostics
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings, solve_jointly
 from obspy_mlglm.magnitudes.network import solve_network
 from obspy_mlglm.magnitudes.selection import NothingToInvert
@@ -22,7 +22,7 @@ _MAX_PLAUSIBLE_MAGNITUDE = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MagnitudeFindings(Findings):
+class MagnitudeFindings(DiagnosedFindings):
     """The station and event magnitudes of a run."""
 
     events: pd.DataFrame
@@ -107,15 +107,18 @@ def solve_magnitudes(
             paths=joint.paths,
             calibration=joint.calibration,
             joint=joint,
-            notes=(*notes, *joint.notes),
+            _diagnostics=joint._diagnostics,
+            notes=(*notes, *joint._fit_notes),
         )
     events = solve_network(table, settings.group(NetworkSettings), calibration)
+    stations = pd.DataFrame(columns=STATION_COLUMNS) if calibration is None else calibration.stations
     return MagnitudeFindings(
         events=events,
         readings=in_order(table),
-        stations=pd.DataFrame(columns=STATION_COLUMNS) if calibration is None else calibration.stations,
+        stations=stations,
         paths=pd.DataFrame(columns=PATH_COLUMNS) if calibration is None else calibration.paths,
         calibration=calibration,
         joint=None,
+        _diagnostics=Diagnostics(table, stations, settings, scales),
         notes=tuple(notes),
     )

@@ -10,10 +10,10 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import in_order
-from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.shared import JointSettings
 from obspy_mlglm.magnitudes.averages import scatter_of
 from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, Calibration
+from obspy_mlglm.magnitudes.diagnostics.findings import DiagnosedFindings, Diagnostics
 from obspy_mlglm.magnitudes.joint.events import events_table
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, fit_all_scales
 from obspy_mlglm.magnitudes.joint.model import (
@@ -45,7 +45,7 @@ NO_REGIONS = (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class JointFindings(Findings):
+class JointFindings(DiagnosedFindings):
     """What a joint inversion finds. ``api.inversion.JointResult`` describes the fields and their columns."""
 
     events: pd.DataFrame
@@ -148,6 +148,7 @@ def solve_jointly(
         sigma=float(np.sqrt(np.average(summary["sigma"] ** 2, weights=summary["n"]))),
         calibration=make_calibration(solved, calibrated_scales, stations, paths, regions),
         _fits=solved.fits,
+        _diagnostics=Diagnostics(readings, stations, settings, scales),
         notes=tuple(solved.notes),
     )
 
