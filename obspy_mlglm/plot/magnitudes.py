@@ -35,6 +35,7 @@ from obspy_mlglm.magnitudes.epochs import epoch_labels
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
 from obspy_mlglm.magnitudes.station import combine_channels
+from obspy_mlglm.plot.diagnostics import DIAGNOSTIC_PLOTS
 from obspy_mlglm.plot.seismograms import FetchSeismograms, draw_seismogram
 from obspy_mlglm.plot.style import (
     BLACK,
@@ -458,4 +459,5 @@ MAGNITUDE_PLOTS: dict[str, Callable[..., None]] = {
     "stations": draw_station_corrections,
     "reasons": draw_reasons,
     "record": record_plot(None),
+    **DIAGNOSTIC_PLOTS,
 }

@@ -13,7 +13,7 @@ from obspy_mlglm.plot.dispatch import Plots
 from obspy_mlglm.plot.magnitudes import Magnitudes
 from obspy_mlglm.plot.seismograms import FetchSeismograms
 from obspy_mlglm.report.events import list_events
-from obspy_mlglm.report.pictures import MAX_SCALES, draw_pictures, scales_with_magnitudes
+from obspy_mlglm.report.pictures import MAX_SCALES, draw_diagnostics, draw_pictures, scales_with_magnitudes
 from obspy_mlglm.report.rejections import summarise_rejections
 from obspy_mlglm.report.tables import cell_text, make_table, shortened
 from obspy_mlglm.version import __version__
@@ -57,7 +57,7 @@ def render_page(
     }
     if isinstance(result, Magnitudes):
         template = "magnitudes.html"
-        variables |= _variables_of_magnitudes(result, fetch_seismograms)
+        variables |= _variables_of_magnitudes(result, plots, fetch_seismograms)
     else:
         template = "result.html"
         variables |= _variables_of_other_result(result)
@@ -66,14 +66,22 @@ def render_page(
     return page.encode(errors="replace").decode()
 
 
-def _variables_of_magnitudes(result: Magnitudes, fetch_seismograms: FetchSeismograms | None) -> dict[str, object]:
+def _variables_of_magnitudes(
+    result: Magnitudes, plots: Plots, fetch_seismograms: FetchSeismograms | None
+) -> dict[str, object]:
     """Gather what magnitudes.html shows, and warn of the records that could not be drawn."""
     listing = list_events(result, fetch_seismograms)
     if listing.record_errors:
         warn(f"{len(listing.record_errors)} records are missing from the report. {listing.record_errors[0]}")
     tables = _tables_with_rows(result)
+    diagnostics = [
+        (make_table(name, tables.pop(name)), pictures)
+        for name, pictures in draw_diagnostics(result, plots).items()
+        if name in tables
+    ]
     return {
         "listing": listing,
+        "diagnostics": diagnostics,
         "rejected": summarise_rejections("readings", result.readings),
         "tables": [make_table(name, table) for name, table in tables.items() if name not in ("events", "readings")],
         "unplotted_scales": [shortened(scale) for scale in scales_with_magnitudes(result)[MAX_SCALES:]],

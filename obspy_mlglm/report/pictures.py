@@ -19,6 +19,8 @@ from obspy_mlglm.plot.style import SIZE_INCHES, NothingToPlot
 
 #: This many scales get plots, and the map has as many panels.
 MAX_SCALES = 4
+#: This many stations get a plot of their changes of gain, and as many trends are drawn.
+_MAX_DIAGNOSTICS = 4
 _DPI = 110
 #: A wider figure takes a whole row of the page.
 _MAX_NARROW_INCHES = 8
@@ -55,6 +57,22 @@ def draw_pictures(result: Findings, plots: Plots) -> list[Picture]:
         pictures.append(_picture_of(draw, kind, caption_of(plots, kind)))
     pictures.append(_picture_of(partial(map_of_result, result, MAX_SCALES), "map", _MAP_CAPTION))
     return [picture for picture in pictures if picture is not None]
+
+
+def draw_diagnostics(result: Magnitudes, plots: Plots) -> dict[str, list[Picture]]:
+    """Draw the first changes of gain and the first trends, by the name of their table."""
+    chosen_by_kind = {
+        "gain_changes": result.gain_changes[["station", "scale"]].drop_duplicates("station"),
+        "trends": result.trends[["variable", "station", "scale"]],
+    }
+    pictures_by_kind = {}
+    for kind, chosen in chosen_by_kind.items():
+        pictures = []
+        for _, row in chosen.head(_MAX_DIAGNOSTICS).iterrows():
+            draw = partial(_draw_without_pyplot, result, plots, kind, {str(name): text for name, text in row.items()})
+            pictures.append(_picture_of(draw, kind, caption_of(plots, kind)))
+        pictures_by_kind[kind] = [picture for picture in pictures if picture is not None]
+    return pictures_by_kind
 
 
 def scales_with_magnitudes(result: Magnitudes) -> list[str]:
