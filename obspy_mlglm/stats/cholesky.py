@@ -11,7 +11,9 @@ where T = G - Fᵀ K⁻¹ F is the border's Schur complement. Only the blocks an
 so the work grows with the number of blocks and not with its cube.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -95,31 +97,104 @@ class BlockFactor:
         return solution
 
     @cached_property
+    def _block_inverses(self) -> list[Floats]:
+        """The inverse of each block, kept because every kind of term needs it for its variances."""
+        return [_inverse(factor) for factor in self._factors]
+
+    @cached_property
     def inverse(self) -> Floats:
         """The inverse as a dense matrix. Ask for it only where the columns are few."""
         inverse = self._border_response @ self._border_inverse @ self._border_response.T
-        for block, factor in zip(self._blocks, self._factors, strict=True):
-            inverse[np.ix_(block, block)] += _inverse(factor)
+        for block, block_inverse in zip(self._blocks, self._block_inverses, strict=True):
+            inverse[np.ix_(block, block)] += block_inverse
         return inverse
 
     def quadratic(self, rows: sparse.csr_array) -> Floats:
         """Compute x M⁻¹ xᵀ for each sparse row x. If M is a normal matrix, that is the variance of x·terms over σ²."""
         if self.n_columns <= _MAX_DENSE_INVERSE_COLUMNS:
             return ShortRows(rows).quadratic(rows.data, self.inverse)
+        return self._quadratic_by_blocks(rows)
 
+    def _quadratic_by_blocks(self, rows: sparse.csr_array) -> Floats:
+        """Compute the same without forming the inverse."""
         n_rows = rows.shape[0]
         forms = np.zeros(n_rows)
         # Columns are cut from the compressed-column form faster, which pays once there are several blocks.
         sliceable = rows.tocsc() if len(self._blocks) > 1 else rows
-        for block, factor in zip(self._blocks, self._factors, strict=True):
+        for block, block_inverse in zip(self._blocks, self._block_inverses, strict=True):
             in_block = sliceable[:, block].tocsr()
-            forms += ShortRows(in_block).quadratic(in_block.data, _inverse(factor))
+            touched = np.flatnonzero(np.diff(in_block.indptr))
+            if touched.size:
+                in_block = in_block[touched]
+                forms[touched] += ShortRows(in_block).quadratic(in_block.data, block_inverse)
         if self._n_border:
             n_chunks = 1 + n_rows * self._n_border // _WORK_ARRAY_SIZE
             for chunk in np.array_split(np.arange(n_rows), n_chunks):
                 on_border = rows[chunk] @ self._border_response
                 forms[chunk] += np.einsum("ij,ij->i", on_border @ self._border_inverse, on_border)
         return forms
+
+
+class SolvedBlock(NamedTuple):
+    """One block of the matrix M, with its unknowns eliminated."""
+
+    #: The block's columns, and those of the border that it touches.
+    columns: Ints
+    border_columns: Ints
+    #: Its parts of K⁻¹, U and T, on those columns.
+    inverse: Floats
+    border_response: Floats
+    schur_complement: Floats
+
+
+class AssembledFactor(BlockFactor):
+    """The same inverse, from blocks that the caller has solved. That saves forming M and searching it for them.
+
+    Parameters
+    ----------
+    blocks : iterable of SolvedBlock
+        The blocks. Each column that is not in the border is in one of them.
+    n_columns : int
+        The size of M.
+    free_border : array of bool
+        For each column of the border, which comes first in M, whether it is solved for.
+    """
+
+    def __init__(self, blocks: Iterable[SolvedBlock], n_columns: int, free_border: Bools) -> None:
+        self.n_columns = n_columns
+        self._n_border = n_border = free_border.size
+        self._blocks = []
+        self._block_inverses = []
+        self._border_response = np.eye(n_columns, n_border)
+        schur_complement = np.zeros((n_border, n_border))
+        for block in blocks:
+            self._blocks.append(block.columns)
+            self._block_inverses.append(block.inverse)
+            if block.border_columns.size == n_border:  # whole rows are copied faster
+                self._border_response[block.columns] = block.border_response
+                schur_complement += block.schur_complement
+            else:
+                self._border_response[block.columns[:, None], block.border_columns] = block.border_response
+                schur_complement[block.border_columns[:, None], block.border_columns] += block.schur_complement
+
+        self._border_inverse = np.zeros((n_border, n_border))
+        if free_border.any():
+            free = np.ix_(free_border, free_border)
+            self._border_inverse[free] = invert(schur_complement[free])
+
+    def solve(self, right_side: Floats) -> Floats:
+        """Multiply a vector or a dense matrix by the inverse."""
+        solution = self._border_response @ (self._border_inverse @ (self._border_response.T @ right_side))
+        for block, block_inverse in zip(self._blocks, self._block_inverses, strict=True):
+            solution[block] += block_inverse @ right_side[block]
+        return solution
+
+    def diagonal(self) -> Floats:
+        """Return the diagonal of the inverse."""
+        diagonal = np.einsum("ij,ij->i", self._border_response @ self._border_inverse, self._border_response)
+        for block, block_inverse in zip(self._blocks, self._block_inverses, strict=True):
+            diagonal[block] += block_inverse.diagonal()
+        return diagonal
 
 
 def find_blocks(matrix: sparse.csr_array, columns: Ints) -> list[Ints]:
@@ -138,6 +213,11 @@ def find_blocks(matrix: sparse.csr_array, columns: Ints) -> list[Ints]:
     order = np.argsort(block_of_column, kind="stable")
     block_starts = np.flatnonzero(np.diff(block_of_column[order])) + 1
     return np.split(columns[order], block_starts)
+
+
+def invert(matrix: Floats) -> Floats:
+    """Invert a dense positive definite matrix, or raise ConvergenceError."""
+    return _inverse(_cholesky(matrix, pivot_limit=np.zeros(1)))
 
 
 def _cholesky(matrix: Floats, pivot_limit: Floats) -> Floats:
@@ -159,9 +239,11 @@ def _solve(factor: Floats, right_side: Floats) -> Floats:
 
 def _inverse(factor: Floats) -> Floats:
     """Invert the matrix that has this upper Cholesky factor."""
-    half_filled, _ = lapack.dpotri(factor, lower=False)
-    upper_triangle = np.triu(half_filled)
-    return upper_triangle + np.triu(upper_triangle, 1).T
+    # The lower triangle of the factor is zero, and LAPACK leaves it so.
+    upper_triangle, _ = lapack.dpotri(factor, lower=False)
+    inverse = upper_triangle + upper_triangle.T
+    np.fill_diagonal(inverse, upper_triangle.diagonal())
+    return inverse
 
 
 def _dense(matrix: sparse.csr_array | Floats) -> Floats:

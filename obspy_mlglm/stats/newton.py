@@ -91,6 +91,8 @@ class Newton:
         How far each term moves, in units of σ, when σ is wrong by one standard error.
     steps : int
         The number of steps taken so far.
+    decrement : float
+        The squared length of the step, in standard errors.
     min_sigma : float
         The σ at which a perfect fit stops.
     """
@@ -107,6 +109,13 @@ class Newton:
         self.sigma_information = np.inf
         self.drift = np.zeros(model.n_groups + model.n_coefficients)
         self.steps = 0
+        self.decrement = np.inf
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the latest step was so short that the maximum has been reached."""
+        n_terms = self.model.n_groups + self.model.n_coefficients
+        return self.decrement < min(_TOLERANCE_PER_TERM * n_terms, _MAX_TOLERANCE)
 
     def least_squares_start(self) -> tuple[Floats, float]:
         """Return the terms and the σ from which to start: those of least squares on the two-sided values.
@@ -117,7 +126,7 @@ class Newton:
         model = self.model
         weight = np.ones(len(values))
         weight[values.one_sided] = _STARTING_BOUND_WEIGHT
-        self.normal = NormalEquations(model, weight, min_pivot=_MIN_RELATIVE_PIVOT)
+        self.normal = model.normal_equations(weight, min_pivot=_MIN_RELATIVE_PIVOT)
 
         terms = np.concatenate([np.nan_to_num(model.fixed_groups), np.zeros(model.n_coefficients)])
         residual = values.value - model.predict(terms)
@@ -152,26 +161,33 @@ class Newton:
 
     def maximise(self, terms: Floats, sigma: float) -> Point:
         """Iterate from these terms and this σ to the maximum, or raise ConvergenceError."""
-        tolerance = min(_TOLERANCE_PER_TERM * terms.size, _MAX_TOLERANCE)
+        point = self.advance(terms, sigma, self._max_steps)
+        if not self.has_converged:
+            raise ConvergenceError(
+                f"The fit did not converge in {self._max_steps} steps. Some term may be held on one side only, "
+                "or the bounds may contradict each other."
+            )
+        return point
+
+    def advance(self, terms: Floats, sigma: float, n_steps: int) -> Point:
+        """Take so many steps from these terms and this σ, or fewer if they reach the maximum."""
         point = self.evaluate(terms, sigma)
-        for _ in range(self._max_steps):
+        for _ in range(n_steps):
             self.steps += 1
             step = self._full_step(point)
             terms, sigma, objective = point.terms, point.sigma, point.objective
             del point  # its arrays are as large as the data
             point = self._line_search(terms, sigma, objective, step)
-            if step.decrement < tolerance:
-                return point
-        raise ConvergenceError(
-            f"The fit did not converge in {self._max_steps} steps. Some term may be held on one side only, "
-            "or the bounds may contradict each other."
-        )
+            self.decrement = step.decrement
+            if self.has_converged:
+                break
+        return point
 
     def _full_step(self, point: Point) -> _Step:
         """Solve the equations in the module's description. The rows of the penalty enter as further data."""
         likelihood = point.likelihood
         if not self.values.all_exact:  # otherwise the weights never change
-            self.normal = NormalEquations(self.model, likelihood.weight)
+            self.normal = self.model.normal_equations(likelihood.weight)
         score = self.model.transpose_times(likelihood.score, point.penalty_z)
         shift_at_fixed_sigma = self.normal.solve(score)
         decrement_at_fixed_sigma = float(score @ shift_at_fixed_sigma)

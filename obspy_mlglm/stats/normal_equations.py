@@ -143,6 +143,10 @@ class Model:
         """The pattern of the coupling B, where it suits the fast products of `ShortRows`."""
         return self._grouped_design.short_rows
 
+    def normal_equations(self, weight: Floats, min_pivot: float = 0.0) -> "NormalEquations":
+        """Form and factor the normal matrix for these weights of the values."""
+        return NormalEquations(self, weight, min_pivot)
+
     def predict(self, terms: Floats) -> Floats:
         """Return the mean of each value. ``terms`` holds the group terms, then the coefficients."""
         return terms[self.group] + self.design @ terms[self.n_groups :]
@@ -154,29 +158,41 @@ class Model:
             per_coefficient += self.penalty.T @ per_penalty_row
         return np.concatenate([sum_by(self.group, per_value, self.n_groups), per_coefficient])
 
+    def information(self, weight: Floats) -> Floats:
+        """Return what values of these weights add to the diagonal of the normal matrix, for each coefficient."""
+        return self._squared_design_transposed @ weight
+
     def normal_blocks(self, weight: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the blocks B and E of the normal matrix for these weights of the values. E includes the penalty."""
-        order = self._grouped_design.order
-        pattern = self._grouped_design.matrix
         if self._is_indicator:
             # The entries of B are the weights themselves, and E is diagonal.
-            coupling = sparse.csr_array((weight[order], pattern.indices, pattern.indptr), shape=pattern.shape)
+            coupling = self.coupling_of(weight)
             diagonal = self._design_transposed @ weight
             coefficient_block = indicator(np.arange(diagonal.size), diagonal.size, diagonal)
         else:
             weighted_design = _scale_rows(self.design, weight)
-            entries = weighted_design.data[order]
-            coupling = sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=pattern.shape, copy=True)
+            coupling = self.coupling_of(weighted_design.data).copy()
             coupling.sum_duplicates()
             coefficient_block = self.design.T @ weighted_design
         if self.penalty.nnz:
             coefficient_block = coefficient_block + self.penalty.T @ self.penalty
         return coupling, coefficient_block
 
+    def coupling_of(self, weighted_entries: Floats) -> sparse.csr_array:
+        """Collect the weighted entries of the design by group, which gives B. Those of one place are not yet summed."""
+        order, pattern, _ = self._grouped_design
+        return sparse.csr_array((weighted_entries[order], pattern.indices, pattern.indptr), shape=pattern.shape)
+
     @cached_property
     def _design_transposed(self) -> sparse.csc_array:
         """The transpose of the design, kept because every step uses it."""
         return self.design.T
+
+    @cached_property
+    def _squared_design_transposed(self) -> sparse.csc_array:
+        """The same, with each entry squared."""
+        design = self.design
+        return sparse.csc_array((design.data**2, design.indices, design.indptr), shape=design.shape[::-1])
 
     @cached_property
     def _is_indicator(self) -> bool:
@@ -229,8 +245,12 @@ class NormalEquations:
         self._model = model
         group_weight = sum_by(model.group, weight, model.n_groups)
         self.conditional_variance = np.divide(1, group_weight, out=np.zeros(model.n_groups), where=model.free_groups)
+        self._factorise(weight, min_pivot)
+
+    def _factorise(self, weight: Floats, min_pivot: float) -> None:
+        """Set ``coupling`` and ``factor``."""
+        model = self._model
         self.coupling, coefficient_block = model.normal_blocks(weight)
-        self._coupling_transposed = self.coupling.T
         self.factor = BlockFactor(
             self._schur_complement(coefficient_block),
             reference_diagonal=coefficient_block.diagonal(),
@@ -245,6 +265,16 @@ class NormalEquations:
         if short_rows is None:
             return sparse.csr_array(coefficient_block - self._coupling_transposed.tocsr() @ self.tradeoff)
         return coefficient_block.toarray() - short_rows.gram(self.coupling.data, self.conditional_variance)
+
+    @cached_property
+    def _coupling_transposed(self) -> sparse.csc_array:
+        """Bᵀ, kept because every solution uses it."""
+        return self.coupling.T
+
+    @cached_property
+    def penalty_leverage(self) -> Floats:
+        """The leverage of each row of the penalty: how much of a coefficient it determines, between 0 and 1."""
+        return self.factor.quadratic(self._model.penalty)
 
     @cached_property
     def tradeoff(self) -> sparse.csr_array:

@@ -5,6 +5,7 @@ fitted, and offers the iterative least squares of the 1993 report as an alternat
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,13 +21,15 @@ from obspy_mlglm.stats.normal_equations import Model, sum_by
 MAX_STEPS = 100
 
 #: With fewer degrees of freedom than this, a prior σ is used in place of an estimate.
-_MIN_DOF_TO_ESTIMATE_SIGMA = 2
+MIN_DOF_TO_ESTIMATE_SIGMA = 2
 #: A few values can agree by chance, or by rounding. With fewer degrees of freedom than the first of these numbers,
 #: an estimated σ may be smaller than the prior σ by no more than the second, as a factor.
-_MIN_DOF_TO_TRUST_SIGMA = 10
+MIN_DOF_TO_TRUST_SIGMA = 10
 _MAX_PRIOR_OVER_SIGMA = 6
 #: The degrees of freedom of an estimated σ are kept above this, so that its correction stays finite.
 _MIN_DOF = 0.5
+#: They are rounded to so many decimals, so that a whole number of them falls on one side of a limit.
+_DOF_DECIMALS = 6
 #: Residuals contradict an assumed σ if it would give such large ones with less than this probability.
 CONTRADICTION_PROBABILITY = 0.01
 #: The σ of iterative least squares is found to this relative precision.
@@ -61,6 +64,15 @@ class Fit:
         """Return the same terms with error bars that rest on another σ, which has ``dof`` degrees of freedom."""
         covariance = replace(self.covariance, sigma=float(sigma))
         return replace(self, sigma=float(sigma), dof=float(dof), covariance=covariance)
+
+
+class SpareValues(NamedTuple):
+    """The number of two-sided values, less the terms that they must determine. The two differ only by a penalty."""
+
+    #: The count if the penalty is so weak that it determines nothing.
+    at_least: float
+    #: The count if it is so strong that each of its rows determines a term.
+    at_most: float
 
 
 def fit_censored(
@@ -115,22 +127,22 @@ def fit_censored(
     >>> fit_censored(Censored([1, 3, 5, 6], [1, 3, 5, np.inf]), line).coefficients.round(3)
     array([1., 2.])
     """
-    n_spare = _count_spare_values(values, model)
-    if sigma is None and prior_sigma is not None and n_spare < _MIN_DOF_TO_ESTIMATE_SIGMA:
+    spare = count_spare_values(values, model)
+    may_assume_sigma = sigma is None and prior_sigma is not None
+    if may_assume_sigma and spare.at_most < MIN_DOF_TO_ESTIMATE_SIGMA:
         fit_at_prior = fit_censored(values, model, sigma=prior_sigma, start=start)
-        return widen_contradicted_sigma(fit_at_prior, values, n_spare)
+        return widen_contradicted_sigma(fit_at_prior, values, spare.at_most)
 
     newton = Newton(values, model, estimate_sigma=sigma is None, max_steps=MAX_STEPS)
-    if start is None or values.all_exact:
-        starting_terms, starting_sigma = newton.least_squares_start()
-    else:
-        starting_groups = np.where(model.free_groups, start.groups, model.fixed_groups)
-        starting_terms = np.concatenate([starting_groups, start.coefficients])
-        starting_sigma = start.sigma_raw
+    starting_terms, starting_sigma = starting_point(newton, start)
     maximum = newton.maximise(starting_terms, sigma or starting_sigma)
-    fit = _fit_at(maximum, newton, n_spare)
+    fit = fit_at(maximum, newton, spare)
 
-    if prior_sigma is not None and fit.dof < _MIN_DOF_TO_TRUST_SIGMA:
+    # Only the fit shows how much freedom a penalty leaves.
+    if may_assume_sigma and max(round(fit.dof, _DOF_DECIMALS), spare.at_least) < MIN_DOF_TO_ESTIMATE_SIGMA:
+        fit_at_prior = fit_censored(values, model, sigma=prior_sigma, start=fit)
+        return widen_contradicted_sigma(fit_at_prior, values, fit.dof)
+    if prior_sigma is not None and fit.dof < MIN_DOF_TO_TRUST_SIGMA:
         min_sigma = prior_sigma / _MAX_PRIOR_OVER_SIGMA
         if fit.sigma < min_sigma:
             return fit.with_sigma(min_sigma, fit.dof)
@@ -208,7 +220,9 @@ def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) 
         """Refit the terms at this σ, and return ln(mean squared residual / σ²), which is zero at the solution."""
         nonlocal latest
         latest = newton.maximise(latest.terms, np.exp(log_sigma))
-        return float(np.log(np.mean(latest.likelihood.score**2) + TINY))
+        # The penalty counts as it does in the σ of maximum likelihood, so that one correction serves both.
+        penalty_per_value = latest.penalty_z @ latest.penalty_z / len(values)
+        return float(np.log(np.mean(latest.likelihood.score**2) + penalty_per_value + TINY))
 
     # The root is usually a little below the maximum-likelihood σ. Widen the range until it holds the root.
     log_sigma_high = np.log(likeliest.sigma_raw) + 0.1
@@ -231,12 +245,8 @@ def fit_iterative_least_squares(values: Censored, model: Model, likeliest: Fit) 
     )
 
 
-def _count_spare_values(values: Censored, model: Model) -> float:
-    """Count the two-sided values, less the terms that they must determine.
-
-    σ is given at least so many degrees of freedom. A term that the penalty could determine is not counted, however
-    weak the penalty is.
-    """
+def count_spare_values(values: Censored, model: Model) -> SpareValues:
+    """Count the two-sided values, less the terms that they must determine."""
     two_sided = np.ones(len(values))
     two_sided[values.one_sided] = 0
     needed_groups = model.free_groups & (sum_by(model.group, two_sided, model.n_groups) > 0)
@@ -249,15 +259,25 @@ def _count_spare_values(values: Censored, model: Model) -> float:
     n_penalty_rows = 0
     if model.penalty.nnz:
         n_penalty_rows = int(np.count_nonzero(abs(model.penalty) @ needed_coefficients.astype(float)))
-    n_coefficients = max(int(needed_coefficients.sum()) - n_penalty_rows, 0)
-    return float(two_sided.sum() - needed_groups.sum() - n_coefficients)
+    n_coefficients = int(needed_coefficients.sum())
+    at_least = float(two_sided.sum() - needed_groups.sum() - n_coefficients)
+    return SpareValues(at_least, at_most=at_least + min(n_penalty_rows, n_coefficients))
 
 
-def _fit_at(maximum: Point, newton: Newton, n_spare: float) -> Fit:
+def starting_point(newton: Newton, start: Fit | None) -> tuple[Floats, float]:
+    """Return the terms and the σ from which to iterate: those of an earlier fit, or else of least squares."""
+    if start is None or newton.values.all_exact:
+        return newton.least_squares_start()
+    model = newton.model
+    groups = np.where(model.free_groups, start.groups, model.fixed_groups)
+    return np.concatenate([groups, start.coefficients]), start.sigma_raw
+
+
+def fit_at(maximum: Point, newton: Newton, spare: SpareValues) -> Fit:
     """Describe the maximum that the iteration has reached."""
     model = newton.model
     if newton.estimate_sigma:
-        sigma, dof = _corrected_sigma(maximum, newton, n_spare)
+        sigma, dof = _corrected_sigma(maximum, newton, spare.at_least)
     else:
         sigma, dof = float(maximum.sigma), np.inf
     return Fit(
@@ -282,24 +302,50 @@ def _corrected_sigma(maximum: Point, newton: Newton, n_spare: float) -> tuple[fl
     """
     # n exact values hold 2n of information on ln σ. Bounds count by what they add to it.
     n_effective = newton.sigma_information / 2
-    n_terms = _effective_number_of_terms(newton, maximum.likelihood.weight)
-    dof = max(n_effective - n_terms, min(n_spare, n_effective), _MIN_DOF)
+    cost = cost_of_terms(maximum, newton)
+    dof = max(n_effective - cost.n_unpenalised - cost.n_penalised, min(n_spare, n_effective), _MIN_DOF)
     # The penalty has added to the sum of squares, but is no part of the scatter.
-    standardised_squares = max(n_effective - float(maximum.penalty_z @ maximum.penalty_z), dof)
+    standardised_squares = max(n_effective - cost.penalty_squares, _MIN_DOF)
     return float(maximum.sigma * np.sqrt(standardised_squares / dof)), float(dof)
 
 
-def _effective_number_of_terms(newton: Newton, weight: Floats) -> float:
-    """Return the degrees of freedom that the terms take from σ: the summed leverage of the two-sided values.
+class TermCost(NamedTuple):
+    """What the terms of a fit take from the estimate of σ."""
+
+    #: The degrees of freedom that go to the terms without a penalty, and to those with one.
+    n_unpenalised: float
+    n_penalised: float
+    #: The penalty on the latter, in units of the uncorrected σ².
+    penalty_squares: float
+
+
+def cost_of_terms(maximum: Point, newton: Newton) -> TermCost:
+    """Count the degrees of freedom that the terms take from σ: the summed leverage of the two-sided values.
 
     The part of a term that bounds determine costs none. Counting it makes σ 5 % too large at six values to a term.
+    Nor does the part that a penalty determines.
     """
     model = newton.model
+    weight = maximum.likelihood.weight
     two_sided_weight = weight.copy()
     two_sided_weight[newton.values.one_sided] = 0
     n_group_terms = sum_by(model.group, two_sided_weight, model.n_groups) @ newton.normal.conditional_variance
 
-    n_coefficients = float(np.count_nonzero(~model.pinned))
-    if model.penalty.shape[0]:  # nor does the part that the penalty determines
-        n_coefficients -= newton.normal.factor.quadratic(model.penalty).sum()
-    return float(n_group_terms + n_coefficients * two_sided_weight.sum() / weight.sum())
+    penalty = model.penalty
+    is_penalised = ~model.pinned & (sum_by(penalty.indices, penalty.data != 0, model.n_coefficients) > 0)
+    n_coefficients = float(np.count_nonzero(~model.pinned & ~is_penalised))
+    n_unpenalised = float(n_group_terms + n_coefficients * two_sided_weight.sum() / weight.sum())
+    if not is_penalised.any():
+        return TermCost(n_unpenalised, 0.0, 0.0)
+
+    # Many penalised coefficients may have only bounds, so each gets its own two-sided fraction. A row of the penalty
+    # gets the mean fraction of its coefficients. One without values has the fraction 1, which its penalty cancels.
+    fraction = (model.information(two_sided_weight) + TINY) / (model.information(weight) + TINY)
+    row_of_entry = np.repeat(np.arange(penalty.shape[0]), np.diff(penalty.indptr))
+    entry_squares = penalty.data**2
+    row_squares = sum_by(row_of_entry, entry_squares, penalty.shape[0])
+    row_fraction = sum_by(row_of_entry, entry_squares * fraction[penalty.indices], row_squares.size) / (
+        row_squares + TINY
+    )
+    n_penalised = fraction[is_penalised].sum() - row_fraction @ newton.normal.penalty_leverage
+    return TermCost(n_unpenalised, max(float(n_penalised), 0.0), float(row_fraction @ maximum.penalty_z**2))

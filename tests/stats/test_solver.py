@@ -98,3 +98,16 @@ def test_failure_to_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(solver, "MAX_STEPS", 1)
     with pytest.raises(ConvergenceError, match="did not converge"):
         solver.fit_censored(Censored(lower, upper), Model.build(design))
+
+
+@pytest.mark.parametrize("strength", [0.01, 1, 100])
+def test_penalised_terms_cost_the_trace_of_the_hat_matrix(strength):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(20, 8))
+    design[:, 3] = 0  # only the penalty holds this term
+    y = rng.normal(size=20)
+    penalty = strength * np.diff(np.eye(8), axis=0)
+    hat = design @ np.linalg.solve(design.T @ design + penalty.T @ penalty, design.T)
+    fit = solver.fit_censored(Censored(y, y), Model.build(design, penalty=penalty))
+    assert fit.dof == pytest.approx(20 - hat.trace())
+    assert fit.sigma**2 == pytest.approx(np.sum((y - hat @ y) ** 2) / (20 - hat.trace()))

@@ -292,7 +292,6 @@ class _LinearisedModel:
             fit = widen_contradicted_sigma(fit, values, self.n_spare_signals)
         else:
             fit = fit_censored(values, model, start=previous_fit)
-            fit = _with_eta_counted(fit, model, self.n_spare_signals)
         return replace(fit, fitted=fit.fitted + offset)
 
     def _attenuation(self, fit: Fit, penalty_sigma: float) -> Attenuation:
@@ -324,19 +323,3 @@ class _LinearisedModel:
             inverse_q0_sd=np.sqrt(inverse_q0_variance) * np.exp(eta * log_frequency),
             eta_obstacle=eta_obstacle,
         )
-
-
-def _with_eta_counted(fit: Fit, model: Model, n_spare_signals: int) -> Fit:
-    """Correct σ and its degrees of freedom for the η that were fitted.
-
-    The solver gives σ at least the degrees of freedom that it would have if every penalised term cost none. The prior
-    on η is too weak for that, and σ would come out too small. Here each η costs the fraction of it that the data
-    determine. ``n_spare_signals`` is the number of signals less that of all terms, each fitted η included.
-    """
-    squared_residuals = fit.sigma**2 * fit.dof
-    squared_penalty = np.sum((model.penalty @ fit.coefficients) ** 2)
-    n_effective_values = (squared_residuals + squared_penalty) / fit.sigma_raw**2
-    n_terms_from_prior = fit.covariance.variance_of(model.penalty).sum() / fit.sigma**2
-    n_effective_terms = np.count_nonzero(~model.pinned) - n_terms_from_prior
-    dof = np.clip(n_effective_values - n_effective_terms, min(n_spare_signals, fit.dof), fit.dof)
-    return fit.with_sigma(np.sqrt(squared_residuals / dof), dof)
