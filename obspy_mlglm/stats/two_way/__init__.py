@@ -12,4 +12,7 @@ for.
 Without shrinkage, column + cell is one free term for each cell, and the classes share nothing but σ. The model is
 solved so, in small blocks. Each sum is split afterwards by least squares over the cells, which makes the cells sum
 to zero over each class and over each column.
+
+With shrinkage, the cells are random terms. `shrinkage` estimates their variance and fits them, `cells` holds their
+normal equations, and `zero_sums` their errors. They meet the same sums of zero by themselves.
 """

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, mask_or_slice
 from obspy_mlglm.stats.connectivity import Parts, columns_to_pin, solvable_parts
 from obspy_mlglm.stats.likelihood import Censored
-from obspy_mlglm.stats.normal_equations import Model, indicator
+from obspy_mlglm.stats.normal_equations import Model, indicator, sum_by
 from obspy_mlglm.stats.solver import Fit, fit_censored, fit_iterative_least_squares
+from obspy_mlglm.stats.two_way.cells import Cells
+from obspy_mlglm.stats.two_way.shrinkage import ShrinkageStart, fit_with_shrinkage
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +30,13 @@ class Layout:
     #: The cell of each value, and the column of each cell. Both are None in a model without cells.
     cell: Ints | None = None
     cell_column: Ints | None = None
-    #: Each cell's term is drawn towards zero as if by this many further values.
+    #: Each cell's term is drawn towards zero as if by this many further values. With "auto" the data decide.
     shrinkage: float | Literal["auto"] = 0.0
 
     @property
     def free_cells(self) -> bool:
         """Whether there are cells, and no shrinkage holds them."""
-        return self.cell is not None and self.shrinkage in (0, "auto")
+        return self.cell is not None and self.shrinkage == 0
 
     @property
     def n_columns(self) -> int:
@@ -49,22 +50,24 @@ class Layout:
 
     @property
     def finest_term(self) -> Ints:
-        """For each value, its cell where cells are free, and otherwise its column."""
-        if self.cell is not None and self.free_cells:
-            return self.cell
-        return self.column
+        """For each value, its cell where there are cells, and otherwise its column."""
+        return self.column if self.cell is None else self.cell
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A fit whose baselines are still arbitrary."""
 
-    #: Its groups are the rows. Its coefficients are the finest terms, followed by the cells if they are shrunk.
+    #: Its groups are the rows. Its coefficients are the free cells, or else the columns and then any shrunken cells.
     fit: Fit
     #: The positions of the values that the fit used, in the order of ``fit.fitted``.
     used: Ints
-    #: The connected parts of the rows and the finest terms.
+    #: The connected parts of the rows and the free cells, or else of the rows and the columns.
     parts: Parts
+    #: The shrinkage that was used, as a number of further values.
+    shrinkage: float = 0.0
+    #: The standard deviation τ of the true cell terms. It is None unless it was estimated.
+    cell_sd: float | None = None
 
 
 def solve_effects(
@@ -103,42 +106,40 @@ def solve_effects(
     ----------
     Jih et al. (1993), section 4.
     """
-    n_finest_terms = layout.n_cells if layout.free_cells else layout.n_columns
+    # A shrunken cell always has a finite term, even if it has nothing but bounds on one side.
+    free_term = layout.finest_term if layout.free_cells else layout.column
+    n_free_terms = layout.n_cells if layout.free_cells else layout.n_columns
     kept = mask_or_slice(keep)
     is_fixed = ~np.isnan(layout.fixed_rows)
-    parts = solvable_parts(
-        lower[kept], upper[kept], layout.row[kept], layout.finest_term[kept], is_fixed, n_finest_terms
-    )
+    parts = solvable_parts(lower[kept], upper[kept], layout.row[kept], free_term[kept], is_fixed, n_free_terms)
     used = np.flatnonzero(keep)[mask_or_slice(parts.used)]
     if not used.size:
         return None
 
     selection = used if used.size < keep.size else slice(None)  # a slice copies nothing
     values = Censored(lower[selection], upper[selection])
-    model = _build_model(layout, selection, values, parts)
-    fit = fit_censored(values, model, prior_sigma=prior_sigma, start=start.fit if start else None)
-    if iterative_least_squares:
-        fit = fit_iterative_least_squares(values, model, fit)
-    return Solution(fit, used, parts)
-
-
-def _build_model(layout: Layout, selection: Ints | slice, values: Censored, parts: Parts) -> Model:
-    """Describe the selected values to the solver, with the rows as its groups."""
-    group = layout.row[selection]
-    design = indicator(layout.finest_term[selection], parts.of_column.size)
-    n_exact_values = design.T @ values.exact.astype(float)
+    n_exact_values = sum_by(free_term[selection], values.exact, n_free_terms)
     pinned = columns_to_pin(parts, strength=n_exact_values)
-    if layout.cell is None or layout.free_cells:
-        return Model.build(design, group, fixed_groups=layout.fixed_rows, pinned=pinned)
+    row = layout.row[selection]
 
-    # Shrunken cells follow the columns as further coefficients. Only the columns link one class to another.
-    n_coefficients = layout.n_columns + layout.n_cells
-    is_column = np.arange(n_coefficients) < layout.n_columns
-    return Model.build(
-        sparse.hstack([design, indicator(layout.cell[selection], layout.n_cells)], format="csr"),
-        group,
-        fixed_groups=layout.fixed_rows,
-        pinned=np.concatenate([pinned, np.zeros(layout.n_cells, bool)]),
-        border=is_column,
-        penalty=np.sqrt(layout.shrinkage) * indicator(np.flatnonzero(~is_column), n_coefficients),
+    if layout.cell is None or layout.cell_column is None or layout.free_cells:
+        design = indicator(free_term[selection], n_free_terms)
+        model = Model.build(design, row, fixed_groups=layout.fixed_rows, pinned=pinned)
+        fit = fit_censored(values, model, prior_sigma=prior_sigma, start=start.fit if start else None)
+        if iterative_least_squares:
+            fit = fit_iterative_least_squares(values, model, fit)
+        return Solution(fit, used, parts)
+
+    shrinkage_start = None
+    if start is not None:
+        cell_weight = sum_by(layout.cell[start.used], start.fit.weight, layout.n_cells)
+        shrinkage_start = ShrinkageStart(start.fit, start.shrinkage, cell_weight)
+    shrunken = fit_with_shrinkage(
+        values,
+        Cells(row, layout.column[selection], layout.cell[selection], layout.cell_column, layout.fixed_rows, pinned),
+        layout.shrinkage,
+        prior_sigma=prior_sigma,
+        iterative_least_squares=iterative_least_squares,
+        start=shrinkage_start,
     )
+    return Solution(shrunken.fit, used, parts, shrunken.shrinkage, shrunken.cell_sd)

@@ -19,7 +19,7 @@ def fitted(result):
 @pytest.mark.parametrize("estimator", ["mle", "ls", "ils"])
 def test_the_six_estimators_agree_with_plain_em(estimator, paths):
     readings = synthetic_network(2, 45, 9, noise=0.2, clipped=0.05, n_regions=3).readings
-    result = invert_joint(readings, paths=paths, estimator=estimator, outlier_sigma=None)
+    result = invert_joint(readings, paths=paths, path_shrinkage=0, estimator=estimator, outlier_sigma=None)
     rows = readings[(readings.status == "signal") | (estimator != "ls")]
     terms = [rows.event, rows.region + rows.station if paths else rows.station]
     design = np.hstack([pd.get_dummies(term).to_numpy(float) for term in terms])

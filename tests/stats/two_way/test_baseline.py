@@ -28,11 +28,12 @@ BASELINES = {
     "fixed row": ({"fixed_rows": np.where(np.arange(N_ROWS) == 3, 2.5, np.nan)}, ROWS[3], 2.5),
 }
 WITH_CELLS = {"cell": CELL, "cell_column": CELL_COLUMN}
+CELL_SUMS = np.hstack([np.eye(N_CLASSES)[CELL_CLASS], np.eye(N_COLUMNS)[CELL_COLUMN]]).T @ CELLS
 # The changes to the layout, and the functions of the cells that must then be zero.
 CELL_MODELS = {
     "no cells": ({}, CELLS),
-    "free": (WITH_CELLS, np.hstack([np.eye(N_CLASSES)[CELL_CLASS], np.eye(N_COLUMNS)[CELL_COLUMN]]).T @ CELLS),
-    "shrunk": (WITH_CELLS | {"shrinkage": 2.0}, CELLS[:0]),
+    "free": (WITH_CELLS, CELL_SUMS),
+    "shrunk": (WITH_CELLS | {"shrinkage": 2.0}, CELL_SUMS),
 }
 
 
@@ -58,9 +59,7 @@ def test_terms_and_errors_match_constrained_least_squares(baseline, cell_model):
     residual = VALUES - design @ terms
     covariance = residual @ residual / solution.fit.dof * inverse
 
-    # The solver charges no degrees of freedom for shrunken cells, so only the other models are held to the leverages.
-    if not layout.shrinkage:
-        assert solution.fit.dof == pytest.approx(VALUES.size - np.trace(design @ inverse @ design.T))
+    assert solution.fit.dof == pytest.approx(VALUES.size - np.trace(design @ inverse @ design.T))
     compared = [(effects.rows, ROWS), (effects.columns, COLUMNS)]
     if cell_fields:
         compared += [(effects.cells, CELLS), (effects.totals, CELLS + COLUMNS[CELL_COLUMN])]
