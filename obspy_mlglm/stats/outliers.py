@@ -13,8 +13,9 @@ from scipy.special import ndtr, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
+from obspy_mlglm.stats.groups.pooling import weight_from_moments
 from obspy_mlglm.stats.groups.values import GroupedValues
-from obspy_mlglm.stats.likelihood import bound_terms
+from obspy_mlglm.stats.likelihood import TINY, bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
 
@@ -25,8 +26,9 @@ _MAX_ROUNDS = 50
 #: Unless the caller says otherwise, the scatter to expect is this multiple of the smallest that is believed.
 _USUAL_OVER_MIN_SCALE = 6
 
-#: Leverages are costly, so the scale comes from an even sample of at most so many values.
+#: Leverages are costly, so the scale comes from a sample of about so many values, but of no fewer groups than this.
 _MAX_SAMPLE_SIZE = 3000
+_MIN_SAMPLED_GROUPS = 100
 #: In a larger fit, a misfit gets its true leverage only if a rough one puts it above this fraction of the limit.
 _SCREENING_FRACTION = 0.7
 #: A value that keeps less than this fraction of its error in its residual says nothing of the scatter.
@@ -42,6 +44,10 @@ _MIN_DOF_WITHOUT_WORST = 1.5
 _MEDIAN_INEFFICIENCY = 3
 #: A threshold is turned into a probability at no more than so many σ, which keeps that from underflowing.
 _MAX_THRESHOLD = 30
+
+#: Where the groups differ in their scatter, the usual threshold may cost this fraction of them a good value.
+_USUAL_THRESHOLD = 4
+_FALSE_ALARM_PROBABILITY = 0.002
 
 #: In a fit of no more values than this, each value drags all others along.
 _MAX_SMALL_FIT = 100
@@ -171,6 +177,25 @@ class _Studentised(NamedTuple):
     redundancy: Floats
 
 
+class _Misfits:
+    """The misfits of a fit's values. Leverages are costly, so a misfit is studentised only when that is asked for."""
+
+    def __init__(self, fit: Fit, lower: Floats, upper: Floats, group: Ints) -> None:
+        self._fit = fit
+        self.value = misfit(lower, upper, fit.fitted)
+        self.exact = lower == upper
+        self.group = group
+        self._known = _Studentised(size=np.zeros(group.size), redundancy=np.full(group.size, np.nan))
+
+    def studentised(self, rows: Ints) -> _Studentised:
+        """Return the studentised misfits of these rows."""
+        size, redundancy = self._known
+        new = rows[np.isnan(redundancy[rows])]
+        if new.size:
+            size[new], redundancy[new] = _studentise(self._fit, self.value, self.exact, new)
+        return _Studentised(size[rows], redundancy[rows])
+
+
 def fit_without_outliers(
     solve: Callable[[Bools, SolvedT | None], SolvedT | None],
     lower: Floats,
@@ -189,6 +214,8 @@ def fit_without_outliers(
         |residual| / √(1 - h) > threshold · scale
 
     The scale is 1.4826 times the median of the left side. The limit is wider where few values give the scale.
+    Where the groups clearly differ in their scatter, it is also wider in a group whose other values scatter much, or
+    are too few to show that they do not.
 
     An error drags the other values of its terms along, so a round drops only the worst value of each term. Two
     values that have only each other cannot be told apart, and both go.
@@ -255,25 +282,87 @@ def _gross_errors(
         lower = lower[used]
         upper = upper[used]
     used_factors = [factor[used] for factor in factors]
-    misfits = misfit(lower, upper, fit.fitted)
-    exact = lower == upper
+    misfits = _Misfits(fit, lower, upper, group=used_factors[0])
+    suspects = np.flatnonzero(misfits.value)
+    is_large = used.size > _MAX_SAMPLE_SIZE
+    if not is_large:
+        misfits.studentised(np.flatnonzero(misfits.exact | (misfits.value != 0)))  # faster at once than in parts
 
-    exact_rows = np.flatnonzero(exact)
-    sample = exact_rows[:: 1 + exact_rows.size // _MAX_SAMPLE_SIZE]
-    sampled_fraction = sample.size / max(exact_rows.size, 1)
-    limit = _misfit_limit(_studentise(fit, misfits, exact, sample), sampled_fraction, rule, n_dropped)
-
-    is_suspect = misfits != 0
-    if used.size > _MAX_SAMPLE_SIZE:
+    sample = _even_sample(misfits)
+    sampled_fraction = sample.size / max(int(np.count_nonzero(misfits.exact)), 1)
+    limit = _misfit_limit(misfits.studentised(sample), sampled_fraction, rule, n_dropped)
+    if is_large:
         redundancy = np.maximum(_rough_redundancy(fit.weight, used_factors), _MIN_REDUNDANCY)
-        is_suspect &= np.abs(misfits) > _SCREENING_FRACTION * limit * np.sqrt(redundancy)
-    suspects = np.flatnonzero(is_suspect)
-    size = _studentise(fit, misfits, exact, suspects).size.round(_MISFIT_DECIMALS)
+        suspects = np.flatnonzero(np.abs(misfits.value) > _SCREENING_FRACTION * limit * np.sqrt(redundancy))
+
+    size = misfits.studentised(suspects).size.round(_MISFIT_DECIMALS)
     is_gross = size > limit
+    if is_gross.any():
+        is_gross[is_gross] = size[is_gross] > _limits_by_group(suspects[is_gross], misfits, sample, rule)
     rows = suspects[is_gross]
     if rows.size > 1:
         rows = _primary_errors(rows, size[is_gross], used_factors, lower, upper)
-    return used[rows], misfits[rows]
+    return used[rows], misfits.value[rows]
+
+
+def _even_sample(misfits: _Misfits) -> Ints:
+    """Choose the exact values of all groups, or of some, evenly from the least to the most scattered.
+
+    That is more precise than a random choice, and does not depend on the order of the values.
+    """
+    n_exact = np.bincount(misfits.group, misfits.exact)
+    groups = np.flatnonzero(n_exact)
+    stride = min(1 + int(n_exact.sum()) // _MAX_SAMPLE_SIZE, groups.size // _MIN_SAMPLED_GROUPS)
+    if stride <= 1:
+        return np.flatnonzero(misfits.exact)
+    mean_misfit = np.bincount(misfits.group, np.abs(misfits.value) * misfits.exact)[groups] / n_exact[groups]
+    ranked = groups[np.lexsort((n_exact[groups], mean_misfit.round(_MISFIT_DECIMALS)))]
+    is_sampled = np.zeros(n_exact.size, bool)
+    is_sampled[ranked[stride // 2 :: stride]] = True
+    return np.flatnonzero(misfits.exact & is_sampled[misfits.group])
+
+
+def _limits_by_group(suspects: Ints, misfits: _Misfits, sample: Ints, rule: _Rule) -> Floats:
+    """Give each suspect the size that its group's good values seldom exceed, or zero if all groups scatter alike.
+
+    The variance of the group's other values is drawn towards that of all groups, as `pooling` describes.
+    """
+    squares, dof = _scatter_of_groups(sample, misfits, suspects)
+    pooled_variance = squares.sum() / (dof.sum() + TINY)
+    if not dof.any() or pooled_variance < rule.min_scale**2:
+        return np.zeros(suspects.size)
+    weight = weight_from_moments(squares / pooled_variance, dof)
+    if np.isinf(weight):
+        return np.zeros(suspects.size)
+
+    group = misfits.group[suspects]
+    members = np.flatnonzero(misfits.exact & np.isin(misfits.group, group))
+    squares, dof = _scatter_of_groups(members, misfits, suspects)
+    total_squares = squares[group] + weight * pooled_variance
+    total_dof = dof[group] + weight + 2
+    tail_probability = _FALSE_ALARM_PROBABILITY / 2 / np.bincount(misfits.group)[group]
+    usual_limit = -stdtrit(total_dof, tail_probability) * np.sqrt(total_squares / total_dof)
+    return usual_limit * rule.threshold / _USUAL_THRESHOLD
+
+
+def _scatter_of_groups(rows: Ints, misfits: _Misfits, suspects: Ints) -> tuple[Floats, Floats]:
+    """Return each group's sum of squares in these rows of exact values, and its degrees of freedom.
+
+    The suspects are left out, and the other values are moved back by as much as those have dragged them.
+    """
+    n_groups = misfits.group.max() + 1
+    others = rows[~np.isin(rows, suspects)]
+    group = misfits.group[others]
+    n_others = np.bincount(group, minlength=n_groups)
+    n_all = np.bincount(misfits.group[rows], minlength=n_groups)
+    mean = sum_by(group, misfits.value[others], n_groups) / np.maximum(n_others, 1)
+    drag = np.where(n_others < n_all, mean, 0.0)
+    squares = sum_by(group, (misfits.value[others] - drag[group]) ** 2, n_groups)
+
+    # The others now bear the suspects' part of the degree of freedom that the group's term takes.
+    suspect_fraction = (n_all - n_others) / np.maximum(n_all, 1)
+    dof = sum_by(group, misfits.studentised(others).redundancy, n_groups) - suspect_fraction
+    return squares, np.maximum(dof, 0)
 
 
 def _rough_redundancy(weight: Floats, factors: list[Ints]) -> Floats:

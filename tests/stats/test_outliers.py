@@ -97,3 +97,29 @@ def test_a_second_error_goes_with_the_first_if_it_is_ten_times_what_that_drags_t
     _, dropped = fit_without_outliers(solve, values, values, np.ones(n, bool), [np.zeros(n, int)], THRESHOLD, 0.05)
     assert np.flatnonzero(dropped).tolist() == [0, 1]
     assert (n - 1 not in n_kept) == goes_at_once
+
+
+def dropped_from_table(values, order=slice(None)):
+    """Fit rows and columns to a full table, whose values come in this order, and mark those that are dropped."""
+    place = np.arange(values.size)[order]
+    row, column = np.divmod(place, values.shape[1])
+    flat = values.ravel()[place]
+    layout = Layout(row, column, np.full(len(values), np.nan), np.zeros(values.shape[1], bool))
+
+    def solve(keep, previous):
+        return solve_effects(flat, flat, keep, layout, prior_sigma=0.3, start=previous)
+
+    _, dropped = fit_without_outliers(solve, flat, flat, np.ones(flat.size, bool), [row, column], THRESHOLD, 0.05)
+    return np.isin(np.arange(values.size), place[dropped != 0]).reshape(values.shape)
+
+
+@pytest.mark.parametrize("n_columns", [4, 30])
+def test_rows_that_scatter_more_than_others_keep_their_good_values(n_columns):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(2000, n_columns)) * np.tile([0.15, 0.35], 1000)[:, None]
+    values[0, 0] += 2.5
+    values[2, :2] += [3, -3]
+    dropped = dropped_from_table(values)
+    assert dropped[0, 0] and dropped[2, :2].all() and dropped[:3].sum() == 3
+    assert dropped.any(axis=1).mean() < 0.01
+    np.testing.assert_array_equal(dropped_from_table(values, rng.permutation(values.size)), dropped)

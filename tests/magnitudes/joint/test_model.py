@@ -134,3 +134,11 @@ def test_cross_validation_holds_out_every_fifth_event():
     found = invert_joint(readings, outlier_sigma=None).cross_validation.iloc[0]
     assert found.scatter_before == pytest.approx(np.sqrt(residuals.var(axis=1, ddof=1).mean()))
     assert found.scatter_after == pytest.approx(np.sqrt(corrected.var(axis=1, ddof=1).mean()))
+
+
+@pytest.mark.parametrize("paths", [False, True])
+def test_a_lone_signal_that_nine_quiet_stations_contradict_leaves_a_bound(paths):
+    readings = synthetic_network(1, 40, 10, noise=0, clipped=0, n_regions=2).readings
+    lone = readings[:10].assign(event="x", magnitude=[3.0] + [1.0] * 9, status=["signal"] + ["noise"] * 9)
+    result = invert_joint(pd.concat([readings, lone], ignore_index=True), paths=paths)
+    assert rejected(result) == [400] and result.events.status.iloc[-1] == "upper_bound"
