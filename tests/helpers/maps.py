@@ -45,7 +45,7 @@ def two_region_inversion():
         event_latitude=np.where(at_date_line, 0.0, 50.0),
         event_longitude=np.where(at_date_line, date_line_longitude, 78.0),
     )
-    return mlglm.invert_joint(readings, paths=True)
+    return mlglm.invert_joint(readings, paths=True, path_shrinkage=0)
 
 
 def symbols(ax):
