@@ -320,10 +320,13 @@ def show_real_networks(data):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", mlglm.MlglmWarning)
-    for measure in (false_alarms, detected_changes, detected_trends) if arguments.runs else ():
-        print(measure(arguments.runs).round(2).to_string(), end="\n\n", flush=True)
+    # A rare false alarm takes more runs to count than a detection does.
+    n_runs = {false_alarms: arguments.runs, detected_changes: arguments.runs // 2, detected_trends: arguments.runs // 2}
+    for measure, count in n_runs.items():
+        if count:
+            print(measure(count).round(2).to_string(), end="\n\n", flush=True)
     if arguments.data:
         show_real_networks(arguments.data)

@@ -45,7 +45,7 @@ class Diagnostics:
     Parameters
     ----------
     readings : DataFrame
-        The readings of the result, with their magnitudes and corrections.
+        The readings of the result, with their magnitudes. The column ``correction`` is added, if they have it.
     stations : DataFrame
         The corrections that were solved for or applied. Their epochs are known changes, which are not reported.
     settings : StationMagnitudeSettings

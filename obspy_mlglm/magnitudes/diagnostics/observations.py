@@ -34,7 +34,7 @@ _MAX_SAMPLE_SIZE = 150_000
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The corrected station magnitudes of one scale, by station and then by time, with unknown times last.
+    """The station magnitudes of one scale, by station and then by time, with unknown times last.
 
     Each event has a signal and at least one more station. An array has an entry for each station magnitude, unless
     its name ends in ``of_event``. What is not known is NaN.

@@ -42,7 +42,8 @@ def group_sources(
 ) -> Sources:
     """Group the events by place, and within each place by the bursts in time.
 
-    Events without an epicentre have one place if they have one region, or else if their distances agree.
+    The events of a place have one region, if any, and epicentres close together. Where they have neither, their
+    distances to the stations must agree.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ def group_sources(
     is_unplaced = ~is_located & (region < 0)
     by_distances[is_unplaced] = _places_by_distances(distances_km[np.flatnonzero(is_unplaced)], radius_km)
 
-    places = np.column_stack([by_epicentre, by_distances, np.where(is_located, -1, region)])
+    places = np.column_stack([by_epicentre, by_distances, region])
     burst = _bursts(time_s)
     swarm = _number_rows(np.column_stack([places, burst, np.where(burst < 0, np.arange(burst.size), -1)]))
     has_place = (places >= 0).any(axis=1)

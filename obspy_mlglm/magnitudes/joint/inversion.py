@@ -131,6 +131,8 @@ def solve_jointly(
 
     solved = fit_all_scales(readings, station_magnitudes, settings)
     reject_outliers(readings, station_magnitudes.per_row(solved.outlier_misfit, 0), "the joint fit")
+    # The diagnostics fit their own terms. Path terms from the same readings would absorb part of a change of gain.
+    uncorrected = readings.copy(deep=False)
     readings["correction"] = station_magnitudes.per_row(solved.correction)
     events = events_table(readings, station_magnitudes, solved, settings)
 
@@ -148,7 +150,7 @@ def solve_jointly(
         sigma=float(np.sqrt(np.average(summary["sigma"] ** 2, weights=summary["n"]))),
         calibration=make_calibration(solved, calibrated_scales, stations, paths, regions),
         _fits=solved.fits,
-        _diagnostics=Diagnostics(readings, stations, settings, scales),
+        _diagnostics=Diagnostics(uncorrected, stations, settings, scales),
         notes=tuple(solved.notes),
     )
 

@@ -47,6 +47,11 @@ def test_an_epoch_that_the_fit_rejects_is_found(rng):
     assert_changes(result, [("S1", 320, -3)], tolerance=0.2)
 
 
+def test_path_terms_do_not_hide_a_change(rng):
+    readings = with_change(network(rng, 200, 6, n_swarms=4, swarm_days=0, path_sd=0.15), 0.7, first_day=135)
+    assert_changes(mlglm.invert_joint(readings, paths=True, region_radius_km=10), [("S1", 135, 0.7)], tolerance=0.15)
+
+
 def test_a_drop_into_the_noise_is_a_bound(rng):
     result = mlglm.invert_joint(censored(rng, with_change(network(rng, 200), -4), 0.3))
     (change,) = result.gain_changes.itertuples()
