@@ -57,6 +57,17 @@ class JointResult(Result, JointFindings):
         freedom ``dof``, ``scatter_before`` and ``scatter_after`` pooled over the events, ``n`` and ``n_outliers``.
     cross_validation : DataFrame
         The same scatter on events that the fit has not seen.
+    gain_changes : DataFrame
+        The stations whose magnitudes step against those of the others, the surest first: ``station``, ``scale``, the
+        ``date`` of the first reading after the step, its ``size`` and ``uncertainty``, and ``status``, which is
+        ``estimate``, ``upper_bound`` or ``lower_bound``. ``gradual`` is True where a drift fits better. ``last_before``
+        and ``first_after`` are the times of the two readings around it, and ``n_before`` and ``n_after`` count the
+        station magnitudes at each level.
+    trends : DataFrame
+        For each ``scale`` and ``variable`` (``distance``, ``depth`` or ``magnitude``), the ``size`` and ``uncertainty``
+        of what the ``n`` station magnitudes do from ``start`` to ``end``. With depth and magnitude, that is one
+        ``station`` against the others, or the stations at ``near_km`` against those at ``far_km``. This table, the one
+        before and their notes are computed when first asked for. docs/diagnostics.md gives the method.
     sigma : float
         The scatter of one corrected station magnitude, pooled over the scales.
     calibration : Calibration
