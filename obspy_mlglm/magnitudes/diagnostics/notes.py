@@ -1,6 +1,7 @@
 """The notes on changes of gain and on trends: a few lines, with what to do."""
 
 import json
+import shlex
 from collections.abc import Collection
 from typing import Any
 
@@ -71,7 +72,7 @@ def _epoch_start(change: Any) -> str:
 
 def _advice_on_gain(station: str, starts: list[str]) -> str:
     """Say how to give a station its epochs."""
-    options = " ".join(f"--station-epoch {station}={start}" for start in starts)
+    options = " ".join(f"--station-epoch {shlex.quote(f'{station}={start}')}" for start in starts)
     setting = json.dumps({station: starts}, ensure_ascii=False)
     return (
         "Mend its response, or give each epoch a correction of its own in a joint inversion: "

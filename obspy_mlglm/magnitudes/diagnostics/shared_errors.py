@@ -10,6 +10,7 @@ from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.magnitudes.diagnostics.comparison import PATH_SD, Comparison
 from obspy_mlglm.magnitudes.diagnostics.detection import distance_classes
 from obspy_mlglm.magnitudes.diagnostics.observations import Observations
+from obspy_mlglm.magnitudes.diagnostics.sources import runs_of_one_depth
 from obspy_mlglm.stats.change_points.series import Linearised
 from obspy_mlglm.stats.likelihood import TINY
 from obspy_mlglm.stats.normal_equations import sum_by
@@ -73,6 +74,7 @@ def shared_path_errors(observations: Observations, comparison: Comparison) -> li
     if np.isfinite(observations.time_s).any():
         n_halvings = int(np.log2(observations.n_events / MIN_RUN_EVENTS))
         groupings += [event * 2**n // observations.n_events for n in range(1, n_halvings + 1)]
+        groupings.append(runs_of_one_depth(observations.depth_km_of_event)[event])
 
     residuals = comparison.residuals()
     n_slopes = comparison.model.n_coefficients - int(comparison.term.max()) - 1

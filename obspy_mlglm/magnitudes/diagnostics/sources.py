@@ -9,6 +9,8 @@ from scipy import sparse
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.settings.shared import RegionSettings
 from obspy_mlglm.magnitudes.regions import make_regions
+from obspy_mlglm.stats.change_points.search import MIN_VALUES, Criteria, find_steps
+from obspy_mlglm.stats.change_points.series import Series
 
 # Two sources that lie within this fraction of their distance are seen from a station within about 10° of each other.
 _RADIUS_OVER_DISTANCE = 0.2
@@ -26,6 +28,10 @@ _MIN_COMMON_STATIONS = 2
 # hundred is so fast where events come at random.
 _BURST_INTERVALS = 5
 _BURST_RATE_FACTOR = 4
+
+# A lasting step in the depths shows that another source has taken over. Depths are seldom known better than 1 km.
+_DEPTH_STEP = Criteria(false_alarm_rate=0.01, min_size=1.0)
+_MIN_DEPTH_SD_KM = 0.1
 
 
 class Sources(NamedTuple):
@@ -127,3 +133,17 @@ def _bursts(time_s: Floats) -> Ints:
     number = np.cumsum(joins_next & ~joins_previous)
     burst[: known_s.size] = np.where(joins_previous | joins_next, number, -1)
     return burst
+
+
+def runs_of_one_depth(depth_km: Floats) -> Ints:
+    """Number the runs of events, in the order of time, between the lasting steps in their depths.
+
+    >>> runs_of_one_depth(np.repeat([5.0, 12.0], 20))[[0, 19, 20, 39]]
+    array([0, 0, 1, 1])
+    """
+    known = np.flatnonzero(np.isfinite(depth_km))
+    if known.size < 2 * MIN_VALUES:
+        return np.zeros(depth_km.size, int)
+    sd_km = max(float(np.sqrt(np.mean(np.diff(depth_km[known]) ** 2) / 2)), _MIN_DEPTH_SD_KM)
+    steps = find_steps(Series.of_exact(depth_km[known], sd_km), _DEPTH_STEP)
+    return np.searchsorted(known[steps], np.arange(depth_km.size), "right")

@@ -88,9 +88,21 @@ def _strength(
 ) -> float:
     """Return the smaller of a step's significance and size, each as a fraction of what is required."""
     step = measure_step(series[start:stop], position - start)
-    sd = step.tested_sd if true_sd is None else true_sd(start, position, stop, step.tested_sd)
+    # A few values can be moved by one or two large errors, which then show in their scatter.
+    shorter_side = min(series[start:position], series[position:stop], key=len)
+    sd = step.tested_sd * max(_relative_scatter(shorter_side), 1)
+    if true_sd is not None:
+        sd = true_sd(start, position, stop, sd)
     z = abs(step.tested_size) / sd
     return min(z / criteria.z_limit(min(len(series), _MAX_BLOCKS)), abs(step.size) / criteria.min_size)
+
+
+def _relative_scatter(series: Series) -> float:
+    """Return the scatter of the exact values about their level, in units of their standard deviations."""
+    is_exact = series.lower == series.upper
+    if is_exact.sum() < MIN_VALUES:
+        return 1.0
+    return float(np.sqrt(series.deviance(series.level)[is_exact].sum() / (is_exact.sum() - 1)))
 
 
 def _possible_steps(series: Series) -> Ints:
