@@ -101,6 +101,11 @@ class BlockFactor:
         """The inverse of each block, kept because every kind of term needs it for its variances."""
         return [_inverse(factor) for factor in self._factors]
 
+    @property
+    def has_dense_inverse(self) -> bool:
+        """Whether the columns are so few that `inverse` is the fastest way to variances."""
+        return self.n_columns <= _MAX_DENSE_INVERSE_COLUMNS
+
     @cached_property
     def inverse(self) -> Floats:
         """The inverse as a dense matrix. Ask for it only where the columns are few."""
@@ -111,7 +116,7 @@ class BlockFactor:
 
     def quadratic(self, rows: sparse.csr_array) -> Floats:
         """Compute x M⁻¹ xᵀ for each sparse row x. If M is a normal matrix, that is the variance of x·terms over σ²."""
-        if self.n_columns <= _MAX_DENSE_INVERSE_COLUMNS:
+        if self.has_dense_inverse:
             return ShortRows(rows).quadratic(rows.data, self.inverse)
         return self._quadratic_by_blocks(rows)
 

@@ -29,6 +29,8 @@ from obspy_mlglm.stats.short_rows import ShortRows
 
 #: Up to this many coefficients, the Schur complement of an indicator design is summed up as a dense matrix.
 _MAX_DENSE_COEFFICIENTS = 2000
+#: Up to this many elements, the tradeoff of some groups with all coefficients is faster as a dense matrix.
+_MAX_DENSE_TRADEOFF = 500_000
 
 
 def indicator(index: Ints, size: int, values: Floats | None = None) -> sparse.csr_array:
@@ -291,9 +293,19 @@ class NormalEquations:
     def fitted_variance(self, rows: Ints) -> Floats:
         """Return the variance of these fitted values, in units of σ². Times its weight, that is a value's leverage."""
         group = self._model.group[rows]
-        tradeoff = _scale_rows(self.coupling[group], self.conditional_variance[group])
-        net_design = sparse.csr_array(self._model.design[rows] - tradeoff)
-        return self.conditional_variance[group] + self.factor.quadratic(net_design)
+        design = self._model.design[rows]
+        groups, place = np.unique(group, return_inverse=True)
+        if not self.factor.has_dense_inverse or groups.size * self.factor.n_columns > _MAX_DENSE_TRADEOFF:
+            tradeoff = _scale_rows(self.coupling[group], self.conditional_variance[group])
+            return self.conditional_variance[group] + self.factor.quadratic(sparse.csr_array(design - tradeoff))
+
+        # The variance of design - tradeoff is taken apart, so that the values of one group share most of the work.
+        tradeoff = _scale_rows(self.coupling[groups], self.conditional_variance[groups])
+        with_coefficients = tradeoff @ self.factor.inverse
+        of_tradeoff = np.einsum("ij,ij->i", with_coefficients, tradeoff.toarray())
+        row = np.repeat(np.arange(rows.size), np.diff(design.indptr))
+        between = sum_by(row, design.data * with_coefficients[place[row], design.indices], rows.size)
+        return self.conditional_variance[group] + self.factor.quadratic(design) - 2 * between + of_tradeoff[place]
 
     def solve(self, right_side: Floats) -> Floats:
         """Solve the normal equations. The right side and the result hold the groups, then the coefficients."""

@@ -29,6 +29,8 @@ _USUAL_OVER_MIN_SCALE = 6
 #: Leverages are costly, so the scale comes from a sample of about so many values, but of no fewer groups than this.
 _MAX_SAMPLE_SIZE = 3000
 _MIN_SAMPLED_GROUPS = 100
+#: The scale of such a sample is uncertain by about this fraction.
+_SAMPLING_ERROR = 0.02
 #: In a larger fit, a misfit gets its true leverage only if a rough one puts it above this fraction of the limit.
 _SCREENING_FRACTION = 0.7
 #: A value that keeps less than this fraction of its error in its residual says nothing of the scatter.
@@ -255,11 +257,12 @@ def fit_without_outliers(
         return solution, dropped_misfit
 
     rule = _Rule(threshold, min_scale, usual_scale or _USUAL_OVER_MIN_SCALE * min_scale)
+    limit = np.inf
     for _ in range(_MAX_ROUNDS):
         if solution is None:
             break
         n_dropped = int(np.count_nonzero(dropped_misfit))
-        rows, misfits = _gross_errors(solution, lower, upper, factors, rule, n_dropped)
+        rows, misfits, limit = _gross_errors(solution, lower, upper, factors, rule, n_dropped, previous_limit=limit)
         if not rows.size and absorbed_errors is not None:
             absorbed = absorbed_errors(solution)
             rows = np.flatnonzero(keep & (absorbed != 0))
@@ -273,9 +276,15 @@ def fit_without_outliers(
 
 
 def _gross_errors(
-    solution: Solved, lower: Floats, upper: Floats, factors: Sequence[Ints], rule: _Rule, n_dropped: int
-) -> tuple[Ints, Floats]:
-    """Return the positions of the values to drop in this round, and their misfits."""
+    solution: Solved,
+    lower: Floats,
+    upper: Floats,
+    factors: Sequence[Ints],
+    rule: _Rule,
+    n_dropped: int,
+    previous_limit: float,
+) -> tuple[Ints, Floats, float]:
+    """Return the positions of the values to drop in this round, their misfits, and the limit for all groups."""
     fit = solution.fit
     used = solution.used
     if used.size != lower.size:
@@ -291,6 +300,8 @@ def _gross_errors(
     sample = _even_sample(misfits)
     sampled_fraction = sample.size / max(int(np.count_nonzero(misfits.exact)), 1)
     limit = _misfit_limit(misfits.studentised(sample), sampled_fraction, rule, n_dropped)
+    if sampled_fraction < 1 and abs(limit / previous_limit - 1) < _SAMPLING_ERROR:
+        limit = previous_limit  # or the chance of the sample would call for further rounds
     if is_large:
         redundancy = np.maximum(_rough_redundancy(fit.weight, used_factors), _MIN_REDUNDANCY)
         suspects = np.flatnonzero(np.abs(misfits.value) > _SCREENING_FRACTION * limit * np.sqrt(redundancy))
@@ -302,7 +313,7 @@ def _gross_errors(
     rows = suspects[is_gross]
     if rows.size > 1:
         rows = _primary_errors(rows, size[is_gross], used_factors, lower, upper)
-    return used[rows], misfits.value[rows]
+    return used[rows], misfits.value[rows], limit
 
 
 def _even_sample(misfits: _Misfits) -> Ints:

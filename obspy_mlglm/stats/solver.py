@@ -138,11 +138,12 @@ def fit_censored(
     maximum = newton.maximise(starting_terms, sigma or starting_sigma)
     fit = fit_at(maximum, newton, spare)
 
+    dof = round(fit.dof, _DOF_DECIMALS)
     # Only the fit shows how much freedom a penalty leaves.
-    if may_assume_sigma and max(round(fit.dof, _DOF_DECIMALS), spare.at_least) < MIN_DOF_TO_ESTIMATE_SIGMA:
+    if may_assume_sigma and max(dof, spare.at_least) < MIN_DOF_TO_ESTIMATE_SIGMA:
         fit_at_prior = fit_censored(values, model, sigma=prior_sigma, start=fit)
         return widen_contradicted_sigma(fit_at_prior, values, fit.dof)
-    if prior_sigma is not None and fit.dof < MIN_DOF_TO_TRUST_SIGMA:
+    if prior_sigma is not None and dof < MIN_DOF_TO_TRUST_SIGMA:
         min_sigma = prior_sigma / _MAX_PRIOR_OVER_SIGMA
         if fit.sigma < min_sigma:
             return fit.with_sigma(min_sigma, fit.dof)

@@ -109,7 +109,7 @@ def dropped_from_table(values, order=slice(None)):
     def solve(keep, previous):
         return solve_effects(flat, flat, keep, layout, prior_sigma=0.3, start=previous)
 
-    _, dropped = fit_without_outliers(solve, flat, flat, np.ones(flat.size, bool), [row, column], THRESHOLD, 0.05)
+    _, dropped = fit_without_outliers(solve, flat, flat, np.ones(flat.size, bool), layout.factors, THRESHOLD, 0.05)
     return np.isin(np.arange(values.size), place[dropped != 0]).reshape(values.shape)
 
 

@@ -53,6 +53,13 @@ class Layout:
         """For each value, its cell where there are cells, and otherwise its column."""
         return self.column if self.cell is None else self.cell
 
+    @property
+    def factors(self) -> list[Ints]:
+        """For each kind of term through which one value can drag others along, that of each value."""
+        if self.cell is None or self.free_cells:
+            return [self.row, self.finest_term]
+        return [self.row, self.column, self.cell]
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
