@@ -29,6 +29,8 @@ _MOVING_PROBABILITY = 0.05
 # Few stations give that movement poorly, and the largest was taken out as changes. So its limit at this confidence
 # is used.
 _MOVEMENT_CONFIDENCE = 0.9
+# With two or three stations that limit would hide any change. It is held to this multiple of the estimate.
+_MAX_LIMIT_FACTOR = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,4 +148,5 @@ def _excess(chi_square: Floats | np.float64, dof: Floats | np.float64) -> Floats
     """Return the upper limit of how far the mean of a χ² exceeds its degrees of freedom, or zero if it may not."""
     usable_dof = np.maximum(dof, 1)
     is_significant = (dof > 0) & (chi_square > chdtri(usable_dof, _MOVING_PROBABILITY))
-    return np.where(is_significant, chi_square * dof / chdtri(usable_dof, _MOVEMENT_CONFIDENCE) - dof, 0.0)
+    limit_factor = np.minimum(usable_dof / chdtri(usable_dof, _MOVEMENT_CONFIDENCE), _MAX_LIMIT_FACTOR)
+    return np.where(is_significant, limit_factor * chi_square - dof, 0.0)
