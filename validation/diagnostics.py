@@ -146,6 +146,10 @@ CLEAN = {
     "8 swarms, no distances either": lambda rng: network(rng, 500, n_swarms=8, path_sd=0.2, located=False).drop(
         columns="distance_km"
     ),
+    "3 stations, 4 sources in turn": lambda rng: network(rng, 200, 3, n_swarms=4, swarm_days=0, path_sd=0.2),
+    "the same, with times only": lambda rng: network(rng, 200, 3, n_swarms=4, swarm_days=0, path_sd=0.2)[
+        ["event", "station", "magnitude", "origin_time"]
+    ],
     "12 sources in turn, no distances": lambda rng: network(
         rng, 400, 6, n_swarms=12, swarm_days=0, path_sd=0.15, located=False
     ).drop(columns="distance_km"),
