@@ -1,4 +1,4 @@
-"""How often 95 % intervals hold the truth, with 35 % of the readings under the noise and 9 % clipped.
+"""How often error bars and bounds hold the truth, and how often outliers are rejected, on synthetic readings.
 
 Usage: python validation/interval_coverage.py
 """
@@ -8,15 +8,23 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import obspy_mlglm as mlglm
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from helpers.synthetic_readings import synthetic_network
+from helpers.synthetic_readings import scattered_events, synthetic_network
 
 CENSORING = {"noise": 0.35, "clipped": 0.09}
 # 95 % of a normal distribution lie within this many standard deviations.
 NORMAL_95 = 1.96
+STATION_COUNTS = (3, 4, 6, 30)
+SIGMAS = (0.12, 0.25, 0.45, "varied")
+# This noise hides half of the readings.
+NOISE_MAGNITUDE = 3.0
+N_EVENTS = 10_000
+N_SINGLE_EVENTS = 1000
+METHODS = {"network": mlglm.network_magnitudes, "joint": lambda readings: mlglm.invert_joint(readings).events}
 
 
 def joint_coverage(per_event, n_regions, n_trials=300):
@@ -24,7 +32,7 @@ def joint_coverage(per_event, n_regions, n_trials=300):
     is_covered = defaultdict(list)
     for seed in range(n_trials):
         truth = synthetic_network(seed, 200, 30, per_event, n_regions=n_regions, **CENSORING)
-        result = mlglm.invert_joint(truth.readings, paths=n_regions > 0)
+        result = mlglm.invert_joint(truth.readings, paths=n_regions > 0, path_shrinkage=0)
         # A correction is the negative of its term.
         errors = {
             "events": result.events.magnitude - truth.events,
@@ -38,25 +46,61 @@ def joint_coverage(per_event, n_regions, n_trials=300):
     return {table: np.mean(covered) for table, covered in is_covered.items()}
 
 
-def network_coverage(per_event):
-    """Return the fractions of the network magnitudes whose intervals hold the truth: by Student's t, and by 1.96 σ."""
-    truth = synthetic_network(0, 20_000, 300, per_event, **CENSORING)
-    events = mlglm.network_magnitudes(truth.readings)
-    events["error"] = (events.magnitude - truth.events).abs()
-    estimates = events[events.status == "estimate"]
-    by_student = np.mean(estimates.error < estimates.half_width_95)
-    by_normal = np.mean(estimates.error < NORMAL_95 * estimates.uncertainty)
-    return by_student, by_normal
+def figures_of(model, events, n_stations):
+    """Return the percentages of the intervals and of the bounds that hold, and of the events that lose a station."""
+    is_bound = events.status == "upper_bound"
+    fractions = {
+        "1.96 uncertainty": model.coverage(events),
+        "half_width_95": model.coverage(events, events.half_width_95),
+        "bounds": (model.events <= events.magnitude)[is_bound].mean(),
+        "lose a station": np.mean(events.n_signal + events.n_noise < n_stations),
+    }
+    return 100 * pd.Series(fractions)
+
+
+def whole_runs(events_of):
+    """Tabulate the figures of runs of many events."""
+    rows = {}
+    for is_censored in (False, True):
+        for sigma in SIGMAS:
+            for n_stations in STATION_COUNTS:
+                noise_magnitude = NOISE_MAGNITUDE if is_censored else -np.inf
+                model = scattered_events(n_stations, N_EVENTS, n_stations, sigma, noise_magnitude)
+                rows[is_censored, sigma, n_stations] = figures_of(model, events_of(model.readings), n_stations)
+    return pd.DataFrame(rows).T.rename_axis(["censored", "sigma", "stations"])
+
+
+def single_events():
+    """Tabulate the figures of network magnitudes where each event is a run of its own."""
+    rows = {}
+    for sigma in SIGMAS:
+        for n_stations in STATION_COUNTS:
+            model = scattered_events(n_stations, N_SINGLE_EVENTS, n_stations, sigma)
+            runs = [mlglm.network_magnitudes(readings) for _, readings in model.readings.groupby("event")]
+            rows[sigma, n_stations] = figures_of(model, pd.concat(runs, ignore_index=True), n_stations)
+    return pd.DataFrame(rows).T.rename_axis(["sigma", "stations"]).drop(columns="bounds")
+
+
+def outliers_found(events_of):
+    """Return, for each σ, the percentage of readings that are found when one of five is a unit off in 5 % of events."""
+    found = {}
+    n_wrong = N_EVENTS // 20
+    for sigma in (0.12, 0.2, 0.25):
+        readings = scattered_events(0, N_EVENTS, 5, sigma).readings
+        readings.loc[np.arange(n_wrong) * 5 + np.arange(n_wrong) % 5, "magnitude"] += 1
+        found[sigma] = 100 * np.mean(events_of(readings).n_signal[:n_wrong] == 4)
+    return pd.Series(found)
 
 
 def main():
-    """Print the coverage for dense and for sparse networks."""
+    """Print all figures."""
+    for name, events_of in METHODS.items():
+        print(f"{name} magnitudes, in per cent", whole_runs(events_of).round(1).to_string(), sep="\n")
+        print("a unit off among five, found:", outliers_found(events_of).round().to_dict())
+    print("runs of one event", single_events().round(1).to_string(), sep="\n")
     for per_event, n_regions in ((30, 0), (6, 0), (30, 4)):
         fractions = [f"{table} {fraction:.1%}" for table, fraction in joint_coverage(per_event, n_regions).items()]
-        print(f"joint, {per_event} stations an event, {n_regions} regions:", ", ".join(fractions))
-    for per_event in (30, 6):
-        student, normal = network_coverage(per_event)
-        print(f"network, {per_event} stations an event: half_width_95 {student:.1%}, 1.96 uncertainty {normal:.1%}")
+        print(f"joint terms, {per_event} stations an event, {n_regions} regions:", ", ".join(fractions))
 
 
 if __name__ == "__main__":
