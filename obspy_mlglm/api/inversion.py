@@ -55,6 +55,7 @@ class JointResult(Result, JointFindings):
     scales : DataFrame
         A row for each ``scale``, with ``sigma``, ``sigma_raw`` (not corrected for the number of terms), the degrees of
         freedom ``dof``, ``scatter_before`` and ``scatter_after`` pooled over the events, ``n`` and ``n_outliers``.
+        With path terms it also has their standard deviation ``path_spread``, and the ``path_shrinkage`` that was used.
     cross_validation : DataFrame
         The same scatter on events that the fit has not seen.
     gain_changes : DataFrame

@@ -1,10 +1,5 @@
-"""The events table: each event's magnitude as an average of its station magnitudes, for all events at once.
+"""Each event's magnitude as an average of its station magnitudes, with its error or as a bound, for all at once."""
 
-A network magnitude is `average_magnitudes` and an inversion's is `events_of_fit`. Either table then goes through
-`complete_events`, which names the events and says what their magnitudes rest on.
-"""
-
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +7,8 @@ import pandas as pd
 from scipy.special import fdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.core.notes import EVENT_NOTES, Note, add_note, note_cells, rows_by_remark
-from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
+from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
 from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
-from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.groups.limits import one_sided_limits
 from obspy_mlglm.stats.groups.means import Means, censored_means, residual_squares
 from obspy_mlglm.stats.groups.medians import group_quantile, misfit
@@ -125,13 +118,13 @@ def average_magnitudes(
     averages = _with_min_sigma(averages, estimates_sigma)
 
     uncertainty = averages.uncertainty
-    factor_95 = _factor_95(averages.dof, np.where(is_drawn_to_pooled, _dof_beyond_weight(pooled), 0))
+    coverage_factor = factor_95(averages.dof, np.where(is_drawn_to_pooled, _dof_beyond_weight(pooled), 0))
     squares, own_dof = residual_squares(averaged, averages.magnitude, averages.sigma)
     own_dof = np.where(own_dof > 0, np.maximum(own_dof, 1), 0)
     own_sigma = np.sqrt(squares / np.maximum(own_dof, 1))
     disagree = ~has_own_sigma & _contradicts(own_sigma, own_dof, pooled)
     uncertainty[disagree] *= np.maximum(own_sigma / averages.sigma, 1)[disagree]
-    factor_95[disagree] = _factor_95(own_dof[disagree])
+    coverage_factor[disagree] = factor_95(own_dof[disagree])
     uncertainty = np.hypot(uncertainty, shared_sd)
 
     cases = [~np.isnan(averages.magnitude), np.isfinite(stations.ceiling), np.isfinite(stations.floor)]
@@ -144,7 +137,7 @@ def average_magnitudes(
         "status": pd.Series(statuses[case_of_event], dtype=object),
         **count_by_status(stations.lower, stations.upper, stations.group, stations.n_groups),
         "sigma": np.where(is_bound, pooled.sigma, averages.sigma),
-        "half_width_95": factor_95 * uncertainty,
+        "half_width_95": coverage_factor * uncertainty,
         "stations_disagree": disagree,
     }
     return pd.DataFrame(columns)
@@ -266,131 +259,6 @@ def _bounds_of_events(stations: GroupedValues, pooled: PooledSigma, shared_sd: F
     return np.where(is_upper_limit, np.maximum(limit, limit_at_low_sigma), np.minimum(limit, limit_at_low_sigma))
 
 
-def events_of_fit(
-    lower: Floats,
-    upper: Floats,
-    event: Ints,
-    *,
-    magnitude: Floats,
-    uncertainty: Floats,
-    sigma: Floats | float,
-    dof: Floats | float,
-    correction_sd: Floats | None = None,
-) -> pd.DataFrame:
-    """Tabulate the event magnitudes of an inversion.
-
-    An event whose likelihood has no finite maximum gets the bound that its corrected station magnitudes give.
-
-    Parameters
-    ----------
-    lower, upper : array
-        The limits of the corrected station magnitudes, without the outliers.
-    event : array of int
-        The event of each of them.
-    magnitude, uncertainty : array
-        For each event, what the inversion found. The magnitude is NaN where it found none.
-    sigma, dof : array or float
-        The scatter of one station magnitude and its degrees of freedom, for each event or for all.
-    correction_sd : array, optional
-        The error of the correction in each station magnitude, which loosens the bounds.
-
-    Returns
-    -------
-    DataFrame
-        The columns of `average_magnitudes`.
-    """
-    n_events = magnitude.size
-    is_solved = ~np.isnan(magnitude)
-    of_unsolved = ~is_solved[event]
-    usable_sigma = np.maximum(np.full(n_events, sigma), MIN_SIGMA)
-    unsolved = GroupedValues.of(lower[of_unsolved], upper[of_unsolved], event[of_unsolved], n_events)
-    if correction_sd is not None:
-        unsolved = replace(unsolved, relative_sd=np.hypot(1, correction_sd[of_unsolved] / usable_sigma[unsolved.group]))
-    events = average_magnitudes(unsolved, PooledSigma.given(usable_sigma))
-    half_width_95 = uncertainty * _factor_95(np.full(n_events, dof))
-    fitted_columns = {
-        "magnitude": magnitude,
-        "uncertainty": uncertainty,
-        "half_width_95": half_width_95,
-        "sigma": sigma,
-    }
-    for name, values in fitted_columns.items():
-        events[name] = np.where(is_solved, values, events[name])
-    events.loc[is_solved, "status"] = ESTIMATE
-    return events.assign(**count_by_status(lower, upper, event, n_events))
-
-
-def complete_events(
-    events: pd.DataFrame, readings: pd.DataFrame, station_magnitudes: StationMagnitudes, correction: Floats
-) -> pd.DataFrame:
-    """Name the events, and note what their magnitudes rest on.
-
-    Parameters
-    ----------
-    events : DataFrame
-        The result of `average_magnitudes` or `events_of_fit`, with any further columns.
-    readings : DataFrame
-        The readings, with the outliers rejected. They get the column ``residual``, in place: the corrected station
-        magnitude less the event's, or NaN where the event has only a bound.
-    station_magnitudes : StationMagnitudes
-        Those of the readings.
-    correction : array
-        What was added to each station magnitude.
-
-    Returns
-    -------
-    DataFrame
-        ``event`` and ``scale``, the given columns without ``stations_disagree``, and ``note`` and ``note_codes``.
-    """
-    event_of_row = station_magnitudes.event_of_row
-    estimate = np.where(events["status"].to_numpy() == ESTIMATE, events["magnitude"], np.nan)
-    corrected = readings["magnitude"].to_numpy(float) + station_magnitudes.per_row(correction)
-    readings["residual"] = corrected - estimate[event_of_row]
-
-    events = pd.concat([station_magnitudes.events, events], axis=1)
-    stations_disagree = events.pop("stations_disagree").to_numpy()
-    events["half_width_95"] = events.pop("half_width_95")  # It follows the columns that a method has added.
-    for name in ("note", "note_codes"):
-        events[name] = pd.Series("", events.index, dtype=object)
-    add_note(events, events["status"].isin([UPPER_BOUND, LOWER_BOUND]).to_numpy(), Note.ONE_SIDED_LIMIT)
-    add_note(events, stations_disagree, Note.STATIONS_DISAGREE)
-    _repeat_notes_of_readings(events, readings, event_of_row)
-    _explain_missing_magnitudes(events, readings, event_of_row)
-    return events
-
-
-def _repeat_notes_of_readings(events: pd.DataFrame, readings: pd.DataFrame, event_of_row: Ints) -> None:
-    """Note on each event, in place, the defaults and assumptions that any of its usable readings rests on."""
-    rows_with_remark = dict(rows_by_remark(readings, EVENT_NOTES))
-    if not rows_with_remark:
-        return
-    is_usable = usable(readings)
-    for remark in sorted(rows_with_remark, key=lambda remark: remark.text):
-        n_rows = np.bincount(event_of_row[rows_with_remark[remark] & is_usable], minlength=len(events))
-        add_note(events, n_rows > 0, remark)
-
-
-def _explain_missing_magnitudes(events: pd.DataFrame, readings: pd.DataFrame, event_of_row: Ints) -> None:
-    """Note on each event without a magnitude, in place, the commonest reason for which its readings were rejected."""
-    is_missing = events["status"].to_numpy() == NONE
-    if not is_missing.any():
-        return
-    rows = is_missing[event_of_row] & ~usable(readings)
-    rejections = pd.DataFrame({"event": event_of_row[rows], "reason": readings["reason"].to_numpy()[rows]})
-    counts = rejections.value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    commonest = counts.reset_index().drop_duplicates("event")
-
-    cells_of_reason = {}
-    for reason in commonest["reason"].unique():
-        remarks = [Note.NO_USABLE_READING.remark()]
-        if reason:
-            remarks.append(Note.COMMONEST_REASON.remark(text=reason))
-        cells_of_reason[reason] = note_cells(remarks)
-    for name in ("note", "note_codes"):
-        cells = np.array([cells_of_reason[reason][name] for reason in commonest["reason"]], object)
-        set_texts(events, name, commonest["event"].to_numpy(), cells)
-
-
 def count_by_status(lower: Floats, upper: Floats, group: Ints, n_groups: int) -> dict[str, Ints]:
     """Count the signals and the bounds of each group, as the columns ``n_signal``, ``n_noise`` and ``n_clipped``."""
     return {
@@ -400,13 +268,13 @@ def count_by_status(lower: Floats, upper: Floats, group: Ints, n_groups: int) ->
     }
 
 
-def _factor_95(dof: Floats, further_dof: Floats | float = 0.0) -> Floats:
+def factor_95(dof: Floats, further_dof: Floats | float = 0.0) -> Floats:
     """Return half the width of the 95 % interval, in units of the uncertainty: a quantile of Student's t.
 
     The uncertainty rests on a sum of squares divided by ``dof``. If the distribution has further degrees of freedom,
     the uncertainty allows for its tails already, and the factor stays near 2.
 
-    >>> _factor_95(np.array([2, np.inf, 2]), np.array([0, 0, 2])).round(2)
+    >>> factor_95(np.array([2, np.inf, 2]), np.array([0, 0, 2])).round(2)
     array([4.3 , 1.96, 1.96])
     """
     finite_dof = np.minimum(np.nan_to_num(dof, nan=_MAX_DOF), _MAX_DOF)
@@ -428,20 +296,3 @@ def _standard_deviation(values: Floats, group: Ints, count: Ints) -> Floats:
     mean = np.bincount(group, values, count.size) / np.maximum(count, 1)
     squares = np.bincount(group, (values - mean[group]) ** 2, count.size)
     return np.sqrt(squares / np.maximum(count - 1, 1))
-
-
-def magnitude_text(status: str, magnitude: float, uncertainty: float) -> str:
-    """Write an event's magnitude with its standard deviation, or as a bound.
-
-    >>> magnitude_text("estimate", 4.123, 0.08), magnitude_text("upper_bound", 3.0, np.nan)
-    ('4.12 ± 0.08', '< 3.00')
-    """
-    if status == UPPER_BOUND:
-        return f"< {magnitude:.2f}"
-    if status == LOWER_BOUND:
-        return f"> {magnitude:.2f}"
-    if status != ESTIMATE:
-        return NONE
-    if np.isfinite(uncertainty):
-        return f"{magnitude:.2f} ± {uncertainty:.2f}"
-    return f"{magnitude:.2f}"

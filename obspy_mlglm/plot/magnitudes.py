@@ -30,8 +30,8 @@ from obspy_mlglm.core.readings import (
     station_code,
     usable,
 )
-from obspy_mlglm.magnitudes.averages import magnitude_text
 from obspy_mlglm.magnitudes.epochs import epoch_labels
+from obspy_mlglm.magnitudes.events import magnitude_text
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
 from obspy_mlglm.magnitudes.station import combine_channels

@@ -10,6 +10,7 @@ from obspy_mlglm.calibration.ml.findings import MlScaleFindings
 from obspy_mlglm.calibration.ml.selection import hypocentral_km, is_signal
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.core.readings import numbers
+from obspy_mlglm.magnitudes.epochs import epoch_labels
 from obspy_mlglm.plot.style import (
     BLACK,
     BLUE,
@@ -81,7 +82,9 @@ def draw_stations(result: MlScaleFindings, ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.errorbar(positions, table["correction"], table["uncertainty"], fmt="o", color=BLUE, markersize=4, linewidth=1)
     if len(table) <= _MAX_STATION_LABELS:
-        ax.set_xticks(positions, [plain_text(name) for name in table["station"]], rotation=90, fontsize="small")
+        ax.set_xticks(
+            positions, [plain_text(label) for label in epoch_labels(table, brief=True)], rotation=90, fontsize="small"
+        )
     finish_axes(ax, "Station", "Correction, added to ML")
 
 

@@ -1,7 +1,7 @@
-"""Find gross errors among censored values, by comparing their misfits with a robust scale.
+"""Find gross errors among the censored values of a fit, by comparing their misfits with a robust scale.
 
-The scale comes from the median absolute misfit, which the errors themselves hardly change. `outliers_of_groups`
-compares values with the median of their group. `fit_without_outliers` compares them with any fitted model.
+The scale comes from the median absolute misfit, which the errors themselves hardly change. `groups.outliers` is for
+values that have only the mean of their group to be compared with.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,15 +12,12 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
-from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, misfit
 from obspy_mlglm.stats.groups.pooling import weight_from_moments
-from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.likelihood import TINY, bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
 
-#: It takes two values that agree to show that a third is wrong.
-_MIN_VALUES_FOR_MAJORITY = 3
 #: Errors are dropped and the model is fitted again at most so many times.
 _MAX_ROUNDS = 50
 #: Unless the caller says otherwise, the scatter to expect is this multiple of the smallest that is believed.
@@ -72,93 +69,6 @@ class Solved(Protocol):
 
 
 SolvedT = TypeVar("SolvedT", bound=Solved)
-
-
-def outliers_of_groups(
-    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats
-) -> Floats:
-    """Find the values that are gross errors within their group.
-
-    With each value's `misfit` to the `censored_median` of its group, a value is a gross error if::
-
-        |misfit| > threshold · max(1.4826 · median |misfit|, min_scale)
-
-    The median is over the values that bear on the group's centre: the exact values and the broken bounds. A group
-    needs three of them, so that a majority can contradict the error.
-
-    Parameters
-    ----------
-    lower, upper : array
-        The limits of each value: equal for an exact value, and infinite on the open side of a bound.
-    group : array of int
-        The group of each value, counted from zero.
-    n_groups : int
-        The number of groups.
-    threshold : float
-        The limit, in robust standard deviations.
-    min_scale : array
-        For each value, the smallest standard deviation that is believed, in the units of the limits.
-
-    Returns
-    -------
-    array
-        The misfit of each gross error, and zero for the other values.
-
-    Examples
-    --------
-    >>> values = np.array([5.0, 5.25, 4.75, 5.0, 8.0])
-    >>> outliers_of_groups(values, values, np.zeros(5, int), 1, 4.0, np.full(5, 0.2))
-    array([0., 0., 0., 0., 3.])
-    """
-    # No misfit can exceed the range of its group. Most groups agree too well to need sorting.
-    values = GroupedValues.of(lower, upper, group, n_groups)
-    floor, ceiling = values.floor, values.ceiling
-    group_min_scale = np.full(n_groups, np.inf)
-    np.minimum.at(group_min_scale, group, min_scale)
-    is_discordant = floor - ceiling > threshold * group_min_scale
-    rows = np.flatnonzero(is_discordant[group])
-
-    gross_misfit = np.zeros(group.size)
-    gross_misfit[rows] = _misfit_if_gross(lower[rows], upper[rows], group[rows], n_groups, threshold, min_scale[rows])
-    return gross_misfit
-
-
-def _misfit_if_gross(
-    lower: Floats, upper: Floats, group: Ints, n_groups: int, threshold: float, min_scale: Floats
-) -> Floats:
-    """Apply the rule of `outliers_of_groups` to all of these values."""
-    misfits = misfit(lower, upper, censored_median(lower, upper, group, n_groups)[group])
-    is_suspect = np.abs(misfits) > threshold * min_scale
-    group_has_suspect = sum_by(group, is_suspect, n_groups) > 0
-    informative = ((lower == upper) | (misfits != 0)) & group_has_suspect[group]
-    if not informative.any():
-        return np.zeros(misfits.size)
-
-    n_informative = np.bincount(group[informative], minlength=n_groups)
-    median_deviation = group_quantile(
-        np.abs(misfits[informative]), group[informative], weight=np.ones(n_informative.sum()), target=n_informative / 2
-    )
-    has_majority = n_informative[group] >= _MIN_VALUES_FOR_MAJORITY
-    is_beyond_scatter = np.abs(misfits) > threshold * MAD_TO_SIGMA * median_deviation[group]
-    return np.where(is_suspect & has_majority & is_beyond_scatter, misfits, 0.0)
-
-
-def outlying_terms(terms: Floats, part: Ints, threshold: float, min_scale: float) -> Floats:
-    """Apply `outliers_of_groups` to fitted terms, with their connected parts as the groups.
-
-    The result is each outlying term less the median of its part. It is zero for the others, and in part -1.
-    """
-    solved = np.flatnonzero(part >= 0)
-    deviation = np.zeros(terms.size)
-    deviation[solved] = outliers_of_groups(
-        lower=terms[solved],
-        upper=terms[solved],
-        group=part[solved],
-        n_groups=part.max() + 1,
-        threshold=threshold,
-        min_scale=np.full(solved.size, min_scale),
-    )
-    return deviation
 
 
 @dataclass(frozen=True)

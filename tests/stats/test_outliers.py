@@ -9,39 +9,11 @@ from scipy import stats
 
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model
-from obspy_mlglm.stats.outliers import fit_without_outliers, outliers_of_groups, outlying_terms
+from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.solver import fit_censored
 from obspy_mlglm.stats.two_way.model import Layout, solve_effects
 
 THRESHOLD = 4.0
-
-
-def outliers_of_one_group(lower, upper, min_scale=0.01):
-    n = len(lower)
-    return outliers_of_groups(np.array(lower), np.array(upper), np.zeros(n, int), 1, THRESHOLD, np.full(n, min_scale))
-
-
-@pytest.mark.parametrize("fraction_of_limit", [0.99, 1.01])
-def test_the_limit_in_a_group_is_a_multiple_of_the_robust_sigma(fraction_of_limit):
-    values = np.array([4.8, 4.9, 4.95, 5.0, 5.1, 5.15, 99.0])
-    limit = THRESHOLD * stats.median_abs_deviation(values, scale="normal")
-    values[-1] = np.median(values) + fraction_of_limit * limit
-    assert np.flatnonzero(outliers_of_one_group(values, values)).tolist() == ([6] if fraction_of_limit > 1 else [])
-
-
-def test_a_broken_bound_is_an_outlier_and_a_met_one_is_not():
-    found = outliers_of_one_group([5.0, 5.0, 5.0, -np.inf, -np.inf], [5.0, 5.0, 5.0, 2.0, 9.0], min_scale=0.2)
-    np.testing.assert_allclose(found, [0, 0, 0, -3, 0])
-
-
-def test_two_values_cannot_convict_each_other():
-    assert not outliers_of_one_group([5.0, 9.0], [5.0, 9.0]).any()
-
-
-def test_a_term_is_compared_with_its_own_part():
-    terms = np.array([0.0, 0.1, -0.1, 0.0, 3.0, 3.0, 3.1, 2.9, 50.0])
-    part = np.array([0, 0, 0, 0, 0, 1, 1, 1, -1])
-    np.testing.assert_allclose(outlying_terms(terms, part, THRESHOLD, 0.2), [0, 0, 0, 0, 3, 0, 0, 0, 0])
 
 
 @pytest.mark.parametrize("fraction_of_limit", [0.98, 1.02])

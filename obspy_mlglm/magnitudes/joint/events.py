@@ -6,16 +6,19 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Floats, mask_or_slice
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.settings.shared import JointSettings
-from obspy_mlglm.magnitudes.averages import complete_events, events_of_fit, scatter_of
+from obspy_mlglm.magnitudes.averages import scatter_of
+from obspy_mlglm.magnitudes.events import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
 from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.groups.means import residual_squares
+from obspy_mlglm.stats.groups.means import censored_means
 from obspy_mlglm.stats.groups.pooling import weight_from_moments
 from obspy_mlglm.stats.groups.values import GroupedValues
 
 # Fewer degrees of freedom than this, in all events together, cannot show that the events differ in their scatter.
 _MIN_DOF_TO_COMPARE_EVENTS = 10
+# An event's scatter is compared with that of others if its signals have this fraction of its weight in the fit.
+_MIN_WEIGHT_OF_SIGNALS = 0.75
 
 
 def events_table(
@@ -33,8 +36,7 @@ def events_table(
     for fit in solved.fits:
         rows = fit.problem.event_rows
         magnitude[rows] = fit.effects.rows.value
-        sigma[rows] = _sigma_of_events(fit)
-        uncertainty[rows] = _uncertainty_of_events(fit, sigma[rows])
+        sigma[rows], uncertainty[rows] = _errors_of_events(fit)
         fixed_magnitude[rows] = fit.problem.layout.fixed_rows
         dof[rows] = fit.solution.fit.dof
         group[rows] = fit.effects.row_part
@@ -69,39 +71,58 @@ def events_table(
     return events
 
 
-def _sigma_of_events(joint_fit: JointFit) -> Floats:
-    """Give each event the σ of its error bar: the fit's, moved towards the event's own as far as the events differ."""
+def _errors_of_events(joint_fit: JointFit) -> tuple[Floats, Floats]:
+    """Give each event its σ and its uncertainty. σ is the fit's, moved towards the event's own if the events differ."""
     problem = joint_fit.problem
     fit = joint_fit.solution.fit
     common_sigma = np.full(problem.event_rows.size, fit.sigma)
-    prior_weight = problem.settings.prior_weight
-    if prior_weight == 0 or not _MIN_DOF_TO_COMPARE_EVENTS <= fit.dof < np.inf:
-        return common_sigma
+    uncertainty = joint_fit.effects.rows.sd
+    weight = problem.settings.prior_weight
+    if weight == 0 or fit.sigma < MIN_SIGMA or not _MIN_DOF_TO_COMPARE_EVENTS <= fit.dof < np.inf:
+        return common_sigma, uncertainty
 
-    used = joint_fit.solution.used
-    residuals = GroupedValues.of(
-        problem.lower[used] - fit.fitted, problem.upper[used] - fit.fitted, problem.layout.row[used], common_sigma.size
-    )
-    squares, dof = residual_squares(residuals, np.zeros(common_sigma.size), common_sigma)
-    # A station or a path with few readings follows each of them, which leaves that event less freedom.
-    term = problem.layout.finest_term[used]
-    fraction_followed = fit.weight / np.bincount(term, fit.weight)[term]
-    dof *= 1 - residuals.sum(fit.weight * fraction_followed) / np.maximum(residuals.sum(fit.weight), 1)
-    if squares.sum() < dof.sum() * MIN_SIGMA**2:
-        return common_sigma
-
-    relative_squares = squares * dof.sum() / squares.sum()
-    weight = weight_from_moments(relative_squares, dof) if isinstance(prior_weight, str) else prior_weight
+    residuals = _residuals_by_event(joint_fit)
+    if isinstance(weight, str):
+        weight = _weight_of_common_sigma(residuals, joint_fit)
     if np.isinf(weight):
-        return common_sigma
-    return fit.sigma * np.sqrt((weight + relative_squares) / (weight + dof))
+        return common_sigma, uncertainty
+
+    # The event's own σ replaces the common one in the part of the variance that its own readings cause. With bounds it
+    # would move the magnitude too. That stays the maximum of the joint likelihood, so the move counts as an error.
+    own = censored_means(residuals, common_sigma, residuals.n_exact > 0, weight)
+    variance_from_readings = fit.sigma**2 * fit.covariance.normal.conditional_variance
+    variance = np.maximum(uncertainty**2 - variance_from_readings, 0) + own.sd**2 + own.mean**2
+    is_changed = (residuals.n_exact > 0) & (variance_from_readings > 0)
+    return np.where(is_changed, own.sigma, common_sigma), np.where(is_changed, np.sqrt(variance), uncertainty)
 
 
-def _uncertainty_of_events(joint_fit: JointFit, sigma: Floats) -> Floats:
-    """Give each event its standard deviation. Its own σ replaces the fit's in the part that its own readings cause."""
+def _residuals_by_event(joint_fit: JointFit) -> GroupedValues:
+    """Return the limits of the residuals of the station magnitudes that the fit used."""
+    problem = joint_fit.problem
+    used = joint_fit.solution.used
+    fitted = joint_fit.solution.fit.fitted
+    n_events = problem.event_rows.size
+    return GroupedValues.of(
+        problem.lower[used] - fitted, problem.upper[used] - fitted, problem.layout.row[used], n_events
+    )
+
+
+def _weight_of_common_sigma(residuals: GroupedValues, joint_fit: JointFit) -> float:
+    """Estimate the weight of the fit's σ from how much the events' scatter differs. It is infinite if it does not."""
     fit = joint_fit.solution.fit
-    added_variance = (sigma**2 - fit.sigma**2) * fit.covariance.normal.conditional_variance
-    return np.sqrt(np.maximum(joint_fit.effects.rows.sd**2 + added_variance, 0))
+    signals = residuals.where(residuals.is_exact)
+    # Bounds hide how much an event scatters, so only the events in which they have little weight are compared.
+    is_compared = signals.n_values >= _MIN_WEIGHT_OF_SIGNALS * residuals.sum(fit.weight)
+    squares = signals.sum(signals.lower**2)[is_compared]
+
+    # A station or a path with few readings follows each of them, which leaves that event less freedom.
+    term = joint_fit.problem.layout.finest_term[joint_fit.solution.used]
+    fraction_followed = 1 / np.bincount(term, fit.weight)[term[residuals.is_exact]]
+    freedom = signals.sum(1 - fraction_followed) * (1 - fit.covariance.normal.conditional_variance)
+    dof = np.maximum(freedom[is_compared], 0)
+    if dof.sum() < _MIN_DOF_TO_COMPARE_EVENTS or not squares.any():
+        return np.inf
+    return weight_from_moments(squares * dof.sum() / squares.sum(), dof)
 
 
 def _errors_of_corrections(joint_fit: JointFit) -> Floats:

@@ -90,7 +90,7 @@ class JointProblem:
             self.lower,
             self.upper,
             keep=np.ones(self.lower.size, bool),
-            factors=[self.layout.row, self.layout.finest_term],
+            factors=self.layout.factors,
             threshold=self.settings.outlier_sigma,
             min_scale=_MIN_OUTLIER_SCALE,
             absorbed_errors=self._errors_in_station_terms,

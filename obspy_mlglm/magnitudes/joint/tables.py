@@ -128,7 +128,7 @@ def _summary_of_scale(fit: JointFit, scale: str, events: pd.DataFrame) -> dict[s
     """Make one row of the table ``scales``."""
     of_scale = fit.problem.is_of_scale(scale)
     n_signals = np.where(equals(events["scale"], scale), events["n_signal"], 0)
-    return {
+    summary: dict[str, str | float] = {
         "scale": scale,
         "sigma": fit.solution.fit.sigma,
         "sigma_raw": fit.solution.fit.sigma_raw,
@@ -138,6 +138,10 @@ def _summary_of_scale(fit: JointFit, scale: str, events: pd.DataFrame) -> dict[s
         "n": int(np.count_nonzero(of_scale)),
         "n_outliers": int(np.count_nonzero(of_scale & ~fit.is_kept)),
     }
+    if fit.problem.settings.paths:
+        summary["path_spread"] = _spread_of_paths(fit)
+        summary["path_shrinkage"] = fit.solution.shrinkage
+    return summary
 
 
 def _calibrate_scale(
@@ -155,19 +159,21 @@ def _calibrate_scale(
         sigma=fit.solution.fit.sigma,
         constants=used.constants,
         station_spread=spread_of_terms(fit.effects.columns.value, fit.weights, problem.station_terms, problem.settings),
-        path_spread=_spread_of(fit.effects.cells, default=0.0),
+        path_spread=_spread_of_paths(fit),
         level_sd=fit.effects.baseline_sd,
         foreign_magnitudes=used.foreign_magnitudes,
         station_elevation=used.station_elevation,
     )
 
 
-def _spread_of(terms: Estimates, default: float) -> float:
-    """Return the standard deviation of the terms that were solved for, or the default if they are too few."""
-    values = terms.value[~np.isnan(terms.value)]
-    if values.size < _MIN_TERMS_FOR_SPREAD:
-        return default
-    return float(np.std(values, ddof=1))
+def _spread_of_paths(fit: JointFit) -> float:
+    """Return the standard deviation of the true path terms if it was estimated, and else that of the fitted ones."""
+    if fit.solution.cell_sd is not None:
+        return fit.solution.cell_sd
+    terms = fit.effects.cells.value[~np.isnan(fit.effects.cells.value)]
+    if terms.size < _MIN_TERMS_FOR_SPREAD:
+        return 0.0
+    return float(np.std(terms, ddof=1))
 
 
 def pooled_sd(sd: Floats, n_values: Ints) -> float:

@@ -54,7 +54,7 @@ def test_the_epochs_of_a_station_share_its_paths(shrinkage):
     np.testing.assert_allclose(np.diff(result.stations.correction), -np.diff(terms[60:67]), atol=1e-4)
     if not shrinkage:
         squares = np.sum((design @ terms)[:360] ** 2 - readings.magnitude**2)
-        assert result.sigma == pytest.approx(np.sqrt(-squares / (360 - 60 - 6 - 5)), rel=0.01)
+        assert result.sigma == pytest.approx(np.sqrt(-squares / (360 - 60 - 6 - 5)), rel=0.001)
 
     before, after = result.stations.correction[:2]
     south = result.paths.query("station == 'XX.S0' and region == 'south'").iloc[0]
