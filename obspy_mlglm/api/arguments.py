@@ -28,9 +28,9 @@ from obspy_mlglm.core.settings.shared import (
 )
 from obspy_mlglm.io.readings import read_readings_and_catalog
 from obspy_mlglm.io.settings import read_settings
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.calibration_file import read_calibration
 from obspy_mlglm.magnitudes.constants import with_calibration
-from obspy_mlglm.magnitudes.corrections import Calibration
 from obspy_mlglm.magnitudes.epochs import epoch_limits
 from obspy_mlglm.scales.registry import check_scale_changes
 from obspy_mlglm.textio.files import PathName

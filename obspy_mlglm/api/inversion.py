@@ -21,7 +21,7 @@ from obspy_mlglm.core.settings import Config
 from obspy_mlglm.core.settings.fields import UNSET, Unset
 from obspy_mlglm.core.settings.shared import JointSettings, NetworkSettings, StationMagnitudeSettings
 from obspy_mlglm.magnitudes import calibration_file
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings, solve_jointly
 from obspy_mlglm.magnitudes.network import solve_network
 from obspy_mlglm.magnitudes.station import prepare_readings

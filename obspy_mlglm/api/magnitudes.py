@@ -22,7 +22,7 @@ from obspy_mlglm.io.events import EventsLike, read_events
 from obspy_mlglm.io.picks.assignment import with_picks
 from obspy_mlglm.io.picks.tables import PicksLike
 from obspy_mlglm.io.stations import InventoryLike, read_inventory
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.joint.inversion import NO_REGIONS
 from obspy_mlglm.magnitudes.pipeline import solve_magnitudes
 from obspy_mlglm.magnitudes.station import prepare_readings

@@ -14,7 +14,7 @@ from obspy_mlglm.core.readings import REJECTED, reason_headings
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.io.settings import write_settings
-from obspy_mlglm.magnitudes.events import magnitude_text
+from obspy_mlglm.magnitudes.events.table import magnitude_text
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings
 from obspy_mlglm.textio.tables import write_table
 

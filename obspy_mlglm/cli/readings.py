@@ -13,7 +13,7 @@ from obspy_mlglm.cli.printing import finish, finish_readings, show_inversion, sh
 from obspy_mlglm.cli.reading_files import readings_file, take_readings
 from obspy_mlglm.core.settings import Settings
 from obspy_mlglm.core.settings.shared import PipelineSettings
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration
 
 #: The settings that only a joint inversion reads, and that have an option.
 JOINT_SETTINGS = (

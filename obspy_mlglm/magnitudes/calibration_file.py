@@ -13,7 +13,7 @@ import pandas as pd
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import as_text, as_times
 from obspy_mlglm.core.settings.epochs import iso_time
-from obspy_mlglm.magnitudes.corrections import (
+from obspy_mlglm.magnitudes.calibration import (
     ATTENUATION_COLUMNS,
     FAULTY_COLUMNS,
     FILE_NAME,

@@ -16,7 +16,7 @@ from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.errors import InputError, warn
 from obspy_mlglm.core.readings import COLUMNS, UNNAMED_SCALE, numbers, usable
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
-from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.calibration import Calibration, ScaleCalibration
 from obspy_mlglm.scales.distance_tables import BUILT_IN_TABLES, DistanceTable, distance_table
 from obspy_mlglm.scales.hypocentral import ELEVATION_KEY, has_elevations, is_local, uses_elevation
 from obspy_mlglm.scales.registry import BUILT_IN, find_scale

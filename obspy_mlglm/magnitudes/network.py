@@ -10,16 +10,16 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import numbers
 from obspy_mlglm.core.settings.shared import NetworkSettings
-from obspy_mlglm.magnitudes.averages import MIN_SIGNALS_FOR_SIGMA, average_magnitudes
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.corrections import (
-    Calibration,
     Corrections,
     assign_calibrated_regions,
     exclude_uncorrectable,
     look_up_corrections,
 )
-from obspy_mlglm.magnitudes.events import complete_events
-from obspy_mlglm.magnitudes.scatter import MIN_SIGMA, ExpectedScatter, error_from_azimuths, pool_scatter
+from obspy_mlglm.magnitudes.events.averages import MIN_SIGNALS_FOR_SIGMA, average_magnitudes
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, ExpectedScatter, error_from_azimuths, pool_scatter
+from obspy_mlglm.magnitudes.events.table import complete_events
 from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 from obspy_mlglm.stats.groups.outliers import confirm_outliers, find_suspects

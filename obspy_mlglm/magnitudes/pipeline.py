@@ -9,7 +9,7 @@ import pandas as pd
 from obspy_mlglm.core.errors import check_choice, warn
 from obspy_mlglm.core.readings import in_order
 from obspy_mlglm.core.settings.shared import JointSettings, NetworkSettings, PipelineSettings
-from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, STATION_COLUMNS, Calibration
+from obspy_mlglm.magnitudes.calibration import PATH_COLUMNS, STATION_COLUMNS, Calibration
 from obspy_mlglm.magnitudes.diagnostics.findings import DiagnosedFindings, Diagnostics
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings, solve_jointly
 from obspy_mlglm.magnitudes.network import solve_network

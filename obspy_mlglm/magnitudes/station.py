@@ -19,7 +19,7 @@ from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, SIGNAL, UNNAMED_
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
 from obspy_mlglm.core.validation import as_readings, restore_excluded
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.horizontals import MAX_DIFFERENCE, exclude_faulty_horizontals
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes

@@ -31,7 +31,7 @@ from obspy_mlglm.core.readings import (
     usable,
 )
 from obspy_mlglm.magnitudes.epochs import epoch_labels
-from obspy_mlglm.magnitudes.events import magnitude_text
+from obspy_mlglm.magnitudes.events.table import magnitude_text
 from obspy_mlglm.magnitudes.joint.inversion import JointFindings
 from obspy_mlglm.magnitudes.pipeline import MagnitudeFindings
 from obspy_mlglm.magnitudes.station import combine_channels

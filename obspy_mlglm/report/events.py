@@ -11,7 +11,7 @@ from obspy_mlglm.core.arrays import Floats, Ints, Texts
 from obspy_mlglm.core.labels import equals, factorize
 from obspy_mlglm.core.notes import SEPARATOR
 from obspy_mlglm.core.readings import CLIPPED, NOISE, REJECTED, STATUSES, numbers
-from obspy_mlglm.magnitudes.events import magnitude_text
+from obspy_mlglm.magnitudes.events.table import magnitude_text
 from obspy_mlglm.plot.magnitudes import Magnitudes
 from obspy_mlglm.plot.seismograms import FetchSeismograms
 from obspy_mlglm.report.seismograms import DrawnRecords, Record, draw_records

@@ -6,7 +6,8 @@ import pytest
 
 import obspy_mlglm as mlglm
 from obspy_mlglm import Calibration, InputError, invert_joint, network_magnitudes
-from obspy_mlglm.magnitudes.corrections import ScaleCalibration, path_gamma
+from obspy_mlglm.magnitudes.calibration import ScaleCalibration
+from obspy_mlglm.magnitudes.corrections import path_gamma
 
 from helpers.synthetic_readings import one_event_readings, synthetic_network
 

@@ -22,9 +22,9 @@ from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import NONE, in_order
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.lg import LgInversionSettings
-from obspy_mlglm.magnitudes.averages import average_magnitudes
-from obspy_mlglm.magnitudes.corrections import Calibration
-from obspy_mlglm.magnitudes.events import complete_events, events_of_fit
+from obspy_mlglm.magnitudes.calibration import Calibration
+from obspy_mlglm.magnitudes.events.averages import average_magnitudes
+from obspy_mlglm.magnitudes.events.table import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.selection import reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
 from obspy_mlglm.stats.groups.pooling import PooledSigma

@@ -24,7 +24,7 @@ from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import NONE, SIGNAL, in_order, limits, usable
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.lg import LgPathSettings
-from obspy_mlglm.magnitudes.corrections import Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.selection import exclude_unselected, reject_outliers
 from obspy_mlglm.stats.likelihood import Censored
 from obspy_mlglm.stats.normal_equations import Model, indicator, sum_by

@@ -11,15 +11,10 @@ from obspy_mlglm.core.arrays import Bools, Floats, Texts
 from obspy_mlglm.core.notes import Note, add_note, first_few, rows_by_remark
 from obspy_mlglm.core.readings import ESTIMATE, NONE, numbers, usable
 from obspy_mlglm.core.settings.lg import LgPathSettings
-from obspy_mlglm.magnitudes.averages import count_by_status
+from obspy_mlglm.magnitudes.calibration import ATTENUATION_COLUMNS, PATH_COLUMNS, Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.constants import plain
-from obspy_mlglm.magnitudes.corrections import (
-    ATTENUATION_COLUMNS,
-    PATH_COLUMNS,
-    Calibration,
-    ScaleCalibration,
-    path_gamma,
-)
+from obspy_mlglm.magnitudes.corrections import path_gamma
+from obspy_mlglm.magnitudes.events.averages import count_by_status
 from obspy_mlglm.magnitudes.selection import exclude_unselected
 from obspy_mlglm.scales.registry import get_scale
 

@@ -18,8 +18,8 @@ from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.readings import in_order, usable
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.ml_scale import MlScaleSettings
+from obspy_mlglm.magnitudes.calibration import Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.constants import plain
-from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.epochs import epoch_labels
 from obspy_mlglm.magnitudes.joint.model import notes_on_fit
 from obspy_mlglm.magnitudes.joint.station_terms import faulty_stations_table, has_only_outliers, notes_on_terms

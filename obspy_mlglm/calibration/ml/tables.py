@@ -10,8 +10,8 @@ from obspy_mlglm.calibration.ml.selection import hypocentral_km
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.readings import numbers
-from obspy_mlglm.magnitudes.averages import count_by_status
-from obspy_mlglm.magnitudes.events import complete_events, events_of_fit
+from obspy_mlglm.magnitudes.events.averages import count_by_status
+from obspy_mlglm.magnitudes.events.table import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.scales.local import LOG_MM_PER_NM, standard_minus_log_a0
 from obspy_mlglm.stats.two_way.baseline import summed_columns

@@ -6,10 +6,10 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Floats, mask_or_slice
 from obspy_mlglm.core.notes import Note, add_note
 from obspy_mlglm.core.settings.shared import JointSettings
-from obspy_mlglm.magnitudes.averages import scatter_of
-from obspy_mlglm.magnitudes.events import complete_events, events_of_fit
+from obspy_mlglm.magnitudes.events.averages import scatter_of
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
+from obspy_mlglm.magnitudes.events.table import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
-from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.groups.means import censored_means
 from obspy_mlglm.stats.groups.pooling import weight_from_moments

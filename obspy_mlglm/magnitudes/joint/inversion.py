@@ -11,9 +11,9 @@ from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.readings import in_order
 from obspy_mlglm.core.settings.shared import JointSettings
-from obspy_mlglm.magnitudes.averages import scatter_of
-from obspy_mlglm.magnitudes.corrections import PATH_COLUMNS, Calibration
+from obspy_mlglm.magnitudes.calibration import PATH_COLUMNS, Calibration
 from obspy_mlglm.magnitudes.diagnostics.findings import DiagnosedFindings, Diagnostics
+from obspy_mlglm.magnitudes.events.averages import scatter_of
 from obspy_mlglm.magnitudes.joint.events import events_table
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, fit_all_scales
 from obspy_mlglm.magnitudes.joint.model import (

@@ -8,9 +8,9 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Floats, Ints, mask_or_slice
 from obspy_mlglm.core.labels import equals
-from obspy_mlglm.magnitudes.averages import count_by_status
+from obspy_mlglm.magnitudes.calibration import Calibration, ScaleCalibration
 from obspy_mlglm.magnitudes.constants import constants_used
-from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.events.averages import count_by_status
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
 from obspy_mlglm.magnitudes.joint.station_terms import faulty_stations_table
 from obspy_mlglm.magnitudes.joint.weights import spread_of_terms

@@ -11,7 +11,7 @@ import pandas as pd
 from obspy_mlglm.core.result import Findings
 from obspy_mlglm.core.settings.shared import FitSettings
 from obspy_mlglm.core.settings.stepwise import SHEAR_KM_S, StepwiseSettings
-from obspy_mlglm.magnitudes.corrections import Calibration, ScaleCalibration
+from obspy_mlglm.magnitudes.calibration import Calibration, ScaleCalibration
 from obspy_mlglm.spectra.regional_phases import beyond_crossover, log_loss
 
 #: The tables that each step makes.

@@ -8,7 +8,7 @@ from scipy.special import fdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
-from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
 from obspy_mlglm.stats.groups.limits import one_sided_limits
 from obspy_mlglm.stats.groups.means import Means, censored_means, residual_squares
 from obspy_mlglm.stats.groups.medians import group_quantile, misfit

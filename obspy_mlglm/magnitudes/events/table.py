@@ -12,8 +12,8 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.notes import EVENT_NOTES, Note, add_note, note_cells, rows_by_remark
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, set_texts, usable
-from obspy_mlglm.magnitudes.averages import average_magnitudes, count_by_status, factor_95
-from obspy_mlglm.magnitudes.scatter import MIN_SIGMA
+from obspy_mlglm.magnitudes.events.averages import average_magnitudes, count_by_status, factor_95
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
 from obspy_mlglm.magnitudes.station import StationMagnitudes
 from obspy_mlglm.stats.groups.pooling import PooledSigma
 from obspy_mlglm.stats.groups.values import GroupedValues

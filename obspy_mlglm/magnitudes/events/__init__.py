@@ -1,0 +1,1 @@
+"""Event magnitudes from corrected station magnitudes: their averages, their errors, and their table."""
