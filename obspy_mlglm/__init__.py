@@ -33,7 +33,7 @@ _PUBLIC = {
     "api.yields": ("calibrate_yield", "censored_regression", "yield_curve"),
     "core.errors": ("ConvergenceError", "InputError", "MlglmError", "MlglmWarning"),
     "core.settings": ("Settings",),
-    "magnitudes.corrections": ("Calibration",),
+    "magnitudes.calibration": ("Calibration",),
     "scales.registry": ("get_scale",),
     "scales.scale": ("Scale",),
     "scales.station_magnitude": ("station_magnitude",),

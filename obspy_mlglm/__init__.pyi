@@ -33,7 +33,7 @@ from obspy_mlglm.core.errors import InputError as InputError
 from obspy_mlglm.core.errors import MlglmError as MlglmError
 from obspy_mlglm.core.errors import MlglmWarning as MlglmWarning
 from obspy_mlglm.core.settings import Settings as Settings
-from obspy_mlglm.magnitudes.corrections import Calibration as Calibration
+from obspy_mlglm.magnitudes.calibration import Calibration as Calibration
 from obspy_mlglm.scales.registry import get_scale as get_scale
 from obspy_mlglm.scales.scale import Scale as Scale
 from obspy_mlglm.scales.station_magnitude import station_magnitude as station_magnitude

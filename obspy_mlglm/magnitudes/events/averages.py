@@ -233,8 +233,9 @@ def _with_min_sigma(averages: _Averages, estimates_sigma: Bools) -> _Averages:
 
 def _contradicts(own_sigma: Floats, own_dof: Floats, pooled: PooledSigma) -> Bools:
     """Tell which events scatter more than the pooled σ allows, by an F test at 1 %."""
-    # The quantile is slow to compute, so it is taken only where the scatter is above the pooled one.
-    suspects = np.flatnonzero((own_dof > 0) & (own_sigma > pooled.sigma))
+    # The quantile is slow to compute, so it is taken only where the variance is two standard errors too large.
+    relative_error = np.sqrt(2 / np.maximum(own_dof, 1))
+    suspects = np.flatnonzero((own_dof > 0) & (own_sigma**2 > pooled.sigma**2 * (1 + 2 * relative_error)))
     pooled_dof = np.where(pooled.dof > 0, np.minimum(pooled.dof, _MAX_DOF), _MAX_DOF)[suspects]
     typical_variance = pooled.sigma[suspects] ** 2 * (1 - _dof_beyond_weight(pooled)[suspects] / pooled_dof)
     max_variance = typical_variance * fdtri(own_dof[suspects], pooled_dof, 1 - CONTRADICTION_PROBABILITY)

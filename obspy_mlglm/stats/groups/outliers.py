@@ -71,7 +71,11 @@ def find_suspects(values: GroupedValues, source: Ints, threshold: float, min_sca
     misfits = misfit(discordant.lower, discordant.upper, median[discordant.group])
     size = np.abs(misfits) / discordant.relative_sd
     common_scale = np.maximum(_common_scale(values, is_discordant, median), min_scale[is_discordant])
-    scale = _robust_scale(discordant, size, common_scale)
+    has_candidate = discordant.count(size > min_misfit[is_discordant][discordant.group]) > 0
+    scale = common_scale.copy()
+    scale[has_candidate] = _robust_scale(
+        discordant.of_groups(has_candidate), size[has_candidate[discordant.group]], common_scale[has_candidate]
+    )
     limit = np.maximum(_SUSPECT_FRACTION * threshold * scale, min_misfit[is_discordant])
     rows = is_discordant[values.group]
     is_of_faulty_source = _is_of_faulty_source(source, rows, misfits / (threshold * min_scale[values.group[rows]]))

@@ -16,6 +16,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import gammaln, softmax
 
 from obspy_mlglm.core.arrays import Bools, Floats
@@ -33,6 +34,8 @@ _LOWEST_USUAL_WEIGHT = 3
 #: the expected σ. They reach a factor of ten to either side.
 _LOG_POOLED_RATIOS = np.linspace(-2.3, 2.3, 185)
 _LOG_SIGMA_RATIOS = np.linspace(-2.3, 2.3, 47)
+#: The log-likelihood is smooth and costly, so it is computed at these σ only, and interpolated.
+_COARSE_LOG_SIGMA_RATIOS = np.linspace(-2.3, 2.3, 13)
 #: By how much the logarithm of the pooled σ is thought to differ from that of a guessed σ, and from that of a measured
 #: one. A group alone then gets a weight of about 3, and of about 6.
 _LOG_ERROR_OF_GUESS = 0.17
@@ -116,8 +119,8 @@ def pool_sigma(values: GroupedValues, expected_sigma: float, is_measured: bool =
     is_sampled = _even_sample(values, is_informative)
 
     # These have a row for each sampled group, and a column for each σ of the grid or for each candidate.
-    sigmas = expected_sigma * np.exp(_LOG_SIGMA_RATIOS)
-    likelihood = softmax(log_likelihood_of_sigma(values.of_groups(is_sampled), sigmas), axis=1)
+    coarse = log_likelihood_of_sigma(values.of_groups(is_sampled), expected_sigma * np.exp(_COARSE_LOG_SIGMA_RATIOS))
+    likelihood = softmax(coarse @ _interpolation(), axis=1)
     evidence = likelihood @ candidates.probability_of_sigma + TINY
     posterior = softmax(candidates.log_prior + np.log(evidence).sum(axis=0))
 
@@ -167,6 +170,13 @@ def weight_from_moments(squares: Floats, dof: Floats) -> float:
     if excess <= _MIN_SCORE_OF_DIFFERENCE * sd_if_alike:
         return np.inf
     return float(2 + 2 * dof.sum() / excess)
+
+
+@cache
+def _interpolation() -> Floats:
+    """Return the matrix that takes a row of values from the coarse grid of σ to the fine one, by a cubic spline."""
+    unit_rows = np.eye(_COARSE_LOG_SIGMA_RATIOS.size)
+    return CubicSpline(_COARSE_LOG_SIGMA_RATIOS, unit_rows, axis=1)(_LOG_SIGMA_RATIOS)
 
 
 @cache

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from obspy_mlglm.core.arrays import Bools, Floats, Ints, mask_or_slice
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,9 @@ class GroupedValues:
 
     def where(self, is_kept: Bools) -> "GroupedValues":
         """Keep some of the values. The groups keep their numbers."""
-        rows = mask_or_slice(is_kept)
-        if isinstance(rows, slice):
+        if is_kept.all():
             return self
+        rows = np.flatnonzero(is_kept)
         return GroupedValues(
             self.lower[rows], self.upper[rows], self.group[rows], self.n_groups, self.relative_sd[rows]
         )
