@@ -261,7 +261,8 @@ def invert_joint(
         Reject the station magnitudes that are this many robust σ from the fit. None keeps all, and gives each
         station its full weight in the zero sum.
     prior_sigma : float, default 0.3
-        The scatter of a station magnitude, where the readings are too few to give it.
+        The scatter of a station magnitude, where the readings are too few to give it. It is also the smallest spread
+        of the station terms by which a far station is judged.
     prior_weight : float or "auto", default "auto"
         The degrees of freedom of the fit's σ in the σ of each event's error bar. "auto" finds them from how much the
         events differ. With 0, all events have the fit's σ, as in the 1993 report.

@@ -98,3 +98,13 @@ def equals(column: pd.Series, text: str) -> Bools:
     if not matching_codes.size:
         return np.zeros(codes.size, bool)
     return codes == matching_codes[0]
+
+
+def number_by_name(code: Ints, names: pd.Index | pd.Series) -> tuple[Ints, Texts]:
+    """Number anew the codes that occur, in the alphabetical order of their names. Also return those names."""
+    all_names = names.to_numpy(object)
+    present = np.flatnonzero(np.bincount(code))
+    present = present[np.argsort(all_names[present], kind="stable")]
+    new_number = np.zeros(all_names.size, int)
+    new_number[present] = np.arange(present.size)
+    return new_number[code], all_names[present]

@@ -17,8 +17,14 @@ from obspy_mlglm.magnitudes.corrections import (
     exclude_uncorrectable,
     look_up_corrections,
 )
-from obspy_mlglm.magnitudes.events.averages import MIN_SIGNALS_FOR_SIGMA, average_magnitudes
-from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, ExpectedScatter, error_from_azimuths, pool_scatter
+from obspy_mlglm.magnitudes.events.averages import average_magnitudes
+from obspy_mlglm.magnitudes.events.scatter import (
+    MIN_SIGMA,
+    MIN_SIGNALS_FOR_SIGMA,
+    ExpectedScatter,
+    error_from_azimuths,
+    pool_scatter,
+)
 from obspy_mlglm.magnitudes.events.table import complete_events
 from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels

@@ -13,6 +13,7 @@ from scipy.special import ndtr, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, misfit
+from obspy_mlglm.stats.groups.outliers import USUAL_THRESHOLD
 from obspy_mlglm.stats.groups.pooling import weight_from_moments
 from obspy_mlglm.stats.likelihood import TINY, bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
@@ -45,7 +46,6 @@ _MEDIAN_INEFFICIENCY = 3
 _MAX_THRESHOLD = 30
 
 #: Where the groups differ in their scatter, the usual threshold may cost this fraction of them a good value.
-_USUAL_THRESHOLD = 4
 _FALSE_ALARM_PROBABILITY = 0.002
 
 #: In a fit of no more values than this, each value drags all others along.
@@ -263,7 +263,7 @@ def _limits_by_group(suspects: Ints, misfits: _Misfits, sample: Ints, rule: _Rul
     total_dof = dof[group] + weight + 2
     tail_probability = _FALSE_ALARM_PROBABILITY / 2 / np.bincount(misfits.group)[group]
     usual_limit = -stdtrit(total_dof, tail_probability) * np.sqrt(total_squares / total_dof)
-    return usual_limit * rule.threshold / _USUAL_THRESHOLD
+    return usual_limit * rule.threshold / USUAL_THRESHOLD
 
 
 def _scatter_of_groups(rows: Ints, misfits: _Misfits, suspects: Ints) -> tuple[Floats, Floats]:

@@ -31,5 +31,8 @@ def test_readings_that_cannot_be_inverted_still_give_their_bounds_if_asked():
         solve_magnitudes(readings, PipelineSettings(joint=True))
     with pytest.warns(MlglmWarning, match="nothing to invert"):
         result = solve_magnitudes(readings, PipelineSettings(joint=True), fall_back_on_network=True)
-    assert (result.events.status[0], result.events.magnitude[0]) == ("upper_bound", pytest.approx(4.4935, abs=1e-4))
+    assert (result.events.status[0], result.events.magnitude[0]) == (
+        "upper_bound",
+        pytest.approx(4.0 + 1.645 * 0.3, abs=1e-4),
+    )
     assert "all bounds" in result.notes[0] and "above 10" in result.notes[1]

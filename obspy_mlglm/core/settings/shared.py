@@ -160,7 +160,7 @@ class FitSettings(OutlierSettings, StationMagnitudeSettings):
     title: ClassVar[str] = "Magnitudes"
 
     prior_sigma: float = setting(
-        0.3, Number(0.001, 10), "The scatter of a station magnitude, where the data cannot give it."
+        0.3, Number(0.001, 10), "The scatter of a station magnitude that is expected before the readings are seen."
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.settings.shared import FitSettings
 from obspy_mlglm.magnitudes.diagnostics.observations import Observations
 from obspy_mlglm.stats.change_points.series import Linearised, Series
 from obspy_mlglm.stats.likelihood import Censored
@@ -29,8 +30,6 @@ MIN_SIZE = 0.2
 _RIDGE_WEIGHT = 1e-3
 # Magnitudes are rounded, and their scatter is taken to be at least this.
 _MIN_SIGMA = 0.03
-# The scatter to assume where too few readings are left to give it.
-_PRIOR_SIGMA = 0.3
 # The other stations must hold this fraction of a signal's information, or else there is nothing to compare with.
 _MIN_WEIGHT_OF_OTHERS = 0.05
 
@@ -123,7 +122,7 @@ def compare(
         design[np.flatnonzero(is_used)], event[is_used], fixed_groups=np.full(n_events, np.nan), penalty=ridge
     )
     values = Censored(observations.lower[is_used], observations.upper[is_used])
-    fit = fit_censored(values, model, prior_sigma=_PRIOR_SIGMA)
+    fit = fit_censored(values, model, prior_sigma=FitSettings.prior_sigma)
 
     likelihood = values.likelihood(fit.fitted, fit.sigma_raw)
     weight = np.zeros(len(observations))

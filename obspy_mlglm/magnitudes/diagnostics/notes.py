@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from obspy_mlglm.core.notes import first_few
-from obspy_mlglm.core.readings import ESTIMATE
+from obspy_mlglm.core.readings import ESTIMATE, UPPER_BOUND
 from obspy_mlglm.core.settings.epochs import time_text
 from obspy_mlglm.magnitudes.diagnostics.trends import DEPTH, DISTANCE, MAGNITUDE
 
@@ -54,8 +54,10 @@ def change_text(change: Any) -> str:
     """Give the size and the date of a row of ``gain_changes``."""
     if change.status == ESTIMATE:
         size = f"{change.size:+.2f} ± {change.uncertainty:.2f}"
+    elif change.status == UPPER_BOUND:
+        size = f"a fall of at least {-change.size:.2f}"
     else:
-        size = f"{change.size:+.2f} or more"
+        size = f"a rise of at least {change.size:.2f}"
     if change.gradual:
         return f"{size} gradually, around {change.date}"
     day_before = change.last_before.date().isoformat()

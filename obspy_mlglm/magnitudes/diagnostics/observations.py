@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts
-from obspy_mlglm.core.labels import equals, factorize
+from obspy_mlglm.core.arrays import Bools, Floats, Ints
+from obspy_mlglm.core.labels import equals, factorize, number_by_name
 from obspy_mlglm.core.readings import numbers, reading_times
 from obspy_mlglm.core.reasons import Reason
 from obspy_mlglm.core.settings.shared import StationMagnitudeSettings
@@ -183,8 +183,8 @@ def _observations(
         index = station_magnitudes.index_of_row[is_part]
         return _smallest(values_of_rows[is_part], index, station_magnitudes.event.size)[members]
 
-    event, event_names = _number_by_name(station_magnitudes.event[members], station_magnitudes.events["event"])
-    station, station_names = _number_by_name(station_magnitudes.station[members], station_magnitudes.station_names)
+    event, event_names = number_by_name(station_magnitudes.event[members], station_magnitudes.events["event"])
+    station, station_names = number_by_name(station_magnitudes.station[members], station_magnitudes.station_names)
     n_events = event_names.size
     time_s = of_members(reading_times(readings))
     time_s_of_event = _smallest(time_s, event, n_events)
@@ -226,16 +226,6 @@ def _observations(
         depth_km_of_event=of_events(numbers(readings, "depth_km")),
         sources=sources,
     )
-
-
-def _number_by_name(code: Ints, names: pd.Index | pd.Series) -> tuple[Ints, Texts]:
-    """Number anew the codes that occur, in the alphabetical order of their names. Also return those names."""
-    all_names = names.to_numpy(object)
-    present = np.flatnonzero(np.bincount(code))
-    present = present[np.argsort(all_names[present], kind="stable")]
-    new_number = np.zeros(all_names.size, int)
-    new_number[present] = np.arange(present.size)
-    return new_number[code], all_names[present]
 
 
 def _smallest(values: Floats, group: Ints, n_groups: int) -> Floats:

@@ -8,7 +8,7 @@ from scipy.special import fdtri, stdtrit
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
-from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, MIN_SIGNALS_FOR_SIGMA
 from obspy_mlglm.stats.groups.limits import one_sided_limits
 from obspy_mlglm.stats.groups.means import Means, censored_means, residual_squares
 from obspy_mlglm.stats.groups.medians import group_quantile, misfit
@@ -18,8 +18,6 @@ from obspy_mlglm.stats.solver import CONTRADICTION_PROBABILITY
 
 #: The probability that an event's upper or lower bound holds, and that its interval holds the true magnitude.
 CONFIDENCE = 0.95
-#: Without a pooled σ, an event needs this many signals to give its own.
-MIN_SIGNALS_FOR_SIGMA = 3
 # The error bar of the 1993 report counts a bound as a station. One that is met by more than so many σ is not counted.
 _MAX_MARGIN_OF_COUNTED_BOUND = 3
 # Signals count as equal below this standard deviation, and a bound as met within this margin, in magnitude units.
@@ -127,14 +125,18 @@ def average_magnitudes(
     coverage_factor[disagree] = factor_95(own_dof[disagree])
     uncertainty = np.hypot(uncertainty, shared_sd)
 
-    cases = [~np.isnan(averages.magnitude), np.isfinite(stations.ceiling), np.isfinite(stations.floor)]
-    statuses = np.array([ESTIMATE, UPPER_BOUND, LOWER_BOUND, NONE], object)
-    case_of_event = np.select(cases, [0, 1, 2], default=3)
-    is_bound = (case_of_event == 1) | (case_of_event == 2)
+    is_estimate = ~np.isnan(averages.magnitude)
+    is_upper_bound = ~is_estimate & np.isfinite(stations.ceiling)
+    is_lower_bound = ~is_estimate & np.isfinite(stations.floor)
+    is_bound = is_upper_bound | is_lower_bound
+    status = np.full(stations.n_groups, NONE, object)
+    status[is_estimate] = ESTIMATE
+    status[is_upper_bound] = UPPER_BOUND
+    status[is_lower_bound] = LOWER_BOUND
     columns = {
         "magnitude": np.where(is_bound, _bounds_of_events(stations, pooled, shared_sd), averages.magnitude),
         "uncertainty": uncertainty,
-        "status": pd.Series(statuses[case_of_event], dtype=object),
+        "status": pd.Series(status, dtype=object),
         **count_by_status(stations.lower, stations.upper, stations.group, stations.n_groups),
         "sigma": np.where(is_bound, pooled.sigma, averages.sigma),
         "half_width_95": coverage_factor * uncertainty,

@@ -9,11 +9,13 @@ import pandas as pd
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.core.settings.fields import AUTO
 from obspy_mlglm.stats.groups.correlation import estimate_correlation, variance_from_shared_direction
-from obspy_mlglm.stats.groups.pooling import PooledSigma, pool_sigma
+from obspy_mlglm.stats.groups.pooling import MIN_WEIGHT, PooledSigma, pool_sigma
 from obspy_mlglm.stats.groups.values import GroupedValues
 
 #: The smallest σ, in magnitude units. Stations that agree better than this do so by chance, or by rounding.
 MIN_SIGMA = 0.05
+#: Without a pooled σ, an event needs this many signals to give its own.
+MIN_SIGNALS_FOR_SIGMA = 3
 # The correlation between the errors of two stations at one azimuth, where the run cannot show it. The radiation
 # pattern, a wrong epicentre and the paths all add to it, and station corrections take part of it away. Real bulletins
 # have 0.1 to 0.3: see docs/validation.md.
@@ -67,7 +69,12 @@ def pool_scatter(stations: GroupedValues, expected: ExpectedScatter, prior_weigh
     sigma = np.maximum(pooled.sigma, np.minimum(MIN_SIGMA, expected.sigma))
     if isinstance(prior_weight, str):
         return pooled._replace(sigma=sigma)
-    return PooledSigma.given(sigma, prior_weight)
+    return PooledSigma.given(sigma, weight_of_events(prior_weight, stations))
+
+
+def weight_of_events(prior_weight: float, stations: GroupedValues) -> Floats:
+    """Give each event the weight of the pooled σ. It is at least 1 where the signals are too few to give a σ."""
+    return np.where(stations.n_exact < MIN_SIGNALS_FOR_SIGMA, max(prior_weight, MIN_WEIGHT), prior_weight)
 
 
 def error_from_azimuths(

@@ -1,13 +1,16 @@
 """The events table of a joint inversion."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from obspy_mlglm.core.arrays import Floats, mask_or_slice
 from obspy_mlglm.core.notes import Note, add_note
+from obspy_mlglm.core.settings.fields import AUTO
 from obspy_mlglm.core.settings.shared import JointSettings
 from obspy_mlglm.magnitudes.events.averages import scatter_of
-from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
+from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, weight_of_events
 from obspy_mlglm.magnitudes.events.table import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
 from obspy_mlglm.magnitudes.station import StationMagnitudes
@@ -36,9 +39,8 @@ def events_table(
     for fit in solved.fits:
         rows = fit.problem.event_rows
         magnitude[rows] = fit.effects.rows.value
-        sigma[rows], uncertainty[rows] = _errors_of_events(fit)
+        sigma[rows], uncertainty[rows], dof[rows] = _errors_of_events(fit)
         fixed_magnitude[rows] = fit.problem.layout.fixed_rows
-        dof[rows] = fit.solution.fit.dof
         group[rows] = fit.effects.row_part
         correction_sd[fit.problem.members] = _errors_of_corrections(fit)
     is_fixed = ~np.isnan(fixed_magnitude)
@@ -71,29 +73,42 @@ def events_table(
     return events
 
 
-def _errors_of_events(joint_fit: JointFit) -> tuple[Floats, Floats]:
+class _Errors(NamedTuple):
+    """For each event, its σ, its uncertainty, and the degrees of freedom of its 95 % interval."""
+
+    sigma: Floats
+    uncertainty: Floats
+    dof: Floats | float
+
+
+def _errors_of_events(joint_fit: JointFit) -> _Errors:
     """Give each event its σ and its uncertainty. σ is the fit's, moved towards the event's own if the events differ."""
     problem = joint_fit.problem
     fit = joint_fit.solution.fit
     common_sigma = np.full(problem.event_rows.size, fit.sigma)
     uncertainty = joint_fit.effects.rows.sd
-    weight = problem.settings.prior_weight
-    if weight == 0 or fit.sigma < MIN_SIGMA or not _MIN_DOF_TO_COMPARE_EVENTS <= fit.dof < np.inf:
-        return common_sigma, uncertainty
+    prior_weight = problem.settings.prior_weight
+    if prior_weight == 0 or fit.sigma < MIN_SIGMA or not _MIN_DOF_TO_COMPARE_EVENTS <= fit.dof < np.inf:
+        return _Errors(common_sigma, uncertainty, fit.dof)
 
     residuals = _residuals_by_event(joint_fit)
-    if isinstance(weight, str):
-        weight = _weight_of_common_sigma(residuals, joint_fit)
+    weight = _weight_of_common_sigma(residuals, joint_fit) if isinstance(prior_weight, str) else prior_weight
     if np.isinf(weight):
-        return common_sigma, uncertainty
+        return _Errors(common_sigma, uncertainty, fit.dof)
 
     # The event's own σ replaces the common one in the part of the variance that its own readings cause. With bounds it
     # would move the magnitude too. That stays the maximum of the joint likelihood, so the move counts as an error.
-    own = censored_means(residuals, common_sigma, residuals.n_exact > 0, weight)
+    own = censored_means(residuals, common_sigma, residuals.n_exact > 0, weight_of_events(weight, residuals))
     variance_from_readings = fit.sigma**2 * fit.covariance.normal.conditional_variance
     variance = np.maximum(uncertainty**2 - variance_from_readings, 0) + own.sd**2 + own.mean**2
     is_changed = (residuals.n_exact > 0) & (variance_from_readings > 0)
-    return np.where(is_changed, own.sigma, common_sigma), np.where(is_changed, np.sqrt(variance), uncertainty)
+    # With an estimated weight, the uncertainty allows for the error of σ already: see `factor_95`.
+    has_few_dof = is_changed & (prior_weight != AUTO)
+    return _Errors(
+        sigma=np.where(is_changed, own.sigma, common_sigma),
+        uncertainty=np.where(is_changed, np.sqrt(variance), uncertainty),
+        dof=np.where(has_few_dof, np.minimum(own.dof, fit.dof), fit.dof),
+    )
 
 
 def _residuals_by_event(joint_fit: JointFit) -> GroupedValues:

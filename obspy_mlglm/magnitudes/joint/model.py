@@ -15,7 +15,7 @@ import pandas as pd
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints, Texts, mask_or_slice
 from obspy_mlglm.core.errors import InputError
-from obspy_mlglm.core.labels import factorize
+from obspy_mlglm.core.labels import factorize, number_by_name
 from obspy_mlglm.core.settings.shared import JointSettings, KnownMagnitudeSettings
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.joint.station_terms import StationTerms, number_station_terms
@@ -150,7 +150,8 @@ def build_problem(
     event_term = station_magnitudes.event[members]
     if not is_included_event.all():
         event_term = (np.cumsum(is_included_event) - 1)[event_term]
-    station, station_names = _number_stations(station_magnitudes.station[members], station_magnitudes.station_names)
+    station, names = number_by_name(station_magnitudes.station[members], station_magnitudes.station_names)
+    station_names = pd.Index(names, dtype=object)
     rows = station_magnitudes.row[members]
     station_term, station_terms = number_station_terms(station, station_names, readings, rows, settings)
 
@@ -186,15 +187,6 @@ def build_problem(
         region_of_path=region_of_path,
         settings=settings,
     )
-
-
-def _number_stations(station: Ints, all_names: pd.Index) -> tuple[Ints, pd.Index]:
-    """Number anew the stations that occur, in alphabetical order. Return the numbers and the names."""
-    present = np.flatnonzero(np.bincount(station))
-    present = present[np.argsort(all_names[present])]
-    new_number = np.zeros(len(all_names), int)
-    new_number[present] = np.arange(present.size)
-    return new_number[station], all_names[present]
 
 
 def _number_regions(readings: pd.DataFrame, rows: Ints) -> tuple[Ints, Texts]:

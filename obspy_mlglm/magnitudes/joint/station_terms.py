@@ -130,9 +130,9 @@ def has_only_outliers(terms: StationTerms, term: Ints, is_kept: Bools) -> Bools:
 
 
 def faulty_stations_table(terms: StationTerms, is_faulty: Bools, scale: str) -> pd.DataFrame:
-    """Tabulate the faulty stations and epochs for a calibration."""
+    """Tabulate the faulty stations and epochs for a calibration. One wrong reading does not condemn its station."""
     table = pd.DataFrame({**terms.key_columns(scale), "n": terms.n_magnitudes})
-    return table[is_faulty].reset_index(drop=True)
+    return table[is_faulty & (terms.n_magnitudes > 1)].reset_index(drop=True)
 
 
 def notes_on_terms(terms: StationTerms, is_faulty: Bools, is_reference: Bools) -> list[str]:
@@ -150,7 +150,7 @@ def notes_on_terms(terms: StationTerms, is_faulty: Bools, is_reference: Bools) -
     if is_split_reference.any():
         notes.append(
             f"the epochs of the reference station {first_few(terms.names[is_split_reference])} share its part in "
-            "setting the level; see the column baseline_weight"
+            "the baseline; see the column baseline_weight"
         )
     return notes
 

@@ -14,6 +14,7 @@ from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.settings.shared import FitSettings, StationTermSettings
 from obspy_mlglm.magnitudes.joint.station_terms import StationTerms
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, group_quantile
+from obspy_mlglm.stats.groups.outliers import USUAL_THRESHOLD
 from obspy_mlglm.stats.normal_equations import sum_by
 
 # A gain that is wrong by 100 gives a term of 2, and moves the magnitudes of n stations by (2 L - 2) / n. With L no
@@ -21,8 +22,6 @@ from obspy_mlglm.stats.normal_equations import sum_by
 # inflate it.
 _LIMIT_OF_FEW_STATIONS = 1.0
 _LIMIT_PER_STATION = 0.01
-# That ceiling goes with the default settings. It rises in proportion for a user who asks for a more lenient limit.
-_DEFAULT_OUTLIER_SIGMA = 4.0
 # Evenly spread terms reach twice their median deviation, so no term within that stands out from the others.
 _MIN_LIMIT_OVER_MEDIAN_DEVIATION = 2.0
 # Fewer stations than this say nothing of how far an unknown one may be off.
@@ -37,12 +36,12 @@ class BaselineWeights(NamedTuple):
     #: 1 for an ordinary term, falling to 0 for one that can only come from a wrong response.
     fade: Floats
     #: The fraction of its station's weight that falls to this epoch.
-    share: Floats
+    epoch_fraction: Floats
 
     @property
     def weight(self) -> Floats:
         """The weight in the zero sum."""
-        return self.fade * self.share
+        return self.fade * self.epoch_fraction
 
     @property
     def is_plain(self) -> bool:
@@ -79,7 +78,7 @@ def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: Stati
     BaselineWeights
         A term that is in no part has the deviation 0 and the weight 1.
     """
-    weights = BaselineWeights(deviation=np.zeros(part.size), fade=np.ones(part.size), share=np.ones(part.size))
+    weights = BaselineWeights(deviation=np.zeros(part.size), fade=np.ones(part.size), epoch_fraction=np.ones(part.size))
     solved = np.flatnonzero(part >= 0)
     part = part[solved]
     values = values[solved]
@@ -97,7 +96,7 @@ def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: Stati
 
     weights.deviation[solved] = deviation
     if terms.has_epochs:
-        weights.share[solved] = _shares_of_epochs(deviation / spread, n_magnitudes, station)
+        weights.epoch_fraction[solved] = _fractions_of_epochs(deviation / spread, n_magnitudes, station)
     if settings.outlier_sigma is not None and has_zero_sum_baseline(settings):
         weights.fade[solved] = _fading_weights(np.abs(deviation), limit, n_stations)
     return weights
@@ -105,8 +104,9 @@ def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: Stati
 
 def _limits(spread: Floats, median_deviation: Floats, n_stations: Ints, settings: FitSettings) -> Floats:
     """Find the limit L of each term, up to which it has its full weight."""
-    n_sigmas = settings.outlier_sigma or _DEFAULT_OUTLIER_SIGMA
-    leniency = max(n_sigmas * settings.prior_sigma / (_DEFAULT_OUTLIER_SIGMA * FitSettings.prior_sigma), 1.0)
+    n_sigmas = settings.outlier_sigma or USUAL_THRESHOLD
+    # The ceiling goes with the default settings. It rises in proportion for a user who asks for a more lenient limit.
+    leniency = max(n_sigmas * settings.prior_sigma / (USUAL_THRESHOLD * FitSettings.prior_sigma), 1.0)
     ceiling = leniency * (_LIMIT_OF_FEW_STATIONS + _LIMIT_PER_STATION * n_stations)
     return np.maximum(np.minimum(n_sigmas * spread, ceiling), _MIN_LIMIT_OVER_MEDIAN_DEVIATION * median_deviation)
 
@@ -133,13 +133,13 @@ def _medians(values: Floats, part: Ints) -> Floats:
     return group_quantile(values, part, weight=np.ones(values.size), target=np.bincount(part) / 2)
 
 
-def _shares_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
+def _fractions_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:
     """Share each station's weight among its epochs, by the probability that each is the one with the right gain.
 
     Beforehand, that probability goes with an epoch's number n of station magnitudes. A right gain leaves only the site
     effect, and site effects are Gaussian about their mean. With the deviation z in units of their spread::
 
-        share ∝ n exp(-z² / 2)
+        fraction ∝ n exp(-z² / 2)
 
     Choosing the likeliest epoch outright would make the baseline jump where two are about as likely.
     """
@@ -165,7 +165,8 @@ def _fading_weights(distance: Floats, limit: Floats, n_stations: Ints) -> Floats
 def spread_of_terms(values: Floats, weights: BaselineWeights, terms: StationTerms, settings: FitSettings) -> float:
     """Estimate the error of leaving a new station uncorrected: the standard deviation of the terms that are not NaN.
 
-    Each counts as much as it does in the zero sum, so that a wrong response does not inflate it.
+    Each counts as much as it does in the zero sum, so that a wrong response does not inflate it. Under another baseline
+    all count in full.
     """
     is_solved = ~np.isnan(values)
     if np.unique(terms.station[is_solved]).size < _MIN_STATIONS_FOR_SPREAD:

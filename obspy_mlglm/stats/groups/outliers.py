@@ -22,27 +22,29 @@ _WEIGHT_OF_COMMON_SCALE = 10
 #: The median of so many misfits gives their scale closely enough.
 _MIN_MISFITS_FOR_COMMON_SCALE = 20
 
-#: A source is judged as a whole once it has values in so many groups.
-_MIN_GROUPS_TO_JUDGE_SOURCE = 5
+#: A reporter is judged as a whole once it has values in so many groups.
+_MIN_GROUPS_TO_JUDGE_REPORTER = 5
 
 #: It takes two values to show that a third is wrong. A dead sensor gives a bound too, so bounds alone must be three.
 _MIN_WITNESSES = 2
 _MIN_WITNESSES_IF_ALL_BOUNDS = 3
 
-#: With the usual threshold, no more than this fraction of the groups without a gross error may lose a value.
-_USUAL_THRESHOLD = 4
+#: The default limit on a gross error, in standard deviations.
+USUAL_THRESHOLD = 4
+#: With that limit, this fraction of the groups may lose a good value. The pooled σ lacks the suspects, which about
+#: doubles the true fraction, and that is to stay under 1 %.
 _FALSE_ALARM_PROBABILITY = 0.003
 
 
-def find_suspects(values: GroupedValues, source: Ints, threshold: float, min_scale: Floats) -> Bools:
+def find_suspects(values: GroupedValues, reporter: Ints, threshold: float, min_scale: Floats) -> Bools:
     """Find the values that lie far from the `censored_median` of their group, and that a majority contradicts.
 
     Parameters
     ----------
     values : GroupedValues
         The values.
-    source : array of int
-        What gave each value, such as its station. A source that is far off in most groups is suspect sooner.
+    reporter : array of int
+        What gave each value, such as its station. A reporter that is far off in most groups is suspect sooner.
     threshold : float
         The limit on a gross error, in standard deviations.
     min_scale : array
@@ -78,8 +80,10 @@ def find_suspects(values: GroupedValues, source: Ints, threshold: float, min_sca
     )
     limit = np.maximum(_SUSPECT_FRACTION * threshold * scale, min_misfit[is_discordant])
     rows = is_discordant[values.group]
-    is_of_faulty_source = _is_of_faulty_source(source, rows, misfits / (threshold * min_scale[values.group[rows]]))
-    is_far = size > np.where(is_of_faulty_source, min_misfit[values.group[rows]], limit[discordant.group])
+    is_of_faulty_reporter = _is_of_faulty_reporter(
+        reporter, rows, misfits / (threshold * min_scale[values.group[rows]])
+    )
+    is_far = size > np.where(is_of_faulty_reporter, min_misfit[values.group[rows]], limit[discordant.group])
 
     is_too_high = _is_outvoted(discordant, median, is_far & (misfits > 0), is_far)
     is_too_low = _is_outvoted(discordant.mirrored(), -median, is_far & (misfits < 0), is_far)
@@ -87,17 +91,17 @@ def find_suspects(values: GroupedValues, source: Ints, threshold: float, min_sca
     return is_suspect
 
 
-def _is_of_faulty_source(source: Ints, is_judged: Bools, relative_misfit: Floats) -> Bools:
-    """Tell which of the judged values come from a source that is beyond the limit, on one side, in most of its groups.
+def _is_of_faulty_reporter(reporter: Ints, is_judged: Bools, relative_misfit: Floats) -> Bools:
+    """Tell which judged values come from a reporter that is beyond the limit, on one side, in most of its groups.
 
-    Such a source would raise the scale of all groups, and so hide its own errors. ``relative_misfit`` is that of each
+    Such a reporter would raise the scale of all groups, and so hide its own errors. ``relative_misfit`` is that of each
     judged value, in units of the smallest limit.
     """
-    n_values = np.bincount(source)
-    n_too_high = np.bincount(source[is_judged], relative_misfit > 1, n_values.size)
-    n_too_low = np.bincount(source[is_judged], relative_misfit < -1, n_values.size)
-    is_faulty = (np.maximum(n_too_high, n_too_low) > n_values / 2) & (n_values >= _MIN_GROUPS_TO_JUDGE_SOURCE)
-    return is_faulty[source[is_judged]]
+    n_values = np.bincount(reporter)
+    n_too_high = np.bincount(reporter[is_judged], relative_misfit > 1, n_values.size)
+    n_too_low = np.bincount(reporter[is_judged], relative_misfit < -1, n_values.size)
+    is_faulty = (np.maximum(n_too_high, n_too_low) > n_values / 2) & (n_values >= _MIN_GROUPS_TO_JUDGE_REPORTER)
+    return is_faulty[reporter[is_judged]]
 
 
 def _common_scale(values: GroupedValues, is_discordant: Bools, median: Floats) -> float:
@@ -211,4 +215,4 @@ def _widening(n_values: Ints, dof: Floats) -> Floats:
     # A value less the mean of the others has Student's distribution. Its quantile is here in standard deviations.
     quantile = -stdtrit(dof, _FALSE_ALARM_PROBABILITY / 2 / n_values) * np.sqrt((dof - 2) / dof)
     sd_of_misfit = np.sqrt(n_values / (n_values - 1))
-    return np.maximum(quantile * sd_of_misfit / _USUAL_THRESHOLD, 1)
+    return np.maximum(quantile * sd_of_misfit / USUAL_THRESHOLD, 1)

@@ -27,7 +27,7 @@ from obspy_mlglm.stats.likelihood import TINY
 #: The weights that are tried. With the first, σ differs between groups by a factor of two; with the last, by 7 %.
 _WEIGHTS = np.array([0.5, 1, 2, 3, 5, 8, 15, 30, 100])
 #: With less weight than this, a few values that agree by chance would give too small a σ.
-_MIN_WEIGHT = 1
+MIN_WEIGHT = 1
 #: Before the data are seen, weights below this one are thought unlikely.
 _LOWEST_USUAL_WEIGHT = 3
 #: The natural logarithms of the pooled σ that are tried, and of the σ at which each group's likelihood is taken, over
@@ -64,7 +64,7 @@ class PooledSigma(NamedTuple):
     max_dof: Floats
 
     @classmethod
-    def given(cls, sigma: Floats, weight: float = np.inf) -> "PooledSigma":
+    def given(cls, sigma: Floats, weight: Floats | float = np.inf) -> "PooledSigma":
         """Describe a σ that is worth so many degrees of freedom. By default it is known exactly."""
         weights = np.full(sigma.size, weight)
         return cls(sigma, weight=weights, dof=weights, max_dof=weights)
@@ -136,7 +136,7 @@ def pool_sigma(values: GroupedValues, expected_sigma: float, is_measured: bool =
 
     # For a scaled inverse χ² distribution, the product of the two means is 1 + 2/w.
     mean_variance, mean_precision = moments.T
-    weight = np.maximum(2 / (mean_variance * mean_precision - 1), _MIN_WEIGHT)
+    weight = np.maximum(2 / (mean_variance * mean_precision - 1), MIN_WEIGHT)
     return PooledSigma(
         sigma=expected_sigma * np.sqrt(mean_variance),
         weight=weight,

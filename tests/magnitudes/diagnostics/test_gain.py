@@ -56,7 +56,7 @@ def test_a_drop_into_the_noise_is_a_bound(rng):
     result = mlglm.invert_joint(censored(rng, with_change(network(rng, 200), -4), 0.3))
     (change,) = result.gain_changes.itertuples()
     assert (change.station, change.status) == ("S1", "upper_bound") and -4 < change.size < -0.5
-    assert any("or more" in note for note in result.notes)
+    assert any("a fall of at least" in note for note in result.notes)
 
 
 def test_a_drift_is_called_gradual(rng):

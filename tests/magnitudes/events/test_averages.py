@@ -144,3 +144,8 @@ def test_the_bound_of_many_stations_holds_whatever_their_scatter(sigma):
     known = network_event([2.0] * 20, "<" * 20, prior_sigma=sigma, prior_weight=10**6)
     assert norm.cdf(2.0, known.magnitude, sigma) ** 20 == pytest.approx(0.05, abs=0.001)
     assert known.magnitude < network_event([2.0] * 20, "<" * 20, prior_sigma=sigma).magnitude < 2.0
+
+
+def test_a_tiny_weight_leaves_an_event_of_one_signal_its_sigma():
+    event = network_event([3.0, 2.9, 2.8], "=<<", prior_weight=0.01)
+    assert 2.5 < event.magnitude < 3.0 and 0.15 < event.sigma < 0.6

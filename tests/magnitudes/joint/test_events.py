@@ -26,3 +26,10 @@ def test_an_event_whose_stations_scatter_more_has_a_wider_error_bar_unless_the_w
     as_in_1993 = invert_joint(readings, prior_weight=0)
     np.testing.assert_allclose(as_in_1993.events.sigma, as_in_1993.sigma)
     np.testing.assert_allclose(as_in_1993.events.magnitude, events.magnitude)
+
+
+def test_the_95_percent_interval_allows_for_a_small_given_weight():
+    model = scattered_events(0, 2000, 3, 0.25)
+    events = invert_joint(model.readings, prior_weight=1).events
+    assert np.median(events.half_width_95 / events.uncertainty) == pytest.approx(3.182, abs=0.001)  # t for 3 dof
+    assert model.coverage(events, events.half_width_95) > 0.95

@@ -40,6 +40,7 @@ from obspy_mlglm.io.formats.quakeml.identifiers import (
     preferred_origin,
     set_tag,
 )
+from obspy_mlglm.magnitudes.events.averages import CONFIDENCE
 from obspy_mlglm.scales.registry import BUILT_IN
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.version import __version__
@@ -57,7 +58,7 @@ _COLUMNS_NOT_IN_TAGS = ("reason_code", "note_codes", *BEFORE_FIT_COLUMNS)
 
 _M_PER_NM = 1e-9
 #: The confidence level of a magnitude's limits, and of a bound.
-_CONFIDENCE_PERCENT = 95.0
+_CONFIDENCE_PERCENT = 100 * CONFIDENCE
 # QuakeML has one confidence level for all three errors, so a reader must be told which it belongs to.
 _MEANING_OF_ERRORS = "uncertainty is one standard deviation; lowerUncertainty and upperUncertainty give the 95 % limits"
 #: Magnitudes and depths are rounded to this many decimals, which hides the rounding errors of arithmetic.
