@@ -19,7 +19,7 @@ CENSORING = {"noise": 0.35, "clipped": 0.09}
 # 95 % of a normal distribution lie within this many standard deviations.
 NORMAL_95 = 1.96
 STATION_COUNTS = (3, 4, 6, 30)
-SIGMAS = (0.12, 0.25, 0.45, "varied")
+SIGMAS = (0.12, 0.25, 0.45, "varied", "either")
 # This noise hides half of the readings.
 NOISE_MAGNITUDE = 3.0
 N_EVENTS = 10_000

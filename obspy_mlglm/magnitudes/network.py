@@ -26,8 +26,9 @@ from obspy_mlglm.magnitudes.events.scatter import (
     pool_scatter,
 )
 from obspy_mlglm.magnitudes.events.table import complete_events
-from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, reject_outliers
+from obspy_mlglm.magnitudes.selection import exclude_blocked_paths, max_misfit_of_bounds, reject_outliers
 from obspy_mlglm.magnitudes.station import StationMagnitudes, combine_channels
+from obspy_mlglm.stats.groups.false_bounds import find_false_bounds
 from obspy_mlglm.stats.groups.outliers import confirm_outliers, find_suspects
 from obspy_mlglm.stats.groups.pooling import PooledSigma
 from obspy_mlglm.stats.groups.values import GroupedValues
@@ -124,13 +125,25 @@ def _find_outliers_and_pool(
     """Return the misfit of each outlier, which is zero for the other stations, and the pooled σ of those others."""
     outlier_misfit = np.zeros(stations.group.size)
     if settings.outlier_sigma is not None:
-        min_scale = np.where(expected.is_calibrated, _MIN_CORRECTED_OUTLIER_SCALE, _MIN_OUTLIER_SCALE)
-        is_suspect = find_suspects(stations, station_number, settings.outlier_sigma, min_scale)
-        if is_suspect.any():
-            # Whatever weight the error bars give the pooled σ, a few stations cannot judge an outlier without it.
-            pooled = pool_scatter(stations.where(~is_suspect), expected)
-            outlier_misfit = confirm_outliers(stations, is_suspect, pooled, settings.outlier_sigma, min_scale)
+        scale_of_event, scales = pd.factorize(expected.scale)
+        station_and_scale = station_number * len(scales) + scale_of_event[stations.group]
+        outlier_misfit = find_false_bounds(stations, station_and_scale, max_misfit_of_bounds(settings))
+        is_trusted = outlier_misfit == 0
+        outlier_misfit[is_trusted] = _gross_errors(
+            stations.where(is_trusted), station_and_scale[is_trusted], expected, settings.outlier_sigma
+        )
     return outlier_misfit, pool_scatter(stations.where(outlier_misfit == 0), expected, settings.prior_weight)
+
+
+def _gross_errors(stations: GroupedValues, station_number: Ints, expected: ExpectedScatter, threshold: float) -> Floats:
+    """Return the misfit of each station magnitude that the others of its event contradict, and zero for the rest."""
+    min_scale = np.where(expected.is_calibrated, _MIN_CORRECTED_OUTLIER_SCALE, _MIN_OUTLIER_SCALE)
+    is_suspect = find_suspects(stations, station_number, threshold, min_scale)
+    if not is_suspect.any():
+        return np.zeros(is_suspect.size)
+    # Whatever weight the error bars give the pooled σ, a few stations cannot judge an outlier without it.
+    pooled = pool_scatter(stations.where(~is_suspect), expected)
+    return confirm_outliers(stations, is_suspect, pooled, threshold, min_scale)
 
 
 def _rests_on_assumed_sigma(stations: GroupedValues, expected: ExpectedScatter, settings: NetworkSettings) -> Bools:

@@ -14,7 +14,7 @@ from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.labels import equals
 from obspy_mlglm.core.readings import SIGNAL, numbers, require, usable
 from obspy_mlglm.core.reasons import Reason
-from obspy_mlglm.core.settings.shared import OutlierSettings, SelectionSettings
+from obspy_mlglm.core.settings.shared import FitSettings, OutlierSettings, SelectionSettings
 from obspy_mlglm.core.validation import exclude
 from obspy_mlglm.magnitudes.station import combine_channels
 
@@ -40,6 +40,16 @@ def reject_outliers(readings: pd.DataFrame, misfit: Floats, reference: str) -> N
     is_outlier = misfit != 0
     details = [f"{value:+.2f} from {reference}" for value in misfit[is_outlier]]
     exclude(readings, is_outlier, Reason.OUTLIER, details)
+
+
+def max_misfit_of_bounds(settings: FitSettings) -> float:
+    """Return how far an upper bound may lie below its event's signals before it counts against its station.
+
+    The limit must allow for site effects, and for signals that read high, so a small ``prior_sigma`` does not lower it.
+    """
+    if settings.outlier_sigma is None:
+        return np.inf
+    return settings.outlier_sigma * max(settings.prior_sigma, FitSettings.prior_sigma)
 
 
 def exclude_unselected(readings: pd.DataFrame, rows: Bools, detail: str) -> None:

@@ -90,13 +90,15 @@ class ScatteredEvents:
 def scattered_events(seed, n_events, n_stations, sigma, noise_magnitude=-np.inf):
     """Make events of magnitude 3 ± 0.5, each of which all stations read.
 
-    With ``sigma="varied"``, each event has its own, log-normal about 0.25, which puts 95 % between 0.14 and 0.45. The
-    noise of each reading lies about ``noise_magnitude``, with a standard deviation of 0.3.
+    With ``sigma="varied"``, each event has its own, log-normal about 0.25, which puts 95 % between 0.14 and 0.45. With
+    ``"either"`` it is 0.12 or 0.45. The noise of each reading is ``noise_magnitude`` ± 0.3.
     """
     rng = np.random.default_rng(seed)
     events = rng.normal(3, 0.5, n_events)
     if sigma == "varied":
         sigma = 0.25 * rng.lognormal(0, 0.3, (n_events, 1))
+    elif sigma == "either":
+        sigma = rng.choice([0.12, 0.45], (n_events, 1))
     magnitude = (events[:, None] + sigma * rng.normal(size=(n_events, n_stations))).ravel()
     noise = noise_magnitude + rng.normal(0, 0.3, magnitude.size)
     columns = {

@@ -15,6 +15,7 @@ from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND, 
 from obspy_mlglm.magnitudes.events.averages import average_magnitudes, count_by_status, factor_95
 from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA
 from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.stats.groups.means import interval_sd
 from obspy_mlglm.stats.groups.pooling import PooledSigma
 from obspy_mlglm.stats.groups.values import GroupedValues
 
@@ -60,6 +61,13 @@ def events_of_fit(
     if correction_sd is not None:
         unsolved = replace(unsolved, relative_sd=np.hypot(1, correction_sd[of_unsolved] / usable_sigma[unsolved.group]))
     events = average_magnitudes(unsolved, PooledSigma.given(usable_sigma))
+    counts = count_by_status(lower, upper, event, n_events)
+
+    # Between distant bounds the likelihood is flat, and its curvature gives an enormous error.
+    of_bracketed = (is_solved & (counts["n_signal"] == 0))[event]
+    bracketed = GroupedValues.of(lower[of_bracketed], upper[of_bracketed], event[of_bracketed], n_events)
+    max_uncertainty = interval_sd(bracketed.floor, bracketed.ceiling, usable_sigma)
+    uncertainty = np.where(max_uncertainty < uncertainty, max_uncertainty, uncertainty)
     half_width_95 = uncertainty * factor_95(np.full(n_events, dof))
     fitted_columns = {
         "magnitude": magnitude,
@@ -70,7 +78,7 @@ def events_of_fit(
     for name, values in fitted_columns.items():
         events[name] = np.where(is_solved, values, events[name])
     events.loc[is_solved, "status"] = ESTIMATE
-    return events.assign(**count_by_status(lower, upper, event, n_events))
+    return events.assign(**counts)
 
 
 def complete_events(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from obspy_mlglm.core.arrays import Floats, mask_or_slice
 from obspy_mlglm.core.notes import Note, add_note
@@ -14,7 +15,7 @@ from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, weight_of_events
 from obspy_mlglm.magnitudes.events.table import complete_events, events_of_fit
 from obspy_mlglm.magnitudes.joint.fitting import JointFit, JointFits
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.groups.means import censored_means
+from obspy_mlglm.stats.groups.means import censored_means, residual_squares
 from obspy_mlglm.stats.groups.pooling import weight_from_moments
 from obspy_mlglm.stats.groups.values import GroupedValues
 
@@ -22,6 +23,10 @@ from obspy_mlglm.stats.groups.values import GroupedValues
 _MIN_DOF_TO_COMPARE_EVENTS = 10
 # An event's scatter is compared with that of others if its signals have this fraction of its weight in the fit.
 _MIN_WEIGHT_OF_SIGNALS = 0.75
+# An event's stations disagree if its σ would give their scatter with less than this probability. The test is strict, so
+# that Gaussian errors keep the error bars of the likelihood. It is made only where they span more than so many σ.
+_DISAGREEMENT_PROBABILITY = 1e-6
+_MIN_RANGE_OF_DISAGREEMENT = 4
 
 
 def events_table(
@@ -35,17 +40,22 @@ def events_table(
     sigma = np.full(n_events, settings.prior_sigma)
     dof = np.full(n_events, np.inf)
     group = np.full(n_events, -1)
+    widening = np.ones(n_events)
     correction_sd = np.zeros(station_magnitudes.event.size)
     for fit in solved.fits:
         rows = fit.problem.event_rows
-        magnitude[rows] = fit.effects.rows.value
-        sigma[rows], uncertainty[rows], dof[rows] = _errors_of_events(fit)
+        magnitude[rows] = np.where(fit.is_contested, np.nan, fit.effects.rows.value)
+        residuals = _residuals_by_event(fit)
+        sigma[rows], uncertainty[rows], dof[rows] = _errors_of_events(fit, residuals)
+        if settings.prior_weight != 0:
+            widening[rows] = _widening_where_stations_disagree(residuals, sigma[rows])
         fixed_magnitude[rows] = fit.problem.layout.fixed_rows
         group[rows] = fit.effects.row_part
         correction_sd[fit.problem.members] = _errors_of_corrections(fit)
     is_fixed = ~np.isnan(fixed_magnitude)
     magnitude[is_fixed] = fixed_magnitude[is_fixed]
     uncertainty[is_fixed] = 0.0
+    uncertainty *= widening
 
     is_kept = mask_or_slice(solved.outlier_misfit == 0)
     event = station_magnitudes.event[is_kept]
@@ -66,6 +76,7 @@ def events_table(
     events["scatter_before"] = scatter_of(uncorrected[is_signal], event[is_signal], n_events)
     events["scatter_after"] = scatter_of(lower[is_signal], event[is_signal], n_events)
     events["group"] = group
+    events["stations_disagree"] |= (widening > 1) & ~is_fixed
 
     events = complete_events(events, readings, station_magnitudes, solved.correction)
     add_note(events, is_fixed, Note.FIXED)
@@ -81,7 +92,7 @@ class _Errors(NamedTuple):
     dof: Floats | float
 
 
-def _errors_of_events(joint_fit: JointFit) -> _Errors:
+def _errors_of_events(joint_fit: JointFit, residuals: GroupedValues) -> _Errors:
     """Give each event its σ and its uncertainty. σ is the fit's, moved towards the event's own if the events differ."""
     problem = joint_fit.problem
     fit = joint_fit.solution.fit
@@ -91,7 +102,6 @@ def _errors_of_events(joint_fit: JointFit) -> _Errors:
     if prior_weight == 0 or fit.sigma < MIN_SIGMA or not _MIN_DOF_TO_COMPARE_EVENTS <= fit.dof < np.inf:
         return _Errors(common_sigma, uncertainty, fit.dof)
 
-    residuals = _residuals_by_event(joint_fit)
     weight = _weight_of_common_sigma(residuals, joint_fit) if isinstance(prior_weight, str) else prior_weight
     if np.isinf(weight):
         return _Errors(common_sigma, uncertainty, fit.dof)
@@ -109,6 +119,18 @@ def _errors_of_events(joint_fit: JointFit) -> _Errors:
         uncertainty=np.where(is_changed, np.sqrt(variance), uncertainty),
         dof=np.where(has_few_dof, np.minimum(own.dof, fit.dof), fit.dof),
     )
+
+
+def _widening_where_stations_disagree(residuals: GroupedValues, sigma: Floats) -> Floats:
+    """Return each event's own scatter over its σ where the two cannot be reconciled, and 1 for the other events."""
+    widening = np.ones(sigma.size)
+    is_suspect = residuals.floor - residuals.ceiling > _MIN_RANGE_OF_DISAGREEMENT * np.maximum(sigma, MIN_SIGMA)
+    squares, dof = residual_squares(residuals.of_groups(is_suspect), np.zeros(is_suspect.sum()), sigma[is_suspect])
+    chi_square = squares / sigma[is_suspect] ** 2
+    dof = np.maximum(dof, 1)
+    disagree = chi_square > chdtri(dof, _DISAGREEMENT_PROBABILITY)
+    widening[is_suspect] = np.where(disagree, np.sqrt(chi_square / dof), 1)
+    return widening
 
 
 def _residuals_by_event(joint_fit: JointFit) -> GroupedValues:

@@ -1,5 +1,6 @@
 """Fit the joint model to each scale, and check that the baseline which was asked for could be set."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +19,15 @@ from obspy_mlglm.magnitudes.joint.model import (
     is_by_scale,
     notes_on_fit,
 )
-from obspy_mlglm.magnitudes.joint.station_terms import has_only_outliers, notes_on_terms, notes_on_undated
+from obspy_mlglm.magnitudes.joint.station_terms import StationTerms, has_only_outliers, notes_on_terms, notes_on_undated
 from obspy_mlglm.magnitudes.joint.weights import BaselineWeights, notes_on_weights
 from obspy_mlglm.magnitudes.selection import (
     NothingToInvert,
+    max_misfit_of_bounds,
     nothing_to_invert_message,
 )
 from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.two_way.baseline import Effects
 from obspy_mlglm.stats.two_way.model import Solution
 
@@ -43,6 +46,19 @@ class JointFit(NamedTuple):
     weights: BaselineWeights
     #: For each station term, whether all its station magnitudes are outliers.
     is_faulty: Bools
+    #: For each event term, whether the event is left to the average of its stations. See `_overruled_by_bounds`.
+    is_contested: Bools
+
+    def is_faulty_on(self, scale: str) -> Bools:
+        """Tell, for each station term, whether all its station magnitudes of this scale are outliers."""
+        of_scale = self.problem.is_of_scale(scale)
+        return has_only_outliers(self.terms_on(scale), self.problem.layout.column[of_scale], self.is_kept[of_scale])
+
+    def terms_on(self, scale: str) -> StationTerms:
+        """Return the station terms, with the numbers of their station magnitudes of this scale alone."""
+        terms = self.problem.station_terms
+        column = self.problem.layout.column[self.problem.is_of_scale(scale)]
+        return replace(terms, n_magnitudes=np.bincount(column, minlength=terms.station.size))
 
 
 class JointFits(NamedTuple):
@@ -76,15 +92,20 @@ def fit_all_scales(readings: pd.DataFrame, station_magnitudes: StationMagnitudes
             notes.append(f"{', '.join(scales)}: no station and event are tied by a signal, so there are no corrections")
             continue
         effects, weights = problem.constrain(solution)
-        is_kept = misfit == 0
+        is_faulty = has_only_outliers(problem.station_terms, problem.layout.column, misfit == 0)
+        is_sound_outlier = (misfit != 0) & ~is_faulty[problem.layout.column]
+        is_contested = _overruled_by_bounds(problem, misfit == 0, is_sound_outlier)
+        misfit[is_sound_outlier & is_contested[problem.layout.row]] = 0
+        outlier_misfit[problem.members] = misfit
         fit = JointFit(
             problem=problem,
             solution=solution,
             effects=effects,
-            is_kept=is_kept,
+            is_kept=misfit == 0,
             error_factor=np.sqrt(design_effect(problem, solution)),
             weights=weights,
-            is_faulty=has_only_outliers(problem.station_terms, problem.layout.column, is_kept),
+            is_faulty=is_faulty,
+            is_contested=is_contested,
         )
         _check_baseline_was_set(fit)
         correction[problem.members] = problem.corrections(fit.effects)
@@ -93,6 +114,21 @@ def fit_all_scales(readings: pd.DataFrame, station_magnitudes: StationMagnitudes
     if not fits:
         raise NothingToInvert(nothing_to_invert_message(readings))
     return JointFits(fits, correction, outlier_misfit, notes)
+
+
+def _overruled_by_bounds(problem: JointProblem, is_kept: Bools, is_outlier: Bools) -> Bools:
+    """Tell which events have lost all of two or more signals that agree, and have kept only bounds.
+
+    The terms are better off without these signals. But signals that confirm each other are no local disturbance, so
+    the event gets them back, with an error bar that shows the contradiction.
+    """
+    stations = GroupedValues.of(problem.lower, problem.upper, problem.layout.row, problem.event_rows.size)
+    lost = stations.where(is_outlier & stations.is_exact)
+    signals_agree = (lost.n_values > 1) & (lost.floor - lost.ceiling < max_misfit_of_bounds(problem.settings))
+    if not signals_agree.any():
+        return signals_agree
+    kept = stations.where(is_kept)
+    return signals_agree & (kept.n_values > 0) & (kept.n_exact == 0)
 
 
 def _scales_with_usable_readings(station_magnitudes: StationMagnitudes) -> list[str]:
@@ -165,6 +201,11 @@ def _notes_on(fit: JointFit) -> list[str]:
             "Each is levelled on its own; see the column group"
         )
     notes += notes_on_terms(terms, fit.is_faulty, problem.layout.reference)
+    if len(problem.scales) > 1:
+        for scale in problem.scales:
+            labels = terms.labels()[fit.is_faulty_on(scale) & ~fit.is_faulty]
+            if len(labels):
+                notes.append(f"all {scale} readings of {first_few(labels)} are outliers: check the response")
     notes += notes_on_weights(fit.weights, terms)
     one_sided = terms.labels()[(fit.effects.column_part < 0) & ~fit.is_faulty & (terms.n_magnitudes > 0)]
     if len(one_sided):

@@ -20,7 +20,10 @@ from obspy_mlglm.core.settings.shared import JointSettings, KnownMagnitudeSettin
 from obspy_mlglm.magnitudes.corrections import match_stations
 from obspy_mlglm.magnitudes.joint.station_terms import StationTerms, number_station_terms
 from obspy_mlglm.magnitudes.joint.weights import BaselineWeights, has_zero_sum_baseline, weigh_terms
+from obspy_mlglm.magnitudes.selection import max_misfit_of_bounds
 from obspy_mlglm.magnitudes.station import StationMagnitudes
+from obspy_mlglm.stats.groups.false_bounds import find_false_bounds
+from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.outliers import fit_without_outliers
 from obspy_mlglm.stats.two_way.baseline import Effects, constrain_effects
 from obspy_mlglm.stats.two_way.model import Layout, Solution, solve_effects
@@ -85,16 +88,20 @@ class JointProblem:
 
     def solve_without_outliers(self) -> tuple[Solution | None, Floats]:
         """Fit until no outlier is left. Also return the misfit of each outlier, which is zero for the others."""
-        return fit_without_outliers(
+        stations = GroupedValues.of(self.lower, self.upper, self.layout.row, self.event_rows.size)
+        max_misfit = max_misfit_of_bounds(self.settings)
+        misfit_of_false_bounds = find_false_bounds(stations, self.layout.column, max_misfit, has_offsets=True)
+        solution, misfit = fit_without_outliers(
             self.solve,
             self.lower,
             self.upper,
-            keep=np.ones(self.lower.size, bool),
+            keep=misfit_of_false_bounds == 0,
             factors=self.layout.factors,
             threshold=self.settings.outlier_sigma,
             min_scale=_MIN_OUTLIER_SCALE,
             absorbed_errors=self._errors_in_station_terms,
         )
+        return solution, misfit + misfit_of_false_bounds
 
     def _errors_in_station_terms(self, solution: Solution) -> Floats:
         """Give each station magnitude the gross error that its station's term has absorbed, or zero."""

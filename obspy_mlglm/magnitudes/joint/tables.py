@@ -60,10 +60,11 @@ def make_calibration(
     """Make the calibration, of the stations and the paths that have a correction, and of the faulty stations."""
     calibration = Calibration(scales, _with_correction(stations), _with_correction(paths), regions)
     faulty = [
-        faulty_stations_table(fit.problem.station_terms, fit.is_faulty, scale)
+        faulty_stations_table(fit.terms_on(scale), fit.is_faulty_on(scale), scale)
         for scale, fit in solved.fit_of_scale.items()
-        if fit.is_faulty.any()
+        if not fit.is_kept.all()
     ]
+    faulty = [table for table in faulty if len(table)]
     if not faulty:
         return calibration
     return replace(calibration, faulty_stations=pd.concat(faulty, ignore_index=True))
