@@ -218,8 +218,11 @@ def _gross_errors(
 
     size = misfits.studentised(suspects).size.round(_MISFIT_DECIMALS)
     is_gross = size > limit
-    if is_gross.any():
-        is_gross[is_gross] = size[is_gross] > _limits_by_group(suspects[is_gross], misfits, sample, rule)
+    # The suspects that their groups' limits clear are part of the scatter, so the rest are judged once more with them.
+    # Further passes would let small errors clear ever larger ones.
+    for _ in range(2):
+        if is_gross.any():
+            is_gross[is_gross] = size[is_gross] > _limits_by_group(suspects[is_gross], misfits, sample, rule)
     rows = suspects[is_gross]
     if rows.size > 1:
         rows = _primary_errors(rows, size[is_gross], used_factors, lower, upper)

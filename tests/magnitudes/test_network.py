@@ -86,3 +86,12 @@ def test_an_event_alone_finds_a_station_that_is_a_unit_off():
 def test_bounds_overrule_one_reading_if_they_are_many_and_contradict_it(magnitudes, statuses, status, n_signals):
     event = network_event(magnitudes, statuses)
     assert (event.status, event.n_signal) == (status, n_signals)
+
+
+def test_a_station_that_drops_out_now_and_then_sets_no_bound():
+    model = scattered_events(0, 600, 8, 0.2, noise_magnitude=3.0)
+    readings = model.readings.copy()
+    readings.loc[readings.index[readings.station == "S000"][::30], ["status", "magnitude"]] = "noise", 0.0
+    events = network_magnitudes(readings)[::30]
+    is_bound = events.status == "upper_bound"
+    assert is_bound.any() and (events.magnitude > model.events[::30])[is_bound].all()

@@ -45,17 +45,16 @@ def find_false_bounds(values: GroupedValues, reporter: Ints, max_misfit: float, 
     >>> find_false_bounds(GroupedValues.of(lower, upper, np.arange(12) // 3, 4), np.arange(12) % 3, 1.2)[-3:]
     array([ 0.,  0., -2.])
     """
-    false_misfit = np.zeros(values.group.size)
     is_upper_bound = np.isinf(values.lower)
     if not is_upper_bound.any():
-        return false_misfit
+        return np.zeros(values.group.size)
 
     mean = values.sum(np.where(values.is_exact, values.upper, 0)) / np.maximum(values.n_exact, 1)
     is_judged = (values.n_exact >= _MIN_WITNESSES)[values.group]
     misfit = values.upper - mean[values.group]
     is_contradicted = is_upper_bound & is_judged & (misfit < -max_misfit)
     if np.count_nonzero(is_contradicted) < _MIN_CONTRADICTED:
-        return false_misfit
+        return np.zeros(values.group.size)
 
     n_reporters = reporter.max() + 1
     if has_offsets:
@@ -71,4 +70,12 @@ def find_false_bounds(values: GroupedValues, reporter: Ints, max_misfit: float, 
     is_distrusted = n_contradicted >= np.maximum(_MIN_CONTRADICTED_FRACTION * n_judged, _MIN_CONTRADICTED)
     total_misfit = np.bincount(reporter[is_contradicted], misfit[is_contradicted], n_reporters)
     mean_misfit = total_misfit / np.maximum(n_contradicted, 1)
-    return np.where(is_upper_bound & is_distrusted[reporter], mean_misfit[reporter], 0.0)
+    is_false = is_upper_bound & is_distrusted[reporter]
+
+    # A sensor may also drop out now and then. Its bounds must not set a limit far below those of all other reporters.
+    drops_out = is_upper_bound & (n_contradicted >= _MIN_CONTRADICTED)[reporter]
+    ceiling_of_others = values.where(~drops_out).ceiling
+    has_other_bounds_only = (values.n_exact == 0) & np.isfinite(ceiling_of_others)
+    is_far_below = values.upper < ceiling_of_others[values.group] - max_misfit
+    is_false |= drops_out & has_other_bounds_only[values.group] & is_far_below
+    return np.where(is_false, mean_misfit[reporter], 0.0)
