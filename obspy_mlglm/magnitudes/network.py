@@ -1,7 +1,5 @@
 """Network magnitudes: each event on its own, from its corrected station magnitudes (Jih et al. 1993, section 3)."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -41,16 +39,6 @@ _MIN_CORRECTED_OUTLIER_SCALE = 0.1
 _MIN_DOF_OF_RUN = 10
 
 
-class _ErrorModel(NamedTuple):
-    """What is known of the errors before the station magnitudes are looked at, in magnitude units."""
-
-    #: For each event: the scatter of one station magnitude, and whether a calibration gave it.
-    sigma: Floats
-    is_calibrated: Bools
-    #: For each event: the error that all its corrections share, which no number of stations reduces.
-    baseline_sd: Floats
-
-
 def solve_network(
     readings: pd.DataFrame, settings: NetworkSettings, calibration: Calibration | None = None
 ) -> pd.DataFrame:
@@ -82,27 +70,26 @@ def solve_network(
     exclude_blocked_paths(readings, settings)
     station_magnitudes = combine_channels(readings)
     event = station_magnitudes.event
-    errors = _error_model(station_magnitudes.events["scale"], settings, calibration)
+    expected = _expected_scatter(station_magnitudes.events["scale"], settings, calibration)
     if calibration is None:
         corrections = _no_corrections(event.size)
         relative_sd = np.ones(event.size)
     else:
         corrections = _apply_calibration(readings, station_magnitudes, calibration)
-        relative_sd = np.hypot(1, corrections.sd / errors.sigma[event])
+        relative_sd = np.hypot(1, corrections.sd / expected.sigma[event])
     stations = GroupedValues(
         lower=station_magnitudes.lower + corrections.value,
         upper=station_magnitudes.upper + corrections.value,
         group=event,
-        n_groups=errors.sigma.size,
+        n_groups=expected.sigma.size,
         relative_sd=relative_sd,
     )
 
-    expected = ExpectedScatter(station_magnitudes.events["scale"], errors.sigma, errors.is_calibrated)
     outlier_misfit, pooled = _find_outliers_and_pool(stations, station_magnitudes.station, expected, settings)
     reject_outliers(readings, station_magnitudes.per_row(outlier_misfit, 0), "the other stations")
     is_kept = outlier_misfit == 0
     kept = stations.where(is_kept)
-    shared_sd = errors.baseline_sd
+    shared_sd = expected.baseline_sd
     if settings.prior_weight != 0:
         azimuth_deg = numbers(readings, "azimuth_deg")[station_magnitudes.row[is_kept]]
         shared_sd = np.hypot(shared_sd, error_from_azimuths(kept, azimuth_deg, pooled.sigma, expected))
@@ -115,7 +102,7 @@ def solve_network(
     if calibration is not None:
         n_uncorrected = np.bincount(event[is_kept & corrections.is_missing], minlength=len(events))
         add_note(events, n_uncorrected > 0, Note.UNCORRECTED_STATIONS)
-        add_note(events, ~errors.is_calibrated, Note.SCALE_NOT_CALIBRATED)
+        add_note(events, ~expected.is_calibrated, Note.SCALE_NOT_CALIBRATED)
     return events
 
 
@@ -155,27 +142,30 @@ def _rests_on_assumed_sigma(stations: GroupedValues, expected: ExpectedScatter, 
     return lacks_own_sigma & ~is_pooled & ~expected.is_calibrated
 
 
-def _error_model(scale_of_event: pd.Series, settings: NetworkSettings, calibration: Calibration | None) -> _ErrorModel:
+def _expected_scatter(
+    scale_of_event: pd.Series, settings: NetworkSettings, calibration: Calibration | None
+) -> ExpectedScatter:
     """Give each event the σ of its scale's calibration, or else the one that the settings assume."""
     n_events = len(scale_of_event)
-    errors = _ErrorModel(
+    expected = ExpectedScatter(
+        scale=scale_of_event,
         sigma=np.full(n_events, settings.prior_sigma),
         is_calibrated=np.zeros(n_events, bool),
         baseline_sd=np.zeros(n_events),
     )
     if calibration is None:
-        return errors
+        return expected
     for name, calibrated in calibration.scales.items():
         of_scale = scale_of_event.to_numpy() == name
-        errors.sigma[of_scale] = max(calibrated.sigma, MIN_SIGMA)
-        errors.is_calibrated[of_scale] = True
-        errors.baseline_sd[of_scale] = calibrated.level_sd
-    if n_events and not errors.is_calibrated.any():
+        expected.sigma[of_scale] = max(calibrated.sigma, MIN_SIGMA)
+        expected.is_calibrated[of_scale] = True
+        expected.baseline_sd[of_scale] = calibrated.level_sd
+    if n_events and not expected.is_calibrated.any():
         raise InputError(
             f"The calibration is for {', '.join(calibration.scales)}, and the readings are of "
             f"{', '.join(scale_of_event.unique())}. Use a calibration of the same scale."
         )
-    return errors
+    return expected
 
 
 def _no_corrections(size: int) -> Corrections:

@@ -23,7 +23,7 @@ from obspy_mlglm.magnitudes.calibration import Calibration
 from obspy_mlglm.magnitudes.horizontals import MAX_DIFFERENCE, exclude_faulty_horizontals
 from obspy_mlglm.scales.scale import Scale
 from obspy_mlglm.scales.station_magnitude import fill_magnitudes
-from obspy_mlglm.stats.groups.medians import group_quantile
+from obspy_mlglm.stats.groups.medians import group_median
 from obspy_mlglm.stats.likelihood import bound_terms
 
 # The statuses as small numbers, which are much faster to compare than text.
@@ -288,7 +288,7 @@ def _choose_among_sensors(sensors: _Magnitudes, station: Ints, n_stations: int) 
     """Take the median of each station's signals, or else its highest lower bound, or else its lowest upper bound."""
     is_signal = sensors.kind == _SIGNAL
     n_signals = np.bincount(station[is_signal], minlength=n_stations)
-    median = group_quantile(sensors.value[is_signal], station[is_signal], np.ones(n_signals.sum()), n_signals / 2)
+    median = group_median(sensors.value[is_signal], station[is_signal], n_stations)
 
     is_lower_bound = sensors.kind == _LOWER_BOUND
     highest_lower_bound = np.full(n_stations, -np.inf)

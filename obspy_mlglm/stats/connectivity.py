@@ -123,3 +123,10 @@ def _strong_components(
 def _graph(tails: NDArray[np.int32], heads: NDArray[np.int32], n_nodes: int) -> sparse.csr_array:
     """Build the adjacency matrix of the arrows from ``tails[i]`` to ``heads[i]``."""
     return sparse.csr_array((np.ones(tails.size, bool), (tails, heads)), shape=(n_nodes, n_nodes))
+
+
+def connected_sets(first: Ints, second: Ints, n_nodes: int) -> Ints:
+    """Number the connected sets of the graph that links ``first[i]`` with ``second[i]``, and give each node's."""
+    graph = sparse.csr_array((np.ones(first.size), (first, second)), shape=(n_nodes, n_nodes))
+    _, set_of_node = connected_components(graph, directed=False)
+    return set_of_node.astype(int)

@@ -15,6 +15,7 @@ from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, misfit
 from obspy_mlglm.stats.groups.outliers import USUAL_THRESHOLD
 from obspy_mlglm.stats.groups.pooling import weight_from_moments
+from obspy_mlglm.stats.groups.values import evenly_chosen
 from obspy_mlglm.stats.likelihood import TINY, bound_terms
 from obspy_mlglm.stats.normal_equations import sum_by
 from obspy_mlglm.stats.solver import Fit
@@ -230,10 +231,7 @@ def _gross_errors(
 
 
 def _even_sample(misfits: _Misfits) -> Ints:
-    """Choose the exact values of all groups, or of some, evenly from the least to the most scattered.
-
-    That is more precise than a random choice, and does not depend on the order of the values.
-    """
+    """Choose the exact values of all groups, or of some, evenly from the least to the most scattered."""
     n_exact = np.bincount(misfits.group, misfits.exact)
     groups = np.flatnonzero(n_exact)
     stride = min(1 + int(n_exact.sum()) // _MAX_SAMPLE_SIZE, groups.size // _MIN_SAMPLED_GROUPS)
@@ -241,8 +239,7 @@ def _even_sample(misfits: _Misfits) -> Ints:
         return np.flatnonzero(misfits.exact)
     mean_misfit = np.bincount(misfits.group, np.abs(misfits.value) * misfits.exact)[groups] / n_exact[groups]
     ranked = groups[np.lexsort((n_exact[groups], mean_misfit.round(_MISFIT_DECIMALS)))]
-    is_sampled = np.zeros(n_exact.size, bool)
-    is_sampled[ranked[stride // 2 :: stride]] = True
+    is_sampled = evenly_chosen(ranked, stride, n_exact.size)
     return np.flatnonzero(misfits.exact & is_sampled[misfits.group])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.settings.fields import (
+    AUTO,
     Choice,
     Flag,
     Names,
@@ -22,7 +23,7 @@ from obspy_mlglm.core.settings.fields import (
 from obspy_mlglm.core.settings.shared import SeedSettings, StationTermSettings
 
 #: As the setting ``nodes_km``, this lets the distances of the signals decide the nodes.
-AUTOMATIC_NODES: Final = "auto"
+AUTOMATIC_NODES: Final = AUTO
 #: The roughness of a curve is a second derivative, which takes three nodes.
 MIN_NODES = 3
 #: SEISAN's station file holds no more segments than this.

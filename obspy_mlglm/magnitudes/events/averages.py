@@ -11,7 +11,7 @@ from obspy_mlglm.core.readings import ESTIMATE, LOWER_BOUND, NONE, UPPER_BOUND
 from obspy_mlglm.magnitudes.events.scatter import MIN_SIGMA, MIN_SIGNALS_FOR_SIGMA
 from obspy_mlglm.stats.groups.limits import one_sided_limits
 from obspy_mlglm.stats.groups.means import Means, censored_means, residual_squares
-from obspy_mlglm.stats.groups.medians import group_quantile, misfit
+from obspy_mlglm.stats.groups.medians import group_median, misfit
 from obspy_mlglm.stats.groups.pooling import PooledSigma
 from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.solver import CONTRADICTION_PROBABILITY
@@ -203,8 +203,7 @@ def _average_signals(stations: GroupedValues, average: str, likeliest: _Averages
 
 def _medians(signals: _Signals) -> tuple[Floats, Floats]:
     """Return each event's median, and its standard error over that of the mean."""
-    weight = np.ones(signals.magnitude.size)
-    median = group_quantile(signals.magnitude, signals.event, weight, signals.n_per_event / 2)
+    median = group_median(signals.magnitude, signals.event, signals.n_per_event.size)
     # The median of one or two values is their mean.
     return median, np.where(signals.n_per_event > 2, _MEDIAN_ERROR_FACTOR, 1)
 

@@ -24,11 +24,14 @@ _USUAL_CORRECTED_CORRELATION = 0.1
 
 
 class ExpectedScatter(NamedTuple):
-    """For each event: its scale, the σ of that scale before the run, and whether a calibration gave that σ."""
+    """What is known of each event's errors before the station magnitudes are looked at, in magnitude units."""
 
     scale: pd.Series
+    #: The scatter of one station magnitude, and whether a calibration gave it.
     sigma: Floats
     is_calibrated: Bools
+    #: The error that all the event's corrections share, which no number of stations reduces.
+    baseline_sd: Floats
 
     def by_scale(self) -> Iterator[tuple[Bools, float, bool]]:
         """Yield, for each scale, which events are of it, its σ, and whether that is calibrated."""

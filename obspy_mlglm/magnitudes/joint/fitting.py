@@ -27,7 +27,6 @@ from obspy_mlglm.magnitudes.selection import (
     nothing_to_invert_message,
 )
 from obspy_mlglm.magnitudes.station import StationMagnitudes
-from obspy_mlglm.stats.groups.values import GroupedValues
 from obspy_mlglm.stats.two_way.baseline import Effects
 from obspy_mlglm.stats.two_way.model import Solution
 
@@ -122,7 +121,7 @@ def _overruled_by_bounds(problem: JointProblem, is_kept: Bools, is_outlier: Bool
     The terms are better off without these signals. But signals that confirm each other are no local disturbance, so
     the event gets them back, with an error bar that shows the contradiction.
     """
-    stations = GroupedValues.of(problem.lower, problem.upper, problem.layout.row, problem.event_rows.size)
+    stations = problem.by_event
     lost = stations.where(is_outlier & stations.is_exact)
     signals_agree = (lost.n_values > 1) & (lost.floor - lost.ceiling < max_misfit_of_bounds(problem.settings))
     if not signals_agree.any():

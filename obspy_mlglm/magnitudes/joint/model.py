@@ -68,6 +68,11 @@ class JointProblem:
         """The name of each station term's station."""
         return self.station_terms.names
 
+    @property
+    def by_event(self) -> GroupedValues:
+        """The station magnitudes, grouped by their event terms."""
+        return GroupedValues.of(self.lower, self.upper, self.layout.row, self.event_rows.size)
+
     def is_of_scale(self, scale: str) -> Bools:
         """Tell which of the station magnitudes are of this scale."""
         return (self.scale_of_event == scale)[self.layout.row]
@@ -88,9 +93,8 @@ class JointProblem:
 
     def solve_without_outliers(self) -> tuple[Solution | None, Floats]:
         """Fit until no outlier is left. Also return the misfit of each outlier, which is zero for the others."""
-        stations = GroupedValues.of(self.lower, self.upper, self.layout.row, self.event_rows.size)
         max_misfit = max_misfit_of_bounds(self.settings)
-        misfit_of_false_bounds = find_false_bounds(stations, self.layout.column, max_misfit, has_offsets=True)
+        misfit_of_false_bounds = find_false_bounds(self.by_event, self.layout.column, max_misfit, has_offsets=True)
         solution, misfit = fit_without_outliers(
             self.solve,
             self.lower,

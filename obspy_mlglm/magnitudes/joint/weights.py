@@ -13,7 +13,7 @@ from obspy_mlglm.core.arrays import Floats, Ints
 from obspy_mlglm.core.notes import first_few
 from obspy_mlglm.core.settings.shared import FitSettings, StationTermSettings
 from obspy_mlglm.magnitudes.joint.station_terms import StationTerms
-from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, group_quantile
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, group_median
 from obspy_mlglm.stats.groups.outliers import USUAL_THRESHOLD
 from obspy_mlglm.stats.normal_equations import sum_by
 
@@ -88,8 +88,8 @@ def weigh_terms(values: Floats, part: Ints, terms: StationTerms, settings: Stati
 
     main = _main_epochs(station, n_magnitudes)
     n_stations = np.bincount(part[main])[part]
-    from_median = values - _medians(values[main], part[main])[part]
-    median_deviation = _medians(np.abs(from_median[main]), part[main])[part]
+    from_median = values - group_median(values[main], part[main])[part]
+    median_deviation = group_median(np.abs(from_median[main]), part[main])[part]
     spread = np.maximum(MAD_TO_SIGMA * median_deviation, settings.prior_sigma)
     limit = _limits(spread, median_deviation, n_stations, settings)
     deviation = from_median - _central_means(from_median[main], limit[main], part[main])[part]
@@ -126,11 +126,6 @@ def _main_epochs(station: Ints, n_magnitudes: Ints) -> Ints:
     most_first = np.argsort(-n_magnitudes, kind="stable")
     _, first_place = np.unique(station[most_first], return_index=True)
     return most_first[first_place]
-
-
-def _medians(values: Floats, part: Ints) -> Floats:
-    """Return the median of the values of each part."""
-    return group_quantile(values, part, weight=np.ones(values.size), target=np.bincount(part) / 2)
 
 
 def _fractions_of_epochs(z: Floats, n_magnitudes: Ints, station: Ints) -> Floats:

@@ -4,9 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import fft, sparse
+from scipy import fft
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from obspy_mlglm.core.arrays import Bools, Floats
@@ -19,6 +18,7 @@ from obspy_mlglm.core.settings.stepwise import CODA, KnownMomentSettings, PairSe
 from obspy_mlglm.spectra.regional_phases import LOG_MOMENT_PER_MW
 from obspy_mlglm.spectra.stepwise.measure import MeasuredSpectra
 from obspy_mlglm.spectra.stepwise.model import PAIR, StepOptions, StepwiseFindings, with_step
+from obspy_mlglm.stats.connectivity import connected_sets
 from obspy_mlglm.waveforms.samples import Samples
 
 #: The statuses of a pair that is used.
@@ -164,11 +164,7 @@ def _magnitude_difference(first: pd.Series, second: pd.Series) -> float:
 def _cluster_names(events: pd.DataFrame, links: pd.DataFrame, max_diameter_km: float) -> list[str]:
     """Name each event's cluster of linked events C1, C2 and so on. An event that is alone gets a blank."""
     n_events = len(events)
-    graph = sparse.coo_array(
-        (np.ones(len(links)), (links["larger_row"].to_numpy(), links["smaller_row"].to_numpy())),
-        shape=(n_events, n_events),
-    )
-    _, group = connected_components(graph, directed=False)
+    group = connected_sets(links["larger_row"].to_numpy(), links["smaller_row"].to_numpy(), n_events)
 
     # A chain of events along a fault is cut into parts, since the events of a cluster must share their paths.
     points_km = _cartesian_km(events)

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from obspy_mlglm.core.errors import InputError
 from obspy_mlglm.core.notes import first_few
@@ -13,6 +11,7 @@ from obspy_mlglm.core.settings.stepwise import CODA, RatioSettings
 from obspy_mlglm.spectra.inputs import POSITIVE, check_unique, checked_table
 from obspy_mlglm.spectra.stepwise.model import EPICENTRE, PAIR, StepOptions, StepwiseFindings, with_step
 from obspy_mlglm.spectra.stepwise.pairs import SIMILAR
+from obspy_mlglm.stats.connectivity import connected_sets
 from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA
 
 #: The columns that name one value of the network's ratios.
@@ -88,8 +87,7 @@ def linked_groups(ratios: pd.DataFrame) -> list[pd.DataFrame]:
     events = events_of(ratios)
     larger = events.get_indexer(pd.Index(ratios["larger"]))
     smaller = events.get_indexer(pd.Index(ratios["smaller"]))
-    links = sparse.coo_array((np.ones(larger.size), (larger, smaller)), shape=(events.size, events.size))
-    _, group_of_event = connected_components(links, directed=False)
+    group_of_event = connected_sets(larger, smaller, events.size)
     return [group for _, group in ratios.groupby(group_of_event[larger])]
 
 

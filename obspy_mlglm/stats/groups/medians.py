@@ -60,6 +60,11 @@ def group_quantile(values: Floats, group: Ints, weight: Floats, target: Floats) 
     return np.where(n_values > 0, (sorted_values[reaching] + sorted_values[exceeding]) / 2, np.nan)
 
 
+def group_median(values: Floats, group: Ints, n_groups: int = 0) -> Floats:
+    """Find the median of each group, or NaN for an empty one. The result has at least ``n_groups`` entries."""
+    return group_quantile(values, group, np.ones(values.size), np.bincount(group, minlength=n_groups) / 2)
+
+
 def censored_median(lower: Floats, upper: Floats, group: Ints, n_groups: int) -> Floats:
     """Find the centre with the smallest sum of absolute `misfit` in each group of exact and one-sided values.
 

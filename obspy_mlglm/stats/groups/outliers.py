@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.groups.limits import one_sided_limits
 from obspy_mlglm.stats.groups.means import censored_means
-from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_quantile, misfit
+from obspy_mlglm.stats.groups.medians import MAD_TO_SIGMA, censored_median, group_median, misfit
 from obspy_mlglm.stats.groups.pooling import PooledSigma
 from obspy_mlglm.stats.groups.values import GroupedValues
 
@@ -124,8 +124,7 @@ def _robust_scale(values: GroupedValues, size: Floats, common_scale: Floats) -> 
     # A bound that the median meets says nothing of the scatter.
     is_informative = values.is_exact | (size > 0)
     n_informative = values.count(is_informative)
-    weight = np.ones(n_informative.sum())
-    median_size = group_quantile(size[is_informative], values.group[is_informative], weight, n_informative / 2)
+    median_size = group_median(size[is_informative], values.group[is_informative], values.n_groups)
     dof = np.maximum(n_informative - 1, 0)
     squares = dof * (MAD_TO_SIGMA * median_size) ** 2 + _WEIGHT_OF_COMMON_SCALE * common_scale**2
     return np.sqrt(squares / (dof + _WEIGHT_OF_COMMON_SCALE))

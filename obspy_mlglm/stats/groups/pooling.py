@@ -21,7 +21,7 @@ from scipy.special import gammaln, softmax
 
 from obspy_mlglm.core.arrays import Bools, Floats
 from obspy_mlglm.stats.groups.means import log_likelihood_of_sigma
-from obspy_mlglm.stats.groups.values import GroupedValues
+from obspy_mlglm.stats.groups.values import GroupedValues, evenly_chosen
 from obspy_mlglm.stats.likelihood import TINY
 
 #: The weights that are tried. With the first, σ differs between groups by a factor of two; with the last, by 7 %.
@@ -207,10 +207,7 @@ def _is_informative(values: GroupedValues) -> Bools:
 
 
 def _even_sample(values: GroupedValues, is_informative: Bools) -> Bools:
-    """Choose all informative groups, or so many as are needed, evenly from the least to the most scattered.
-
-    That is more precise than a random choice, and does not depend on the order of the values.
-    """
+    """Choose all informative groups, or so many as are needed, evenly from the least to the most scattered."""
     groups = np.flatnonzero(is_informative)
     n_bounds = (values.n_values - values.n_exact)[groups].sum()
     stride = max(groups.size / _MAX_SAMPLED_GROUPS, n_bounds / _MAX_SAMPLED_BOUNDS)
@@ -220,10 +217,7 @@ def _even_sample(values: GroupedValues, is_informative: Bools) -> Bools:
     mean_limit = values.sum(values.limit) / np.maximum(values.n_values, 1)
     squares = values.sum((values.limit - mean_limit[values.group]) ** 2)
     order = np.lexsort((squares[groups], values.n_exact[groups], values.n_values[groups]))
-    ranks = np.arange(stride / 2, groups.size, stride).astype(int)
-    is_sampled = np.zeros(values.n_groups, bool)
-    is_sampled[groups[order[ranks]]] = True
-    return is_sampled
+    return evenly_chosen(groups[order], stride, values.n_groups)
 
 
 def _largest_allowed_weight(posterior: Floats, candidates: _Candidates) -> float:

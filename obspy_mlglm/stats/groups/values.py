@@ -88,3 +88,14 @@ class GroupedValues:
     def mirrored(self) -> "GroupedValues":
         """Change the sign of all values, which turns upper bounds into lower ones."""
         return GroupedValues(-self.upper, -self.lower, self.group, self.n_groups, self.relative_sd)
+
+
+def evenly_chosen(ranked_groups: Ints, stride: float, n_groups: int) -> Bools:
+    """Mark one in every ``stride`` of some groups, which are listed from the least to the most scattered.
+
+    That is more precise than a random choice, and does not depend on the order of the values.
+    """
+    ranks = np.arange(stride / 2, ranked_groups.size, stride).astype(int)
+    is_chosen = np.zeros(n_groups, bool)
+    is_chosen[ranked_groups[ranks]] = True
+    return is_chosen

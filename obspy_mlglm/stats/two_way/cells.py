@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.csgraph import connected_components
 
 from obspy_mlglm.core.arrays import Bools, Floats, Ints
 from obspy_mlglm.stats.cholesky import AssembledFactor, SolvedBlock, invert
+from obspy_mlglm.stats.connectivity import connected_sets
 from obspy_mlglm.stats.normal_equations import Model, NormalEquations, indicator, sum_by
 
 #: Classes of fewer cells are packed together, to keep the Python loop over the blocks short.
@@ -183,13 +183,6 @@ class _ShrunkenEquations(NormalEquations):
     def penalty_leverage(self) -> Floats:
         """The fraction of each cell's term that the shrinkage determines."""
         return self._model.shrinkage * self._inverse_diagonal()[self._model.cells.n_columns :]
-
-
-def connected_sets(first: Ints, second: Ints, n_nodes: int) -> Ints:
-    """Number the connected sets of the graph that links ``first[i]`` with ``second[i]``, and give each node's."""
-    graph = sparse.csr_array((np.ones(first.size), (first, second)), shape=(n_nodes, n_nodes))
-    _, set_of_node = connected_components(graph, directed=False)
-    return set_of_node.astype(int)
 
 
 def _penalty(cells: Cells, shrinkage: float) -> sparse.csr_array:

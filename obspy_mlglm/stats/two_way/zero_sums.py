@@ -17,9 +17,10 @@ from scipy import sparse
 
 from obspy_mlglm.core.arrays import Floats
 from obspy_mlglm.stats.cholesky import BlockFactor
+from obspy_mlglm.stats.connectivity import connected_sets
 from obspy_mlglm.stats.covariance import Covariance
 from obspy_mlglm.stats.normal_equations import sum_by
-from obspy_mlglm.stats.two_way.cells import Cells, connected_sets
+from obspy_mlglm.stats.two_way.cells import Cells
 
 
 class ZeroSums:
